@@ -18,7 +18,7 @@ from harcube.evaluation.labels import label_windows
 from harcube.evaluation.metrics import f1_macro
 from harcube.evaluation.protocols import make_folds
 from harcube.flows.training import train_model
-from harcube.models.rows import Rows
+from harcube.pipeline.rows import Rows
 from harcube.storage.cache import Cache
 from harcube.storage.signals import read_catalogue
 from harcube.storage.workspace import Workspace

@@ -10,7 +10,7 @@ from sklearn.preprocessing import MinMaxScaler
 
 from benchmarks import plain_script
 from benchmarks.common import best_cpu_s, options, real_data, verdict
-from harcube.models.fast.choose import accelerate
+from harcube.classifiers.fast.choose import accelerate
 
 LEAST_RATIO = 3
 SEEDS = range(5)

@@ -13,7 +13,7 @@ from benchmarks.common import options, real_data, verdict
 from harcube.analysis import cells
 from harcube.analysis.anova import anova_table
 from harcube.analysis.best import NEARLY_AS_GOOD
-from harcube.flows.rounds import Rounds, Score
+from harcube.studies.early_answer import Rounds, Score
 
 FRACTION, SEEDS, LEADING = 0.1, 10, 2
 

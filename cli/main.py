@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import typer
 
-from harcube.cli import models, operations, recordings, results, studies
+from harcube.cli import export, operations, prediction, recordings, results, studies, training
 from harcube.cli.flags import with_read_options
 from harcube.errors import HarcubeError, InputError, one_line
 
@@ -33,9 +33,9 @@ app.command("calibrate")(with_read_options(recordings.calibrate))
 app.command("run")(with_read_options(studies.run))
 app.command("query")(results.query)
 app.command("report")(results.report)
-app.command("train")(with_read_options(models.train))
-app.command("predict")(with_read_options(models.predict))
-app.command("export")(models.export)
+app.command("train")(with_read_options(training.train))
+app.command("predict")(with_read_options(prediction.predict))
+app.command("export")(export.export)
 app.command("serve")(with_read_options(operations.serve))
 app.command("clean")(operations.clean)
 

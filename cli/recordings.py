@@ -59,7 +59,7 @@ def ingest(
 ) -> None:
     """Bring recordings into the workspace. Only new and changed files are read."""
     from harcube.flows.ingest import staged
-    from harcube.flows.progress import Progress
+    from harcube.flows.runtime.progress import Progress
     from harcube.signals.calibration import Calibration
 
     correction = Calibration.load(calibration) if calibration else None

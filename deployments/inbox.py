@@ -22,11 +22,11 @@ from harcube.readers.files import SET_ASIDE, find
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part
 from harcube.readers.sources import Source, open_source
+from harcube.recipes.recipe import digest
 from harcube.signals.catalogue import Catalogue, PartEntry
 from harcube.signals.recording import Recording
 from harcube.storage import signals
 from harcube.storage.workspace import Workspace
-from harcube.studies.recipe import digest
 
 _ORIGIN = "the inbox "
 _GONE = re.compile(r" @[0-9a-f]{8}$")

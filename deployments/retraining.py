@@ -18,13 +18,13 @@ from harcube.evaluation.outcome import Outcome
 from harcube.flows.ingest import Ingested
 from harcube.flows.preparation import sample_at
 from harcube.flows.training import BEST, train_model
+from harcube.recipes.recipe import Cell, Split, digest
 from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles, cubes
 from harcube.storage.cache import Cache
 from harcube.storage.models import ModelShelf
 from harcube.storage.workspace import Workspace
 from harcube.studies.plan import make_plan
-from harcube.studies.recipe import Cell, Split, digest
 from harcube.studies.scope import Unit
 from harcube.studies.study import load_study
 from harcube.tasks.inputs import CachedSource

@@ -15,11 +15,11 @@ from uuid import UUID
 
 from harcube.errors import InputError, one_line, unknown_name
 from harcube.flows.ingest import SIMULATED
-from harcube.flows.processes import ONE_THREAD, Processes
+from harcube.flows.runtime.processes import ONE_THREAD, Processes
 from harcube.readers.datasets.registry import DATASETS
+from harcube.recipes.recipe import digest
 from harcube.storage.signals import signal_names
 from harcube.storage.workspace import Workspace
-from harcube.studies.recipe import digest
 from harcube.studies.study import load_study, name_from
 
 NEVER = "never"
@@ -36,7 +36,7 @@ class Job:
 
 def parse_schedule(when: str) -> dict[str, Any]:
     """As keywords of a Prefect deployment. A cron expression is in UTC."""
-    from harcube.flows.rounds import parse_budget
+    from harcube.studies.early_answer import parse_budget
 
     if when == NEVER:
         return {}

@@ -12,11 +12,11 @@ from harcube.errors import HarcubeError
 from harcube.evaluation.metrics import METRICS
 from harcube.evaluation.outcome import Outcome
 from harcube.flows.preparation import Preparation, ranking_jobs
-from harcube.flows.progress import Progress
-from harcube.flows.rounds import Round, Rounds, Score
 from harcube.flows.runner import Lost, Runner
+from harcube.flows.runtime.progress import Progress
 from harcube.storage.cache import Cache
 from harcube.studies.batches import Group, group_cells, pack, pack_in_order
+from harcube.studies.early_answer import Round, Rounds, Score
 from harcube.studies.plan import Plan, PlannedCell
 from harcube.tasks.evaluation import CellsJob, cell_key
 from harcube.tasks.job import Job, Sample

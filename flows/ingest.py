@@ -15,12 +15,12 @@ from harcube.errors import DamagedError, InputError, unknown_name
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.options import ReadOptions
 from harcube.readers.sources import Source, open_source
+from harcube.recipes.parts import source_digest
+from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import Block, Catalogue, PartEntry
 from harcube.storage import signals
 from harcube.storage.workspace import Workspace, scratch_workspace
-from harcube.studies.parts import source_digest
-from harcube.studies.recipe import digest
 from harcube.studies.study import name_from, safe_name
 
 READERS_VERSION = 1

@@ -19,12 +19,12 @@ from prefect.settings import temporary_settings
 from prefect_dask import DaskTaskRunner
 
 from harcube.errors import HarcubeError, one_line
-from harcube.flows.child import LOOPBACK
-from harcube.flows.guest import perform_as_guest
-from harcube.flows.preflight import await_workers, check_cluster, naming_a_lost_scheduler
-from harcube.flows.processes import Processes
 from harcube.flows.retries import retried
 from harcube.flows.runner import AnyJob, Lost, Runner
+from harcube.flows.runtime.child import LOOPBACK
+from harcube.flows.runtime.preflight import await_workers, check_cluster, naming_a_lost_scheduler
+from harcube.flows.runtime.processes import Processes
+from harcube.flows.runtime.remote_worker import perform_as_guest
 from harcube.tasks.job import perform
 
 _SERVER_START_S = 180.0

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from harcube.recipes.recipe import Part, digest
 from harcube.signals.spec import SignalSpec
 from harcube.studies.plan import Plan, PlannedCell
-from harcube.studies.recipe import Part, digest
 from harcube.studies.scope import Unit
 from harcube.tasks.features import FeaturesJob, Need, needs_of, unit_folder
 from harcube.tasks.job import Job, Sample

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from harcube.recipes.recipe import Part
 from harcube.storage.workspace import Workspace
-from harcube.studies.recipe import Part
 from harcube.tasks.job import Job, perform
 
 AnyJob = TypeVar("AnyJob", bound=Job)

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harcube.errors import InputError, StorageError
-from harcube.flows.preflight import check_address
-from harcube.flows.processes import Processes, usable_cores
-from harcube.flows.progress import Progress
+from harcube.flows.runtime.preflight import check_address
+from harcube.flows.runtime.processes import Processes, usable_cores
+from harcube.flows.runtime.progress import Progress
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
 from harcube.studies.study import Study
@@ -67,9 +67,9 @@ def run_study(
 ) -> Result:
     from harcube.flows.computation import Computation
     from harcube.flows.ingest import staged
-    from harcube.flows.rounds import parse_budget
     from harcube.storage.cache import Cache
     from harcube.storage.cleaning import claimed
+    from harcube.studies.early_answer import parse_budget
     from harcube.studies.factors import check_levels
     from harcube.studies.plan import make_plan
 
@@ -146,11 +146,11 @@ def _counts(computation: "Computation") -> dict[str, int]:
 
 
 def _publish(computation: "Computation", workspace: Workspace) -> tuple["xr.Dataset", str]:
-    from harcube.evaluation.cube import build_cube
+    from harcube.recipes.parts import installed_version
+    from harcube.recipes.recipe import digest
     from harcube.report.page import render
     from harcube.storage import cubes
-    from harcube.studies.parts import installed_version
-    from harcube.studies.recipe import digest
+    from harcube.studies.cube import build_cube
 
     plan, outcomes, attrs = computation.plan, computation.by_cell(), computation.attributes()
     cells = [(planned.key, o.status, o.reason) for planned, o in zip(plan.cells, outcomes, strict=True)]
@@ -183,9 +183,9 @@ def preview_study(
     """What a run would do, and roughly how long it would take. Nothing is written."""
     from harcube.flows.computation import Computation
     from harcube.flows.ingest import staged
-    from harcube.flows.rounds import parse_budget
     from harcube.storage.cache import Cache
     from harcube.studies.batches import feature_seconds, group_cells
+    from harcube.studies.early_answer import parse_budget
     from harcube.studies.factors import check_levels
     from harcube.studies.plan import make_plan
 

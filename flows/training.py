@@ -13,26 +13,26 @@ from threadpoolctl import threadpool_limits
 
 from harcube.errors import HarcubeError, InputError, one_line
 from harcube.evaluation.metrics import METRICS, recalls
-from harcube.evaluation.protocol_names import ACROSS_POSITIONS, check_protocol
+from harcube.export.portable.codec import check_portable
 from harcube.flows.computation import Computation
 from harcube.flows.ingest import SIMULATED, Ingested, staged
 from harcube.flows.preparation import sample_at
-from harcube.flows.processes import Processes, usable_cores
-from harcube.flows.progress import Progress
 from harcube.flows.runner import Runner
+from harcube.flows.runtime.processes import Processes, usable_cores
+from harcube.flows.runtime.progress import Progress
 from harcube.flows.study import Execution, execute
-from harcube.models.portable.codec import check_portable
-from harcube.models.prediction import Model
+from harcube.inference.prediction import Model
 from harcube.readers.options import ReadOptions
+from harcube.recipes.parts import installed_version
+from harcube.recipes.protocol_names import ACROSS_POSITIONS, check_protocol
+from harcube.recipes.recipe import digest
 from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles
 from harcube.storage.cache import Cache
 from harcube.storage.signals import find_catalogue
 from harcube.storage.workspace import Workspace
 from harcube.studies.builtins import builtin_names
-from harcube.studies.parts import installed_version
 from harcube.studies.plan import Plan, make_plan
-from harcube.studies.recipe import digest
 from harcube.studies.resolve import cell_settings
 from harcube.studies.settings import Settings
 from harcube.studies.study import Study, load_study

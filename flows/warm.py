@@ -5,10 +5,10 @@ import numpy as np
 
 def compile_kernels() -> None:
     """Calls each kernel once, on a few random numbers."""
+    from harcube.classifiers.fast.svm import FastSVC
+    from harcube.classifiers.fast.trees import FastForestClassifier
     from harcube.features.basic_kernels import summaries
     from harcube.features.codebook import Codebook
-    from harcube.models.fast.svm import FastSVC
-    from harcube.models.fast.trees import FastForestClassifier
     from harcube.selection.cfs import CFSSelector
     from harcube.shape import subsequence_dtw
     from harcube.signals.madgwick import madgwick

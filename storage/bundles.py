@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import DamagedError, InputError
-from harcube.models.portable.codec import freeze, thaw
-from harcube.models.prediction import Model
-from harcube.models.trained import Trained
+from harcube.export.portable.codec import freeze, thaw
+from harcube.inference.prediction import Model
+from harcube.pipeline.trained import Trained
 from harcube.storage.formats import BUNDLE_FORMAT, versioned_json
 from harcube.storage.workspace import write_user_file
 

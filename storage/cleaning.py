@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from harcube.recipes.recipe import digest
 from harcube.storage import cubes
 from harcube.storage.workspace import STORE_MARKER, UNFINISHED, Workspace
-from harcube.studies.recipe import digest
 
 _CLAIMS = "cache/claims"
 _CLAIM_LIFE_S = 7 * 86400

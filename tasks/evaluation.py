@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 from harcube.errors import StorageError
 from harcube.evaluation.outcome import Outcome
 from harcube.features.windows import Windows
+from harcube.recipes.recipe import Cell, Recipe
 from harcube.storage.cache import Cache, Entry
-from harcube.studies.recipe import Cell, Recipe
 from harcube.tasks.features import Need, read_block
 from harcube.tasks.inputs import CachedSource
 from harcube.tasks.job import Job, Sample

@@ -10,12 +10,12 @@ import numpy as np
 
 from harcube.errors import StorageError
 from harcube.features.extract import Inputs, as_windows, extract
+from harcube.recipes.parts import load, source_digest
+from harcube.recipes.recipe import Part, Recipe, Selection, digest
 from harcube.signals.recording import Recording
 from harcube.signals.spec import Frozen, SignalSpec
 from harcube.storage.cache import Cache, Entry
-from harcube.studies.parts import load, source_digest
 from harcube.studies.plan import AUGMENTER, SIGNALS_VERSION
-from harcube.studies.recipe import Part, Recipe, Selection, digest
 from harcube.studies.scope import Unit
 from harcube.tasks.job import Job, Sample
 from harcube.tasks.preprocessing import index_key, seeded, store_index, unit_recordings

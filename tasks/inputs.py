@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from harcube.features.extract import Inputs, side_by_side
+from harcube.recipes.recipe import Recipe, digest
 from harcube.storage.cache import Cache
-from harcube.studies.recipe import Recipe, digest
 from harcube.tasks.features import needs_of, read_block
 from harcube.tasks.job import Sample
 from harcube.tasks.prototypes import pool_of, pooled_inputs

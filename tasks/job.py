@@ -4,11 +4,11 @@ import json
 import sys
 from typing import Any, ClassVar
 
+from harcube.recipes.parts import load
+from harcube.recipes.recipe import Selection
 from harcube.signals.spec import Frozen
 from harcube.storage.cache import Cache
 from harcube.storage.workspace import Workspace
-from harcube.studies.parts import load
-from harcube.studies.recipe import Selection
 from harcube.studies.scope import Unit
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from harcube.evaluation.index import WindowIndex, index_windows, joined, selected
+from harcube.recipes.recipe import Selection, digest
 from harcube.signals.recording import Recording
 from harcube.signals.spec import SignalSpec
 from harcube.storage.cache import Cache, Entry
 from harcube.storage.signals import read_recordings
 from harcube.studies.plan import SIGNALS_VERSION
-from harcube.studies.recipe import Selection, digest
 from harcube.studies.scope import Unit
 from harcube.tasks.job import Sample
 

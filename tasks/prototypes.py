@@ -9,11 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from harcube.features.extract import Inputs
+from harcube.recipes.parts import source_digest
+from harcube.recipes.recipe import Recipe, digest
 from harcube.shape.pool import draw_pool, pooled_input, queries_of, shape_channel
 from harcube.signals.spec import Frozen
 from harcube.storage.cache import Cache, Entry
-from harcube.studies.parts import source_digest
-from harcube.studies.recipe import Recipe, digest
 from harcube.tasks.features import Need, read_block
 from harcube.tasks.job import Job, Sample
 from harcube.tasks.preprocessing import unit_indices

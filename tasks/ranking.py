@@ -5,9 +5,9 @@ from typing import ClassVar
 from harcube.errors import UnavailableError
 from harcube.evaluation.labels import label_windows
 from harcube.features.extract import side_by_side
+from harcube.recipes.parts import source_digest
+from harcube.recipes.recipe import Labelling, digest
 from harcube.storage.cache import Cache, Entry
-from harcube.studies.parts import source_digest
-from harcube.studies.recipe import Labelling, digest
 from harcube.tasks.features import Need, read_block
 from harcube.tasks.job import Job
 from harcube.tasks.preprocessing import window_index

@@ -10,10 +10,10 @@ from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.protocols import whole_fold
 from harcube.evaluation.tally import fit_hmm
-from harcube.models.trained import Trained
+from harcube.pipeline.trained import Trained
+from harcube.recipes.recipe import Cell
 from harcube.signals.catalogue import natural
 from harcube.storage.cache import Cache
-from harcube.studies.recipe import Cell
 from harcube.tasks.inputs import CachedSource
 from harcube.tasks.job import Sample
 from harcube.tasks.preprocessing import window_index

@@ -1,15 +1,15 @@
 """The scikit-learn estimators of harcube, for use in your own pipelines."""
 
+from harcube.classifiers.bayes_net import BayesNetClassifier
+from harcube.classifiers.c50 import C50Classifier
+from harcube.classifiers.cnn import CNNClassifier
+from harcube.classifiers.perceptron import PerceptronClassifier
+from harcube.classifiers.pruned_tree import PrunedTreeClassifier
+from harcube.classifiers.rejection import Rejector
 from harcube.features.analytical import AnalyticalTransform
 from harcube.features.codebook import Codebook
 from harcube.features.statistical import StatisticalFeatures
-from harcube.models.bayes_net import BayesNetClassifier
-from harcube.models.c50 import C50Classifier
-from harcube.models.cnn import CNNClassifier
-from harcube.models.ensembles import Stacking, WeightedAverage
-from harcube.models.perceptron import PerceptronClassifier
-from harcube.models.pruned_tree import PrunedTreeClassifier
-from harcube.models.rejection import Rejector
+from harcube.pipeline.ensembles import Stacking, WeightedAverage
 from harcube.selection.cfs import CFSSelector
 from harcube.selection.forward import ForwardSelector
 from harcube.selection.gain_ratio import GainRatioSelector

@@ -10,7 +10,7 @@ import pytest
 
 import harcube
 from harcube.errors import InputError
-from harcube.models.portable import codec
+from harcube.export.portable import codec
 from harcube.storage import bundles
 
 FORMAT_1 = Path(__file__).parent / "format-1"

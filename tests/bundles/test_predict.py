@@ -16,7 +16,7 @@ import harcube
 from harcube.features.basic import basic_features
 from harcube.features.windows import Windows
 from harcube.flows.training import train_model
-from harcube.models.timeline import Interval, Timeline, bouts_of, clock
+from harcube.inference.timeline import Interval, Timeline, bouts_of, clock
 from harcube.report.timeline import draw
 from harcube.storage.workspace import Workspace
 from tests.tables import write_subject
@@ -166,7 +166,7 @@ def test_export_writes_what_a_runtime_needs(cli, model_file):
 
 
 def test_an_export_that_disagrees_is_not_written(cli, model_file, monkeypatch):
-    monkeypatch.setattr("harcube.models.onnx_graph.Graph.standardised", lambda graph, table, *_: table)
+    monkeypatch.setattr("harcube.export.onnx_graph.Graph.standardised", lambda graph, table, *_: table)
     assert "agrees with the model on only" in cli("export", model_file, "--out", "m.onnx", code=1).err
     assert not list(Path().glob("m.*"))
 

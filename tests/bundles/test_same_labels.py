@@ -10,13 +10,13 @@ from harcube.errors import UnavailableError
 from harcube.evaluation.evaluate import evaluate
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.tally import Tally
+from harcube.export.onnx_export import export
 from harcube.flows.ingest import staged
 from harcube.flows.preparation import sample_at
-from harcube.models.onnx_export import export
 from harcube.readers.options import ReadOptions
+from harcube.recipes.parts import CLASSIFIERS, FEATURES, REJECTORS, SELECTORS
 from harcube.storage.cache import Cache
 from harcube.studies.factors import builtin_levels
-from harcube.studies.parts import CLASSIFIERS, FEATURES, REJECTORS, SELECTORS
 from harcube.studies.plan import make_plan
 from harcube.studies.study import load_study
 from harcube.tasks.inputs import CachedSource

@@ -9,7 +9,7 @@ from harcube.evaluation import evaluate as evaluation
 from harcube.evaluation.tally import Tally
 from harcube.flows.ingest import staged
 from harcube.flows.preparation import sample_at
-from harcube.models.rows import Rows
+from harcube.pipeline.rows import Rows
 from harcube.readers.options import ReadOptions
 from harcube.storage.cache import Cache
 from harcube.storage.workspace import Workspace
@@ -91,7 +91,7 @@ def test_no_fitted_step_sees_the_test_subject(worlds, name, monkeypatch):
 
 @pytest.mark.xdist_group("leak")
 def test_a_scaler_fitted_on_everything_would_be_caught(worlds, monkeypatch):
-    from harcube.models import chain
+    from harcube.pipeline import chain
 
     honest = chain._fit_front
 

@@ -9,8 +9,8 @@ import pytest
 from harcube.errors import UnavailableError
 from harcube.evaluation.index import index_windows, joined
 from harcube.evaluation.labels import UNSCORED, label_windows
-from harcube.evaluation.protocol_names import HOLD_OUT, PROTOCOLS
 from harcube.evaluation.protocols import balanced, make_folds
+from harcube.recipes.protocol_names import HOLD_OUT, PROTOCOLS
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.spec import SignalSpec
 from harcube.studies.resolve import resolve

@@ -9,7 +9,7 @@ import pytest
 
 import harcube
 from harcube.errors import HarcubeError
-from harcube.flows import preflight
+from harcube.flows.runtime import preflight
 from tests.processes import LIMIT_S, SHARING_SERVICES, dead_port
 from tests.small_study import assert_same_scores, cache_files, variants, write_study
 
@@ -154,7 +154,7 @@ def test_a_wrong_address_is_one_line_and_writes_nothing(cli, tmp_path, address, 
     ],
 )
 def test_a_worker_that_joins_late_is_checked_before_its_first_job(differing, words):
-    from harcube.flows.guest import Demands, perform_as_guest
+    from harcube.flows.runtime.remote_worker import Demands, perform_as_guest
 
     demands = Demands.of("late", [], []).model_dump() | differing
     with pytest.raises(HarcubeError, match=words):

@@ -8,7 +8,7 @@ import pytest
 
 import harcube
 from harcube.errors import HarcubeError
-from harcube.flows.processes import Processes
+from harcube.flows.runtime.processes import Processes
 from tests.processes import SHARING_SERVICES, dead_port, wait_for
 from tests.small_study import FOLDS, SMOOTHINGS, assert_same_scores, cache_files, variants, write_study
 
@@ -83,7 +83,9 @@ def test_a_users_api_that_is_down_is_named(monkeypatch, tmp_path):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     with dead_port() as port, Processes() as processes:
-        monkeypatch.setattr("harcube.flows.processes.configured_api", lambda: f"http://127.0.0.1:{port}/api")
+        monkeypatch.setattr(
+            "harcube.flows.runtime.processes.configured_api", lambda: f"http://127.0.0.1:{port}/api"
+        )
         processes.start(0)
         from harcube.flows.orchestration import prefect_api
 

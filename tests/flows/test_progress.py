@@ -1,4 +1,4 @@
-from harcube.flows.progress import Progress
+from harcube.flows.runtime.progress import Progress
 
 
 def test_a_stage_that_has_just_begun_promises_no_time(capsys):

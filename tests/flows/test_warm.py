@@ -1,6 +1,6 @@
+from harcube.classifiers.fast import _svm_kernels, _tree_kernels
 from harcube.features import basic_kernels, codebook_kernels
 from harcube.flows.warm import compile_kernels
-from harcube.models.fast import _svm_kernels, _tree_kernels
 from harcube.selection import entropy_kernels
 from harcube.shape import dtw_kernel
 

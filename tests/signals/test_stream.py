@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from harcube.evaluation.index import index_windows, selected
+from harcube.recipes.recipe import Selection
 from harcube.signals.recording import Recording, Segment
 from harcube.signals.spec import Filter, Frame, SignalSpec
 from harcube.signals.stream import WindowStream, segment_windows, window_count
-from harcube.studies.recipe import Selection
 
 
 def noise(samples):

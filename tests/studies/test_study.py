@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from harcube.errors import InputError
-from harcube.flows.rounds import parse_budget
+from harcube.studies.early_answer import parse_budget
 from harcube.studies.resolve import cell_settings, resolve
 from harcube.studies.study import load_study, parse_overrides
 

@@ -13,9 +13,9 @@ from harcube.evaluation.labels import Labels, label_windows
 from harcube.evaluation.outcome import Outcome
 from harcube.evaluation.protocols import Fold, balanced, make_folds
 from harcube.evaluation.tally import Tally
-from harcube.models.chain import Memo, RecipeModel
-from harcube.models.rows import Rows, Source
-from harcube.studies.recipe import Cell, Recipe
+from harcube.pipeline.chain import Memo, RecipeModel
+from harcube.pipeline.rows import Rows, Source
+from harcube.recipes.recipe import Cell, Recipe
 
 
 def fit_model(

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harcube.errors import UnavailableError
+from harcube.recipes.recipe import Selection
 from harcube.signals.recording import UNLABELLED, Recording, Segment
 from harcube.signals.spec import SignalSpec
 from harcube.signals.stream import window_count
-from harcube.studies.recipe import Selection
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from harcube.errors import UnavailableError
 from harcube.evaluation.index import WindowIndex
-from harcube.studies.recipe import UNKNOWN, Labelling
+from harcube.recipes.recipe import UNKNOWN, Labelling
 
 UNSCORED = -1
 _ORDER = ("sitting", "standing", "lying", "upstairs", "downstairs", "walking", "running", "biking")

@@ -8,8 +8,8 @@ import numpy as np
 from harcube.errors import UnavailableError
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import UNSCORED, Labels
-from harcube.evaluation.protocol_names import DEFAULT_FOLDS, held_out_attribute
-from harcube.studies.recipe import Split
+from harcube.recipes.protocol_names import DEFAULT_FOLDS, held_out_attribute
+from harcube.recipes.recipe import Split
 
 _TRAINING_SHARE = 0.7
 _Masks = Iterator[tuple[str, np.ndarray, np.ndarray]]

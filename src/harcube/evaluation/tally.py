@@ -11,12 +11,12 @@ from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
 from harcube.evaluation.outcome import Matrices, Outcome
 from harcube.evaluation.protocols import Fold
-from harcube.models.building import backend_of
-from harcube.models.chain import RecipeModel
-from harcube.models.deciding import Decider, judge
-from harcube.models.rows import Rows, Source
-from harcube.models.smoothing import by_run
-from harcube.studies.recipe import UNKNOWN, Cell
+from harcube.pipeline.building import backend_of
+from harcube.pipeline.chain import RecipeModel
+from harcube.pipeline.decisions import Decider, judge
+from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.smoothing import by_run
+from harcube.recipes.recipe import UNKNOWN, Cell
 
 _COST_SAMPLE = 256
 _DESCRIBED_WINDOWS = 3000
@@ -24,7 +24,7 @@ _DESCRIBED_WINDOWS = 3000
 
 def fit_hmm(model: RecipeModel, index: WindowIndex, labels: Labels, train: np.ndarray) -> Any:
     """A smoother over the model's classes, from the order of the training labels."""
-    from harcube.models.hmm import HiddenMarkovSmoother
+    from harcube.pipeline.hmm import HiddenMarkovSmoother
 
     columns = np.searchsorted(model.classes_, labels.codes[train])
     return HiddenMarkovSmoother().fit(by_run(columns, index.run[train]), len(model.classes_))

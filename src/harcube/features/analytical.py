@@ -8,9 +8,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from harcube.features._layout import as_windows, channel_names, positive_number
 from harcube.features.virtual import real_and_virtual, virtual_sensors
 from harcube.features.windows import Windows
+from harcube.numerics.window_layout import as_windows, channel_names, positive_number
 from harcube.selection.reduction import learn_axes
 
 _CHUNK_WINDOWS = 512

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from harcube._loading import Allowance
 from harcube.errors import unknown_name
 from harcube.features.windows import Features, Windows
+from harcube.numerics.loading import Allowance
 
 TYPES = (
     *("mean", "median", "std", "variance", "range", "min", "max", "integration", "correlation"),

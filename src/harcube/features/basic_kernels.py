@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from harcube._lanes import aligned_zeros, kernel, load16, maximum, minimum, store, transpose16, widen
+from harcube.numerics.lanes import aligned_zeros, kernel, load16, maximum, minimum, store, transpose16, widen
 
 _LANES = 16
 

@@ -10,7 +10,13 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.features._layout import as_windows, channel_names, positive_number, sensor_axes, whole_number
+from harcube.numerics.window_layout import (
+    as_windows,
+    channel_names,
+    positive_number,
+    sensor_axes,
+    whole_number,
+)
 
 STRATEGIES = ("separate", "appended")
 # k-means sees a sample of this size, so its time and memory do not grow with the data.

@@ -7,9 +7,9 @@ import numpy as np
 
 from harcube.errors import HarcubeError
 from harcube.features.windows import Features, Windows
+from harcube.recipes.parts import load
+from harcube.recipes.recipe import Part
 from harcube.signals.spec import SignalSpec
-from harcube.studies.parts import load
-from harcube.studies.recipe import Part
 
 
 @dataclass(frozen=True)

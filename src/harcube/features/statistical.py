@@ -9,7 +9,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import UnavailableError, unknown_name
-from harcube.features._layout import (
+from harcube.features.virtual import inclinations, magnitude
+from harcube.features.windows import Features, Windows
+from harcube.numerics.window_layout import (
     ACCELEROMETERS,
     as_windows,
     channel_names,
@@ -17,8 +19,6 @@ from harcube.features._layout import (
     sensor_axes,
     whole_number,
 )
-from harcube.features.virtual import inclinations, magnitude
-from harcube.features.windows import Features, Windows
 
 SUBSETS = ("all", "cepstral", "autoregressive")
 _ENTROPY_BINS = 256

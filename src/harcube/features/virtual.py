@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from harcube.errors import unknown_name
-from harcube.features._layout import ACCELEROMETERS, sensor_axes
 from harcube.features.windows import Windows
+from harcube.numerics.window_layout import ACCELEROMETERS, sensor_axes
 
 VIRTUAL_SENSORS = ("magnitude", "inclination", "std", "rms")
 MOVING_WINDOW_S = 0.3

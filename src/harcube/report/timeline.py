@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib import colormaps, rc_context
 from matplotlib.figure import Figure
 
-from harcube.models.timeline import Interval, Timeline, clock
+from harcube.inference.timeline import Interval, Timeline, clock
 
 MOST_PANELS = 24
 _ROW_IN, _PANEL_IN, _WIDTH_IN, _DPI = 0.24, 0.85, 11, 110

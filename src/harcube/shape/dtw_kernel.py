@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from harcube._lanes import absolute, full16, least_size, load16, store
+from harcube.numerics.lanes import absolute, full16, least_size, load16, store
 
 LANES = 16
 

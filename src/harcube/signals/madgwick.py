@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from harcube._loading import Allowance
+from harcube.numerics.loading import Allowance
 
 _UNCOMPILED_SAMPLES = Allowance(150_000)
 

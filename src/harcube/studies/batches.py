@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
-from harcube.evaluation.protocol_names import DEFAULT_FOLDS, held_out_attribute
-from harcube.models.chain import front_key
+from harcube.pipeline.chain import front_key
+from harcube.recipes.protocol_names import DEFAULT_FOLDS, held_out_attribute
+from harcube.recipes.recipe import Cell, Part, Recipe, Split, digest
 from harcube.studies.plan import Plan, PlannedCell
-from harcube.studies.recipe import Cell, Part, Recipe, Split, digest
 
 _SHORTEST_BATCH_S, _LONGEST_BATCH_S = 0.7, 20.0
 _FOLD_OVERHEAD_S = 0.003

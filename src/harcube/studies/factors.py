@@ -3,11 +3,11 @@
 from typing import Any
 
 from harcube.errors import InputError
-from harcube.evaluation.protocol_names import PROTOCOLS
 from harcube.features.virtual import VIRTUAL_SENSORS
+from harcube.recipes.parts import KINDS
+from harcube.recipes.protocol_names import PROTOCOLS
 from harcube.signals.spec import SENSORS
 from harcube.studies.builtins import builtin_names
-from harcube.studies.parts import KINDS
 from harcube.studies.resolve import MERGES, cell_settings, named_tables, resolve
 from harcube.studies.scope import Scope
 from harcube.studies.settings import Settings, fixed_levels

@@ -4,11 +4,11 @@ from functools import cache
 from importlib.util import find_spec
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.evaluation.protocol_names import ATTRIBUTES, BY_SUBJECT, DEFAULT_FOLDS, held_out_attribute
+from harcube.recipes.protocol_names import ATTRIBUTES, BY_SUBJECT, DEFAULT_FOLDS, held_out_attribute
+from harcube.recipes.recipe import Cell, Labelling, Recipe, Split
 from harcube.signals.catalogue import Block
 from harcube.signals.spec import SignalSpec
 from harcube.signals.stream import window_count
-from harcube.studies.recipe import Cell, Labelling, Recipe, Split
 from harcube.studies.scope import COMMON_ACTIVITIES, COMMON_POSITIONS, Scope, absent
 
 _SHORTEST_WINDOW = 4

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError, UnavailableError
+from harcube.recipes.parts import source_digest
+from harcube.recipes.recipe import Cell, digest
 from harcube.signals.catalogue import Catalogue
 from harcube.studies.factors import factor_levels
 from harcube.studies.feasibility import Feasibility
-from harcube.studies.parts import source_digest
-from harcube.studies.recipe import Cell, digest
 from harcube.studies.resolve import cell_settings, resolve
 from harcube.studies.scope import Scope, scope_of
 from harcube.studies.study import Study, Table

@@ -6,12 +6,12 @@ from functools import cache
 from typing import Any
 
 from harcube.errors import InputError, unknown_name
-from harcube.evaluation.protocol_names import check_protocol
 from harcube.features.virtual import virtual_sensors
+from harcube.recipes.parts import KINDS, PARAMETER_OF_FIELD, load
+from harcube.recipes.protocol_names import check_protocol
+from harcube.recipes.recipe import Cell, Labelling, Part, Recipe, Split
 from harcube.signals.spec import CHANNELS, SENSORS, SignalSpec
 from harcube.studies.builtins import builtin_file, builtin_names
-from harcube.studies.parts import KINDS, PARAMETER_OF_FIELD, load
-from harcube.studies.recipe import Cell, Labelling, Part, Recipe, Split
 from harcube.studies.study import Study, Table, check_settings, is_option, read_toml
 
 MERGES: dict[str, dict[str, list[str]]] = {

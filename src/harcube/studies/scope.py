@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from harcube.errors import InputError, unknown_name
+from harcube.recipes.recipe import Labelling, Selection
 from harcube.signals.catalogue import Block, Catalogue, natural
 from harcube.signals.spec import Frozen
-from harcube.studies.recipe import Labelling, Selection
 from harcube.studies.study import Data
 
 # A study may name these and still run on data that lacks them. Any other absent name is a slip of the pen.

@@ -1,0 +1,75 @@
+"""`train`."""
+
+import sys
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
+from harcube.cli.output import print_json, print_lines, print_table, warn
+from harcube.readers.options import ReadOptions
+from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
+
+if TYPE_CHECKING:
+    pass
+
+
+def train(
+    recipe: Annotated[str, Argument(help="A built-in recipe such as robust, a TOML file, or STUDY:best.")],
+    *,
+    out: Annotated[Path, Option(metavar="MODEL", help="The file to write, such as model.harcube.")],
+    data: DataFlag = None,
+    overrides: SetFlag = None,
+    workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
+    as_json: JsonFlag = False,
+    options: ReadOptions,
+) -> None:
+    """Train a recipe on labelled recordings, score it on held-out subjects, and write the model."""
+    from harcube.flows.training import train_model
+    from harcube.storage.bundles import check_destination, write_bundle
+    from harcube.studies.study import parse_overrides
+
+    check_destination(out := out.expanduser())
+    changes = parse_overrides(overrides or [])
+    with redirect_stdout(sys.stderr):  # An estimator may print.
+        bundle = train_model(
+            recipe, data or [], Workspace(workspace), options, changes, progress=True, may_start_workers=True
+        )
+    path, card = write_bundle(out, bundle.content), bundle.model.card
+    warn(bundle.messages)
+    if as_json:
+        print_json({"model": path, "labels": bundle.model.labels, "card": card, "warnings": bundle.messages})
+    else:
+        _print_card(card)
+        print(f"\nModel: {path}")
+
+
+def _print_card(card: Mapping[str, Any]) -> None:
+    from harcube.analysis.words import counted
+
+    score, sources = card["score"], ", ".join(source["name"] for source in card["data"])
+    facts = {
+        "recipe": card["name"],
+        "data": f"{sources}: {counted(len(card['subjects']), 'subject')}; {', '.join(card['positions'])}",
+        "needs": " and ".join(card["sensors"]),
+        "windows": f"{card['window_s']:g} s at {card['rate_hz']:g} Hz",
+    }
+    if score:
+        facts["score"] = (
+            f"macro F1 {score['f1_macro']:.3f}, accuracy {score['accuracy']:.3f} on held-out subjects "
+            f"({score['folds']} folds, no smoothing)"
+        )
+    print_table([{"name": name, "value": value} for name, value in facts.items()], header=False)
+    print()
+    print_table(
+        [
+            {"label": label, "windows": count}
+            | ({"held-out recall": score["recall"].get(label)} if score else {})
+            for label, count in card["windows"].items()
+        ]
+    )
+    print()
+    print_lines([*card["notes"], *filter(None, (source["credit"] for source in card["data"]))])

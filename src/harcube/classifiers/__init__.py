@@ -1,0 +1,1 @@
+"""Classifiers, and the rejection of unknown windows."""

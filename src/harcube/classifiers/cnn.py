@@ -1,0 +1,105 @@
+"""The convolutional networks of Casado et al. (2020). They train with JAX and predict with NumPy."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from harcube.classifiers.cnn_layers import ARCHITECTURES, initial_weights, logits
+from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.shape.pool import series_of
+
+_PREDICTION_BATCH = 64
+
+
+class CNNClassifier(ClassifierMixin, BaseEstimator):
+    """Two convolutions and two dense layers on one channel of each window.
+
+    The input is windows × channels × samples, or windows × samples. The channel is `acc_vertical`, else the
+    first magnitude, else the first. With `oversample`, training windows of the smaller classes are repeated
+    until all classes are equally large.
+    """
+
+    def __init__(
+        self,
+        architecture: str = "a",
+        *,
+        epochs: int = 64,
+        batch_size: int = 128,
+        dropout: float = 0.2,
+        oversample: bool = True,
+        channels: Sequence[str] | None = None,
+        random_state: int | None = 0,
+    ) -> None:
+        self.architecture = architecture
+        self.epochs = epochs
+        self.batch_size = batch_size
+        self.dropout = dropout
+        self.oversample = oversample
+        self.channels = channels
+        self.random_state = random_state
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        self._check_parameters()
+        try:
+            from harcube.classifiers.cnn_training import train
+        except ImportError as error:
+            raise UnavailableError('Training a CNN needs JAX: pip install "harcube[cnn]"') from error
+        series, labels = series_of(X, self.channels), np.asarray(y)
+        if not len(series) or labels.shape != (len(series),):
+            raise InputError(
+                f"Got {len(series)} windows and labels of shape {labels.shape}: pass one for each."
+            )
+        classes, codes = np.unique(labels, return_inverse=True)
+        rng, net = np.random.default_rng(self.random_state), ARCHITECTURES[self.architecture]
+        weights = initial_weights(net, series.shape[1], len(classes), rng)
+        self.classes_ = np.array(classes.tolist())
+        self.n_samples_ = series.shape[1]
+        self.n_parameters_ = sum(values.size for values in weights)
+        self.mean_, self.scale_ = float(series.mean(dtype=float)), float(series.std(dtype=float)) or 1.0
+        self.weights_ = train(
+            net,
+            weights,
+            (series - self.mean_) / self.scale_,
+            codes,
+            _oversampled(codes, rng) if self.oversample else np.arange(len(codes)),
+            epochs=self.epochs,
+            batch_size=self.batch_size,
+            dropout=float(self.dropout),
+            rng=rng,
+        )
+        return self
+
+    def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        check_is_fitted(self)
+        series = (series_of(X, self.channels, self.n_samples_) - self.mean_) / self.scale_
+        scores = np.empty((len(series), len(self.classes_)))
+        for start in range(0, len(series), _PREDICTION_BATCH):
+            rows = slice(start, start + _PREDICTION_BATCH)
+            batch = np.ascontiguousarray(series[rows].T)
+            scores[rows] = logits(np, ARCHITECTURES[self.architecture], self.weights_, batch).T
+        odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def _check_parameters(self) -> None:
+        if self.architecture not in ARCHITECTURES:
+            raise unknown_name("CNN architecture", self.architecture, ARCHITECTURES)
+        for name, value in (("epochs", self.epochs), ("batch_size", self.batch_size)):
+            if not isinstance(value, Integral) or value < 1:
+                raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        if not isinstance(self.dropout, Real) or not 0 <= float(self.dropout) < 1:
+            raise InputError(f"dropout must be at least 0 and below 1, not {self.dropout!r}.")
+
+
+def _oversampled(codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Every row, and repeats that make each class as large as the largest."""
+    sizes = np.bincount(codes)
+    members = [rng.permutation(np.flatnonzero(codes == code)) for code in range(len(sizes))]
+    return np.concatenate([np.resize(rows, sizes.max()) for rows in members])

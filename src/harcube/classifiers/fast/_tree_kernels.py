@@ -1,0 +1,213 @@
+"""Growing a classification tree, and walking a forest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harcube.classifiers.fast._split_kernels import LANES, Node, best_split
+from harcube.numerics.lanes import inner_kernel, kernel, signed, unsigned
+
+LEAF = -1
+STACK_DEPTH = 64  # the smaller child grows first, so the stack holds about log2(rows) nodes
+
+
+class Limits(NamedTuple):
+    max_features: int
+    max_depth: int
+    min_samples_split: int
+    min_samples_leaf: int
+
+
+class Tree(NamedTuple):
+    """Room for one tree and for growing it."""
+
+    feature: np.ndarray  # per node, or LEAF
+    threshold: np.ndarray
+    child: np.ndarray  # the left one, with the right one after it; for a leaf its label, or −1 if mixed
+    mixed: np.ndarray  # mixed leaves × (node, first row, last row + 1)
+    gains: np.ndarray  # fall in impurity per feature
+    feature_order: np.ndarray
+    spare_rows: np.ndarray
+    stack: np.ndarray  # waiting nodes × (node, first row, depth)
+    sizes: np.ndarray  # waiting nodes × classes: rows
+    totals: np.ndarray  # waiting nodes × classes: weight
+    random: np.ndarray  # one uint64
+
+
+@inner_kernel
+def _random_below(state: np.ndarray, limit: int) -> int:
+    """SplitMix64 (Steele, Lea and Flood 2014)."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return signed((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))
+
+
+@inner_kernel
+def _plant(node: Node, tree: Tree, bootstrap: bool) -> None:
+    n_rows = len(node.labels)
+    for row in range(n_rows):
+        node.weights[row] = 0 if bootstrap else 1
+    if bootstrap:
+        for _ in range(n_rows):
+            node.weights[unsigned(_random_below(tree.random, n_rows))] += np.float32(1)
+    size, row = 0, 0
+    for label in range(len(node.totals)):
+        first, total = size, 0
+        while row < n_rows and node.labels[unsigned(row)] == label:
+            weight = signed(node.weights[unsigned(row)])
+            node.rows[unsigned(size)] = row
+            size, total, row = size + (weight > 0), total + weight, row + 1
+        tree.sizes[0, label], tree.totals[0, label] = size - first, total
+    tree.stack[0, 0] = tree.stack[0, 1] = tree.stack[0, 2] = 0
+
+
+@inner_kernel
+def _partition(
+    node: Node, tree: Tree, present: int, feature: int, cut: int, top: int
+) -> tuple[int, int, int]:
+    """Move the left child's rows to the front and count both children at `top` and `top + 1`.
+
+    Returns the right child's first row, and the ranks nearest the cut on each side.
+    """
+    kept, moved = node.starts[0], 0
+    # Unsigned differences wrap round on the wrong side of the cut, so plain minima find the nearest ranks.
+    under = over = unsigned(1 << 32)
+    for label in range(len(node.totals)):
+        tree.sizes[top, label] = tree.sizes[top + 1, label] = 0
+    for c in range(present):
+        kept_before, moved_before, weight = kept, moved, 0
+        for p in range(unsigned(node.starts[c]), unsigned(node.starts[c + 1])):
+            row = node.rows[p]
+            rank = signed(node.ranks[unsigned(feature), row])
+            node.rows[unsigned(kept)] = tree.spare_rows[unsigned(moved)] = row
+            right = signed(unsigned(cut - rank) >> unsigned(63))
+            kept, moved = kept + 1 - right, moved + right
+            weight += right * signed(node.weights[row])
+            under, over = min(under, unsigned(cut - rank)), min(over, unsigned(rank - cut - 1))
+        label = node.classes[c]
+        tree.sizes[top, label], tree.sizes[top + 1, label] = kept - kept_before, moved - moved_before
+        tree.totals[top, label], tree.totals[top + 1, label] = node.totals[label] - weight, weight
+    for i in range(moved):
+        node.rows[unsigned(kept + i)] = tree.spare_rows[i]
+    return kept, cut - signed(under), cut + 1 + signed(over)
+
+
+@inner_kernel
+def _impurity(node: Node, present: int) -> float:
+    total, pairs, logs = 0, 0, 0.0
+    for c in range(present):
+        weight = signed(node.totals[node.classes[c]])
+        pairs, total = pairs + weight * total, total + weight
+        if len(node.x_log_x):
+            logs += node.x_log_x[weight]
+    return node.x_log_x[total] - logs if len(node.x_log_x) else pairs / total
+
+
+@kernel
+def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap: bool) -> tuple[int, int]:
+    """Fill `tree`; `ordered` holds each feature's sorted values. Returns the nodes and the mixed leaves."""
+    _plant(node, tree, bootstrap)
+    order, stack = tree.feature_order, tree.stack
+    n_nodes, n_mixed, top = 1, 0, signed(0)
+    while top >= 0:
+        index, first, depth = stack[top, 0], stack[top, 1], stack[top, 2]
+        present, end = signed(0), first
+        for label in range(len(node.totals)):
+            node.classes[present], node.starts[present] = label, end
+            node.totals[label] = tree.totals[top, label]
+            present, end = present + (tree.sizes[top, label] > 0), end + tree.sizes[top, label]
+        node.starts[present] = end
+
+        best, drawn = (np.inf, signed(LEAF), signed(0)), 0
+        if present > 1 and depth < limits.max_depth and end - first >= limits.min_samples_split:
+            # As in scikit-learn, the draw goes on past max_features while every feature was constant.
+            wanted = limits.max_features
+            while drawn < wanted:
+                batch = min(LANES, wanted - drawn)
+                for i in range(drawn, drawn + batch):
+                    j = i + _random_below(tree.random, len(order) - i)
+                    order[i], order[j] = order[j], order[i]
+                best = best_split(node, present, order[drawn : drawn + batch], limits.min_samples_leaf, best)
+                drawn += batch
+                if drawn == wanted < len(order) and best[1] == LEAF:
+                    varies = False
+                    for feature in order[:drawn]:
+                        for p in range(first + 1, end):
+                            varies |= (
+                                node.ranks[feature, node.rows[p]] != node.ranks[feature, node.rows[first]]
+                            )
+                    wanted += not varies
+
+        impurity, feature, cut = best
+        tree.feature[index] = feature
+        if feature == LEAF:
+            tree.threshold[index], tree.child[index] = 0, node.classes[0] if present == 1 else -1
+            if present > 1:
+                tree.mixed[n_mixed, 0], tree.mixed[n_mixed, 1], tree.mixed[n_mixed, 2] = index, first, end
+                n_mixed += 1
+            top -= 1
+            continue
+
+        tree.gains[feature] += max(_impurity(node, present) - impurity, 0.0)
+        middle, low, high = _partition(node, tree, present, feature, cut, top)
+        tree.threshold[index] = ordered[feature, low] / 2.0 + ordered[feature, high] / 2.0
+        tree.child[index] = n_nodes
+        swap = middle - first < end - middle
+        if swap:
+            for c in range(len(node.totals)):
+                tree.sizes[top, c], tree.sizes[top + 1, c] = tree.sizes[top + 1, c], tree.sizes[top, c]
+                tree.totals[top, c], tree.totals[top + 1, c] = tree.totals[top + 1, c], tree.totals[top, c]
+        left, right = top + swap, top + 1 - swap
+        stack[left, 0], stack[left, 1], stack[left, 2] = n_nodes, first, depth + 1
+        stack[right, 0], stack[right, 1], stack[right, 2] = n_nodes + 1, middle, depth + 1
+        n_nodes, top = n_nodes + 2, top + 1
+    return n_nodes, n_mixed
+
+
+@kernel
+def rank_rows(values: np.ndarray, order: np.ndarray, ranks: np.ndarray, ordered: np.ndarray) -> None:
+    """Fill `ranks` and `ordered` for one feature, given the order that sorts its values."""
+    rank = 0
+    for i in range(len(order)):
+        ordered[i] = values[order[i]]
+        if ordered[i] != ordered[rank]:
+            rank = i
+        ranks[order[i]] = rank
+
+
+@kernel
+def add_votes(
+    table: np.ndarray,
+    roots: np.ndarray,
+    feature: np.ndarray,
+    threshold: np.ndarray,
+    child: np.ndarray,
+    shares: np.ndarray,
+    votes: np.ndarray,
+) -> bool:
+    """Add each tree's class shares to `votes`. False if the arrays, perhaps from a file, are no trees."""
+    n_nodes, n_classes = len(feature), votes.shape[1]
+    sound = len(threshold) == len(child) == n_nodes and shares.shape[1] == n_classes and len(roots) > 0
+    for root in roots:
+        sound &= 0 <= root < n_nodes
+    for i in range(n_nodes if sound else 0):
+        is_leaf = (feature[i] == LEAF) & (child[i] >= 0) & (child[i] < len(shares))
+        is_split = (
+            (feature[i] >= 0) & (feature[i] < table.shape[1]) & (child[i] > i) & (child[i] < n_nodes - 1)
+        )
+        sound &= is_leaf | is_split
+    if not sound:
+        return False
+    for root in roots:
+        for row in range(len(table)):
+            at = unsigned(root)
+            while feature[at] != LEAF:
+                at = unsigned(child[at] + (table[row, unsigned(feature[at])] > threshold[at]))
+            leaf = unsigned(child[at])
+            if leaf < unsigned(n_classes):  # the first rows of `shares` are the pure leaves
+                votes[row, leaf] += 1
+            else:
+                for label in range(n_classes):
+                    votes[row, label] += shares[leaf, label]
+    return True

@@ -1,0 +1,72 @@
+"""An entropy tree with the error-based pruning of C4.5 (Quinlan 1993)."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+from harcube.classifiers.tree_walk import find_leaves
+from harcube.errors import InputError
+from harcube.selection.tables import encoded, matching_table, require_count, training_table
+
+
+class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
+    """Grows a tree by information gain, then makes a leaf of each branch that would not err less than one.
+
+    A leaf's errors are estimated by their upper binomial limit at `confidence`: lower prunes more. Unlike
+    C4.5, splits are not chosen by gain ratio and no branch is raised.
+    """
+
+    def __init__(
+        self, *, confidence: float = 0.25, min_samples_leaf: int = 2, random_state: int | None = 0
+    ) -> None:
+        self.confidence = confidence
+        self.min_samples_leaf = min_samples_leaf
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        from sklearn.tree import DecisionTreeClassifier
+
+        if not 0 < self.confidence <= 0.5:
+            raise InputError(f"confidence is {self.confidence!r}: give a number above 0 and up to 0.5.")
+        require_count("min_samples_leaf", self.min_samples_leaf)
+        table = training_table(self, X)
+        self.classes_, labels = encoded(y, len(table))
+        grower = DecisionTreeClassifier(
+            criterion="entropy", min_samples_leaf=self.min_samples_leaf, random_state=self.random_state
+        )
+        tree = grower.fit(table, labels).tree_
+        shares = tree.value[:, 0] / tree.value[:, 0].sum(axis=1, keepdims=True)
+        children = np.column_stack([tree.children_left, tree.children_right])
+        errors = _pessimistic_errors(np.rint(shares * tree.n_node_samples[:, None]), self.confidence)
+        is_leaf = children[:, 0] < 0
+        for node in np.flatnonzero(~is_leaf)[::-1]:  # Children come after their parent.
+            branch_errors = errors[children[node]].sum()
+            is_leaf[node] = errors[node] <= branch_errors
+            errors[node] = min(errors[node], branch_errors)
+        kept = np.arange(len(children)) == 0
+        for node in np.flatnonzero(~is_leaf):
+            kept[children[node]] = kept[node]
+        children[is_leaf] = np.flatnonzero(is_leaf)[:, None]
+        self.children_ = (np.cumsum(kept) - 1)[children[kept]]
+        self.feature_ = np.where(is_leaf, 0, tree.feature)[kept]
+        self.threshold_, self.shares_ = tree.threshold[kept], shares[kept]
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        table = matching_table(self, X).astype(np.float32)  # As the tree saw them while it grew.
+        return self.shares_[
+            find_leaves(table, np.zeros(1), self.children_, self.feature_, self.threshold_)[0]
+        ]
+
+    def predict(self, X: Any) -> np.ndarray:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+
+def _pessimistic_errors(counts: np.ndarray, confidence: float) -> np.ndarray:
+    """For nodes × classes, each node's windows times the upper limit of its error rate as a leaf."""
+    from scipy.special import betaincinv
+
+    windows, right = counts.sum(axis=1), counts.max(axis=1)
+    return windows * betaincinv(windows - right + 1, right, 1 - confidence)

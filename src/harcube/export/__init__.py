@@ -1,0 +1,1 @@
+"""Trained models as files: the bundle format and ONNX."""

@@ -1,0 +1,102 @@
+"""Every class that a model file can hold. A kind's name is part of the format, and never changes."""
+
+from typing import Any
+
+import numpy as np
+
+from harcube.errors import InputError
+from harcube.export.portable.tree_twins import Forest, single_trees
+from harcube.export.portable.twin import damaged
+from harcube.recipes.recipe import Recipe
+
+_TWINS = "harcube.export.portable"
+_MOST_FEATURES = 1_000_000
+
+_TABLE_STEPS = {
+    "bayes_net": "harcube.classifiers.bayes_net.BayesNetClassifier",
+    "c50": "harcube.classifiers.c50.C50Classifier",
+    "fast_forest": "harcube.classifiers.fast.trees.FastForestClassifier",
+    "fast_svm": "harcube.classifiers.fast.svm.FastSVC",
+    "fast_tree": "harcube.classifiers.fast.trees.FastTreeClassifier",
+    "perceptron": "harcube.classifiers.perceptron.PerceptronClassifier",
+    "pruned_tree": "harcube.classifiers.pruned_tree.PrunedTreeClassifier",
+    "rejector": "harcube.classifiers.rejection.Rejector",
+    "robust": "harcube.classifiers.robust.RobustClassifier",
+    "cfs": "harcube.selection.cfs.CFSSelector",
+    "discretiser": "harcube.selection.discretise.MDLDiscretiser",
+    "forward": "harcube.selection.forward.ForwardSelector",
+    "gain_ratio": "harcube.selection.gain_ratio.GainRatioSelector",
+    "pca": "harcube.selection.pca.PCASelector",
+    "reduction": "harcube.selection.reduction.Reduction",
+    "svm_elimination": "harcube.selection.svm_elimination.SVMEliminationSelector",
+    "twin.discriminant": f"{_TWINS}.dense_twins.Discriminant",
+    "twin.linear": f"{_TWINS}.dense_twins.LinearMargins",
+    "twin.logistic": f"{_TWINS}.dense_twins.Logistic",
+    "twin.min_max_scaler": f"{_TWINS}.dense_twins.MinMaxScaler",
+    "twin.naive_bayes": f"{_TWINS}.dense_twins.NaiveBayes",
+    "twin.perceptron": f"{_TWINS}.dense_twins.Perceptron",
+    "twin.projection": f"{_TWINS}.dense_twins.Projection",
+    "twin.standard_scaler": f"{_TWINS}.dense_twins.StandardScaler",
+    "twin.neighbours": f"{_TWINS}.distance_twins.Neighbours",
+    "twin.one_class": f"{_TWINS}.distance_twins.OneClass",
+    "twin.support_vectors": f"{_TWINS}.distance_twins.SupportVectors",
+    "twin.boosting": f"{_TWINS}.tree_twins.Boosting",
+    "twin.forest": f"{_TWINS}.tree_twins.Forest",
+}
+"""They take windows × `n_features_in_`, so each can be tried as it is thawed."""
+
+KINDS = {
+    **_TABLE_STEPS,
+    "analytical_transform": "harcube.features.analytical.AnalyticalTransform",
+    "calibration": "harcube.signals.calibration.Calibration",
+    "chain": "harcube.pipeline.chain.RecipeModel",
+    "cnn": "harcube.classifiers.cnn.CNNClassifier",
+    "codebook": "harcube.features.codebook.Codebook",
+    "hidden_markov": "harcube.pipeline.hmm.HiddenMarkovSmoother",
+    "raw_samples": "harcube.features.raw.RawSamples",
+    "scaler": "harcube.pipeline.scaling.Scaler",
+    "shape": "harcube.shape.transform.ShapeFeatures",
+    "stacking": "harcube.pipeline.ensembles.Stacking",
+    "statistical": "harcube.features.statistical.StatisticalFeatures",
+    "weighted_average": "harcube.pipeline.ensembles.WeightedAverage",
+    "twin.kernel": f"{_TWINS}.distance_twins.Kernel",
+    "twin.pipeline": f"{_TWINS}.dense_twins.Pipeline",
+    "twin.trees": f"{_TWINS}.tree_twins.Trees",
+}
+"""Estimators thaw from parameters and attributes that end in `_`; dataclasses from their fields."""
+
+
+def check_thawed(kind: str, step: Any) -> None:
+    """Tries a step on one row, so that attributes that do not fit together fail now and not in use."""
+    if kind in ("c50", "pruned_tree"):  # One row visits few nodes, and could go round in circles.
+        for tree in single_trees(step):
+            Forest(step.n_features_in_, step.classes_, tree)
+    if kind in ("fast_tree", "fast_forest"):  # Their kernel checks the links itself.
+        indices = (step.roots_, step.feature_, step.child_)
+        if (
+            any(values.dtype.kind != "i" or values.ndim != 1 for values in indices)
+            or step.threshold_.ndim != 1
+        ):
+            raise damaged("its trees are not lists of nodes")
+    if kind in _TABLE_STEPS:
+        if not 1 <= step.n_features_in_ <= _MOST_FEATURES:
+            raise damaged("its number of features is out of range")
+        run = step.predict if hasattr(step, "predict") else step.transform
+        with np.errstate(all="ignore"):
+            run(np.zeros((1, step.n_features_in_)))
+
+
+def check_recipe(recipe: Recipe) -> Recipe:
+    """Prediction calls a recipe's fixed feature sets by name, so they must be harcube's own."""
+    for reader in recipe.readers():
+        for part in () if reader.takes_windows else reader.features:
+            if part.role != "features" or part.is_custom:
+                raise foreign(part.kind)
+    return recipe
+
+
+def foreign(path: str) -> InputError:
+    return InputError(
+        f"A model file cannot hold {path:.100}, since loading one never runs foreign code. "
+        "Train with a built-in step instead."
+    )

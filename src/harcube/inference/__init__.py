@@ -1,0 +1,1 @@
+"""A trained model in use: from samples to labels, bouts and totals."""

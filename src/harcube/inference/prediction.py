@@ -1,0 +1,148 @@
+"""A trained model as users meet it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from harcube.errors import InputError
+from harcube.inference.streaming import Stream
+from harcube.inference.timeline import Timeline, bouts_of
+from harcube.pipeline.trained import Trained
+from harcube.readers.datasets.registry import DATASETS
+from harcube.readers.options import read_options
+from harcube.readers.sources import open_source
+from harcube.recipes.recipe import UNKNOWN
+from harcube.signals.recording import Recording
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LOW_RATE_SHARE = 0.75
+_Readers = Mapping[str, Callable[[], list[Recording]]]
+
+
+class Model:
+    """What `harcube.load_model` returns."""
+
+    def __init__(self, trained: Trained, card: dict[str, Any]) -> None:
+        self._trained = trained
+        self.card = card
+        """Its recipe, its data and its score on held-out subjects."""
+
+    def __repr__(self) -> str:
+        return f"<harcube model {self.card['name']}: {', '.join(self.labels)}>"
+
+    @property
+    def labels(self) -> list[str]:
+        """Every label that it can give."""
+        chain = self._trained.chain
+        known = [self._trained.classes[code] for code in chain.classes_]
+        return known if chain.rejector_ is None else [*known, UNKNOWN]
+
+    def predict(
+        self, source: "str | PathLike[str] | xr.DataTree | xr.Dataset", *, smooth: bool = True, **options: Any
+    ) -> Timeline:
+        """Labels a file, a folder, what `harcube.read` returns, or one recording of that.
+
+        `options` are those of `harcube.read`. Among several recordings, the bad ones are named in `errors`.
+        """
+        timeline = Timeline()
+        with _opened(source, options, timeline.errors) as (readers, format):
+            for part, read in readers.items():
+                recordings = []
+                with _noting(timeline.errors, part):
+                    recordings = read()
+                for recording in recordings:
+                    name = recording.name
+                    if format in (*DATASETS, "simulated"):  # Their recordings have no paths of their own.
+                        name = f"{recording.subject}/{recording.position}/{name}"
+                    with _noting(timeline.errors, name):
+                        self._label(recording, name, smooth, timeline)
+        if not timeline.windows:
+            reason, count = next(iter(timeline.errors.values()), "It holds none."), len(timeline.errors)
+            raise InputError(reason if count == 1 else f"No recording can be labelled. {reason}")
+        if self.card["simulated"]:
+            timeline.warnings.append("The model learned from simulated data: do not trust it on real people.")
+        return timeline
+
+    def stream(self, rate_hz: float, *, start_s: float = 0.0, smooth: bool = True) -> Stream:
+        """A predictor for samples that arrive at `rate_hz`. It gives the labels that `predict` would."""
+        return Stream(self._trained, rate_hz, start_s=start_s, smooth=smooth)
+
+    def _label(self, recording: Recording, name: str, smooth: bool, timeline: Timeline) -> None:
+        trained, spec = self._trained, self._trained.recipe.signal
+        sensors = trained.usable(recording.sensors)
+        runs, short_s = [], []
+        for segment in recording.segments:
+            stream = Stream(
+                trained, recording.rate_hz, start_s=segment.start_s, smooth=smooth, recording=name
+            )
+            samples = {sensor: recording.sensors[sensor][segment.start : segment.stop] for sensor in sensors}
+            if windows := stream.push(**samples) + stream.finish():
+                runs.append(windows)
+            else:
+                short_s.append((segment.stop - segment.start) / recording.rate_hz)
+        if not runs:
+            raise InputError(
+                f"It has at most {max(short_s):.3g} s without a gap, and the model needs "
+                f"{spec.window_s:g} s. Record for longer."
+            )
+        for windows in runs:
+            timeline.windows += windows
+            timeline.bouts += bouts_of(windows)
+        warnings = [*recording.warnings, *trained.notes(sensors), *self._rate_warnings(recording)]
+        if short_s:
+            warnings.append(
+                f"{sum(short_s):.1f} s have no label: they lie in stretches shorter than a window."
+            )
+        timeline.warnings += [f"{name}: {warning}" for warning in dict.fromkeys(warnings)]
+
+    def _rate_warnings(self, recording: Recording) -> Iterator[str]:
+        model_hz, own_hz = self._trained.recipe.signal.rate_hz, getattr(recording, "native_rates_hz", {})
+        for sensor in self._trained.required(recording.sensors):
+            rate_hz = min(own_hz.get(sensor, recording.rate_hz), recording.rate_hz)
+            if rate_hz < _LOW_RATE_SHARE * model_hz:
+                yield (
+                    f"{sensor} was recorded at {rate_hz:.3g} Hz, far below the model's {model_hz:.3g} Hz, so "
+                    f"labels may be wrong. Record faster, or train with --set recipe.rate_hz={rate_hz:.3g}."
+                )
+
+
+@contextmanager
+def _noting(errors: dict[str, str], name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        errors[name] = str(error) if name in str(error).partition(":")[0] else f"{name}: {error}"
+
+
+@contextmanager
+def _opened(source: Any, options: dict[str, Any], errors: dict[str, str]) -> Iterator[tuple[_Readers, str]]:
+    """The source's parts by name, and its format."""
+    if isinstance(source, str | PathLike):
+        with open_source(str(source), read_options(options)) as opened:
+            yield {part.name: part.read for part in opened.parts}, opened.format
+        return
+
+    import xarray as xr
+
+    from harcube.signals.labelled import from_dataset
+
+    def read(dataset: xr.Dataset) -> list[Recording]:
+        return [from_dataset(dataset)]
+
+    if options:
+        raise InputError(f"{min(options)} says how to read a file. Give it to harcube.read.")
+    if isinstance(source, xr.Dataset):
+        yield {source.attrs.get("recording", ""): partial(read, source)}, ""
+    elif isinstance(source, xr.DataTree):
+        errors |= source.attrs.get("errors", {})
+        nodes = {node.path: partial(read, node.to_dataset()) for node in source.subtree if node.data_vars}
+        yield nodes, source.root.attrs.get("format", "")
+    else:
+        raise InputError(
+            f"Cannot label a {type(source).__name__}. Pass a path or what harcube.read returns, or push "
+            "arrays into stream()."
+        )

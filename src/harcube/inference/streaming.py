@@ -1,0 +1,98 @@
+"""Labels samples as they come. Batch prediction pushes a whole recording through the same object."""
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harcube.errors import InputError, unknown_name
+from harcube.inference.timeline import Interval
+from harcube.pipeline.decisions import Decider, Verdicts, judge
+from harcube.pipeline.trained import Trained
+from harcube.recipes.recipe import UNKNOWN
+from harcube.signals.recording import SENSOR_UNITS
+from harcube.signals.spec import SignalSpec
+from harcube.signals.stream import WindowStream, chunks
+
+
+class Stream:
+    """One stretch of evenly spaced samples. After a gap, finish it and start another."""
+
+    def __init__(
+        self, trained: Trained, rate_hz: float, *, start_s: float, smooth: bool, recording: str = ""
+    ) -> None:
+        if not 0 < rate_hz < math.inf:
+            raise InputError(f"rate_hz is {rate_hz!r}: give the samples a second, above 0.")
+        self._trained, self._rate_hz, self._start_s, self._recording = trained, rate_hz, start_s, recording
+        smoothing = trained.recipe.smoothing if smooth else "none"
+        self._decider = Decider(trained.chain.classes_, len(trained.classes), smoothing, trained.hmm)
+        self._streams: dict[SignalSpec, WindowStream] = {}
+        self._read: set[str] = set()
+        self._given = 0
+        self._is_finished = False
+
+    def push(self, **samples: ArrayLike) -> list[Interval]:
+        """Takes `acc=`, `gyro=` and so on, each one sample or samples × 3, in SI units with Android's axes.
+
+        Returns the windows whose labels are now final.
+        """
+        if self._is_finished:
+            raise InputError("The stream is finished. Start another with the model's stream().")
+        arrays = {name: _vectors(name, values) for name, values in samples.items()}
+        if len(lengths := {len(values) for values in arrays.values()}) != 1:
+            raise InputError("Give as many samples of each sensor, as in push(acc=acc, gyro=gyro).")
+        if not self._streams:
+            self._open(arrays)
+        if missing := self._read - arrays.keys():
+            raise InputError(f"The stream began with {min(missing)}. Give it in every push.")
+        return [
+            window
+            for start, stop in chunks(self._trained.recipe.signal, 0, lengths.pop())
+            for window in self._advance({name: arrays[name][start:stop] for name in self._read}, last=False)
+        ]
+
+    def finish(self) -> list[Interval]:
+        """Returns the windows that were waiting for later samples."""
+        is_open, self._is_finished = self._streams and not self._is_finished, True
+        return self._advance(dict.fromkeys(self._read, np.empty((0, 3))), last=True) if is_open else []
+
+    def _open(self, available: Collection[str]) -> None:
+        usable = self._trained.usable(available)
+        for spec, sensors in self._trained.signals.items():
+            self._streams[spec] = WindowStream(spec, sensors, self._rate_hz, usable)
+            self._read.update(self._streams[spec].inputs)
+
+    def _advance(self, samples: dict[str, np.ndarray], *, last: bool) -> list[Interval]:
+        chain = self._trained.chain
+        rows = self._trained.rows({spec: own.push(samples, last=last) for spec, own in self._streams.items()})
+        if len(rows):
+            verdicts = judge(chain, rows, with_probabilities=True)
+        elif last:
+            verdicts = Verdicts(np.zeros(0, int), np.zeros(0, bool), np.zeros((0, len(chain.classes_))))
+        else:
+            return []
+        codes, confidence = self._decider.push(verdicts, last=last)
+        spec, names = chain.recipe.signal, (*self._trained.classes, UNKNOWN)
+        starts_s = self._start_s + (self._given + np.arange(len(codes))) * spec.step / spec.rate_hz
+        self._given += len(codes)
+        numbers = np.round([starts_s, starts_s + spec.size / spec.rate_hz, confidence], 4).T.tolist()
+        return [
+            Interval(self._recording, start_s, end_s, names[code], share)
+            for code, (start_s, end_s, share) in zip(codes, numbers, strict=True)
+        ]
+
+
+def _vectors(sensor: str, values: ArrayLike) -> np.ndarray:
+    if sensor not in SENSOR_UNITS:
+        raise unknown_name("sensor", sensor, SENSOR_UNITS)
+    try:
+        vectors = np.asarray(values, np.float32)  # As recordings hold them.
+    except (TypeError, ValueError):
+        raise InputError(f"{sensor} is not an array of numbers. Give samples × 3.") from None
+    vectors = vectors.reshape(-1, 3) if vectors.shape in ((0,), (3,)) else vectors
+    if vectors.ndim != 2 or vectors.shape[1] != 3:
+        raise InputError(f"{sensor} has the shape {vectors.shape}. Give samples × 3.")
+    if not np.isfinite(vectors).all():
+        raise InputError(f"{sensor} holds values that are not finite. Finish the stream at a gap.")
+    return vectors

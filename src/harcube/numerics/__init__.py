@@ -1,0 +1,1 @@
+"""Numerical helpers and input checks that several packages share."""

@@ -1,0 +1,1 @@
+"""A recipe's learned steps, joined and fitted: scaling, selection, classification and smoothing."""

@@ -1,0 +1,59 @@
+"""From a model's verdicts to final labels: rejection and smoothing, the same in a study and in use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harcube.pipeline.chain import RecipeModel
+from harcube.pipeline.rows import Rows
+from harcube.pipeline.smoothing import VOTERS, majority_vote
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Of each window alone."""
+
+    codes: np.ndarray
+    rejected: np.ndarray
+    probabilities: np.ndarray
+    """Windows × the model's classes; no columns where they were not asked for."""
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Verdicts":
+        return Verdicts(self.codes[rows], self.rejected[rows], self.probabilities[rows])
+
+
+def judge(model: RecipeModel, windows: Rows, *, with_probabilities: bool) -> Verdicts:
+    probabilities = model.predict_proba(windows) if with_probabilities else np.empty((len(windows), 0))
+    if with_probabilities and hasattr(model.classifier_, "predict_proba"):
+        codes = model.classes_[probabilities.argmax(axis=1)]
+    else:
+        codes = model.predict(windows)
+    if codes.shape != (len(windows),) or not np.isin(codes, model.classes_).all():
+        raise ValueError("the classifier must predict one of its training labels for each window")
+    return Verdicts(codes, model.rejects(windows), probabilities)
+
+
+class Decider:
+    """Takes the verdicts of one gap-free run as they come. `hmm` is the fitted smoother of that name."""
+
+    def __init__(self, classes: np.ndarray, unknown_code: int, smoothing: str, hmm: Any = None) -> None:
+        self._classes, self._unknown_code, self._smoothing = classes, unknown_code, smoothing
+        self._hmm = hmm.stream() if smoothing == "hmm" else None
+        self._rejected = np.zeros(0, bool)
+        self._voters = np.zeros(0, int)
+
+    def push(self, verdicts: Verdicts, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The codes that are now final, and the probability of each: 0 for the unknown one."""
+        codes, rejected, probabilities = verdicts.codes, verdicts.rejected, verdicts.probabilities
+        if self._hmm is not None:
+            final = [self._hmm.push(probabilities), *([self._hmm.finish()] if last else [])]
+            probabilities = np.concatenate(final)
+            codes = self._classes[probabilities.argmax(axis=1)]
+            rejected, self._rejected = np.split(np.concatenate([self._rejected, rejected]), [len(codes)])
+        codes = np.where(rejected, self._unknown_code, codes).astype(int)
+        if self._smoothing == "majority":
+            voters = np.concatenate([self._voters, codes])
+            codes, self._voters = majority_vote(voters)[len(self._voters) :], voters[1 - VOTERS :]
+        is_chosen = codes[:, None] == self._classes[: probabilities.shape[1]]
+        return codes, (probabilities * is_chosen).sum(axis=1)

@@ -1,0 +1,199 @@
+"""Weighted average and stacking (Casado et al. 2020), both learnt from out-of-fold probabilities.
+
+X is never converted: it needs only `len(X)` and `X[rows]`, so each member may read its own view of it.
+"""
+
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.pipeline.building import build
+from harcube.recipes.parts import CLASSIFIERS
+from harcube.recipes.recipe import Part
+
+
+class _Poll(NamedTuple):
+    classes: np.ndarray
+    codes: np.ndarray
+    held_out: np.ndarray
+    """Members × windows × classes, each from a member that did not train on the window."""
+    members: list[Any]
+    """Fitted on all windows."""
+
+
+class _Ensemble(ClassifierMixin, BaseEstimator):
+    members: Sequence[tuple[str, Any]]
+    folds: int
+    random_state: int | None
+
+    def fit(self, X: Any, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
+        """With `groups`, no group is on both sides of an inner fold."""
+        self._check_parameters()
+        return self._fit_poll(self._poll(X, y, groups))
+
+    def _poll(self, X: Any, y: np.ndarray, groups: np.ndarray | None) -> _Poll:
+        """The dear part of `fit`. Ensembles with the same members, folds and seed can share it."""
+        labels, groups = np.asarray(y), None if groups is None else np.asarray(groups)
+        _check_labels(len(X), labels, groups)
+        classes, codes = np.unique(labels, return_inverse=True)
+        classes = np.array(classes.tolist())
+        held_out = np.zeros((len(self.members), len(codes), len(classes)))
+        for train, test in self._splits(codes, groups):
+            if len(np.unique(codes[train])) == 1:
+                held_out[:, test, codes[train[0]]] = 1
+                continue
+            members = self._fitted(_take(X, train), labels[train], None if groups is None else groups[train])
+            held_out[:, test] = _opinions(members, _take(X, test), classes)
+        return _Poll(classes, codes, held_out, self._fitted(X, labels, groups))
+
+    def _fit_poll(self, poll: _Poll) -> Self:
+        self._fit_combination(poll.held_out, poll.codes)
+        self.classes_, self.members_ = poll.classes, poll.members
+        return self
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        return self._combine(_opinions(self.members_, X, self.classes_))
+
+    def predict(self, X: Any) -> np.ndarray:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+    def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _combine(self, opinions: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
+        if not self.members or not all(
+            isinstance(one, tuple | list) and len(one) == 2 for one in self.members
+        ):
+            raise InputError("An ensemble needs members: pass a list of (name, estimator).")
+        if not isinstance(self.folds, Integral) or self.folds < 2:
+            raise InputError(f"folds must be a whole number of at least 2, not {self.folds!r}.")
+
+    def _splits(self, codes: np.ndarray, groups: np.ndarray | None) -> list[tuple[np.ndarray, np.ndarray]]:
+        from sklearn.model_selection import GroupKFold, StratifiedKFold
+
+        n_groups = 0 if groups is None else len(np.unique(groups))
+        if n_groups > 1:
+            splitter = GroupKFold(min(self.folds, n_groups), shuffle=True, random_state=self.random_state)
+            return list(splitter.split(codes, codes, groups))
+        folds = min(self.folds, int(np.bincount(codes).max()))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The least populated class")  # A fold may lack a class.
+            return list(
+                StratifiedKFold(folds, shuffle=True, random_state=self.random_state).split(codes, codes)
+            )
+
+    def _fitted(self, X: Any, labels: np.ndarray, groups: np.ndarray | None) -> list[Any]:
+        members = [clone(member) for _, member in self.members]
+        for member in members:
+            grouped = groups is not None and has_fit_parameter(member, "groups")
+            member.fit(X, labels, **({"groups": groups} if grouped else {}))
+        return members
+
+
+class WeightedAverage(_Ensemble):
+    """The members' probabilities, weighted by their coefficients in a logistic regression (Eq. 29–31).
+
+    With more than two classes, each pair of a window and a class is one case of that regression.
+    """
+
+    def __init__(
+        self, members: Sequence[tuple[str, Any]], folds: int = 10, random_state: int | None = 0
+    ) -> None:
+        self.members = members
+        self.folds = folds
+        self.random_state = random_state
+
+    def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
+        from sklearn.linear_model import LogisticRegression
+
+        classes = np.arange(opinions.shape[2]) if opinions.shape[2] > 2 else np.array([1])
+        cases = opinions[:, :, classes].reshape(len(opinions), -1).T
+        sizes = np.abs(LogisticRegression().fit(cases, (codes[:, None] == classes).ravel()).coef_[0])
+        self.weights_ = sizes / sizes.sum() if sizes.any() else np.full(len(sizes), 1 / len(sizes))
+
+    def _combine(self, opinions: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.weights_, opinions, axes=1)
+
+
+class Stacking(_Ensemble):
+    """A classifier on the members' probabilities: `top` is an estimator, or a built-in one's name."""
+
+    def __init__(
+        self,
+        members: Sequence[tuple[str, Any]],
+        folds: int = 10,
+        random_state: int | None = 0,
+        *,
+        top: Any = "svm",
+    ) -> None:
+        self.members = members
+        self.folds = folds
+        self.random_state = random_state
+        self.top = top
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        names = [name for name, kind in CLASSIFIERS.items() if kind.takes == "table"]
+        if not hasattr(self.top, "fit") and self.top not in names:
+            raise unknown_name("top classifier", self.top, names)
+
+    def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
+        if isinstance(self.top, str):
+            top = build(Part(role="classifier", kind=self.top), {"random_state": self.random_state})
+        else:
+            top = clone(self.top)
+        self.top_ = top.fit(_table(opinions), codes)
+
+    def _combine(self, opinions: np.ndarray) -> np.ndarray:
+        return _probabilities(self.top_, _table(opinions), np.arange(len(self.classes_)))
+
+
+def _check_labels(rows: int, labels: np.ndarray, groups: np.ndarray | None) -> None:
+    if labels.shape != (rows,) or (groups is not None and groups.shape != (rows,)):
+        raise InputError(f"Got {rows} windows: pass one label, and one group if any, for each.")
+    sizes = np.unique(labels, return_counts=True)[1]
+    if len(sizes) < 2 or sizes.max() < 2:
+        raise UnavailableError("An ensemble needs several training windows of two or more classes.")
+
+
+def _opinions(members: list[Any], X: Any, classes: np.ndarray) -> np.ndarray:
+    """Members × windows × classes."""
+    return np.array([_probabilities(member, X, classes) for member in members])
+
+
+def _table(opinions: np.ndarray) -> np.ndarray:
+    """Windows × probabilities. Of two classes, the first's probability says nothing new."""
+    return np.hstack(list(opinions[:, :, 1:] if opinions.shape[2] == 2 else opinions))
+
+
+def _take(X: Any, rows: np.ndarray) -> Any:
+    if isinstance(X, list):
+        return [X[row] for row in rows]
+    return getattr(X, "iloc", X)[rows]
+
+
+def _probabilities(model: Any, X: Any, classes: np.ndarray) -> np.ndarray:
+    """Windows × all classes. Without probabilities, a model gives a softmax of its margins, or its vote."""
+    if hasattr(model, "predict_proba"):
+        known = model.predict_proba(X)
+    elif hasattr(model, "decision_function"):
+        margins = model.decision_function(X)
+        margins = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+        odds = np.exp(margins - margins.max(axis=1, keepdims=True))
+        known = odds / odds.sum(axis=1, keepdims=True)
+    else:
+        return (np.asarray(model.predict(X))[:, None] == classes).astype(float)
+    probabilities = np.zeros((len(known), len(classes)))
+    probabilities[:, np.searchsorted(classes, model.classes_)] = known
+    return probabilities

@@ -1,0 +1,1 @@
+"""What a recipe is, and the parts that it can name."""

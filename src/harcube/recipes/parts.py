@@ -1,0 +1,150 @@
+"""The parts that a recipe can name. Nothing here imports a part until it is used."""
+
+import hashlib
+import importlib
+import importlib.util
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+from harcube.errors import InputError
+
+
+@dataclass(frozen=True)
+class Kind:
+    target: str
+    """The dotted path of its class or function."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    fields: tuple[str, ...] = ()
+    """The recipe fields that it reads."""
+    takes: Literal["sensor", "channels", "windows", "table", "members"] = "table"
+    """A fixed feature set takes one `sensor` at a time or all `channels`; a learned one takes `windows`."""
+    cost: float = 1.0
+    """Rough microseconds to compute or fit, for each value of the input. It orders and times the work."""
+    extra: tuple[str, str] | None = None
+    """A module that it needs, and the extra that installs it."""
+
+
+def _basic(*types: str) -> Kind:
+    return Kind(
+        "harcube.features.basic.basic_features", {"types": types} if types else {}, takes="sensor", cost=0.01
+    )
+
+
+FEATURES = {
+    "fs1": _basic("mean", "std"),
+    "fs2": _basic("mean", "std", "range", "min", "max"),
+    "fs3": _basic("mean", "median", "std", "range", "min", "max"),
+    "fs4": _basic("mean", "std", "rms", "integration", "correlation", "absolute_difference"),
+    "fs5": _basic("entropy", "spectral_energy", "fft_sum"),
+    "fs6": _basic("median", "zero_crossings", "rms"),
+    "fs7": _basic("variance", "zero_crossings", "rms"),
+    "basic": _basic(),
+    "simple": Kind("harcube.features.thesis.simple_features", takes="sensor", cost=0.01),
+    "extended": Kind("harcube.features.thesis.extended_features", takes="sensor", cost=0.02),
+    "placement": Kind("harcube.features.placement.placement_features", takes="sensor", cost=0.1),
+    "statistical": Kind(
+        "harcube.features.statistical.statistical_features",
+        fields=("filters", "growth", "order", "subset"),
+        takes="sensor",
+        cost=0.05,
+    ),
+    "walking": Kind("harcube.features.walking.walking_features", takes="channels", cost=0.02),
+    "robust": Kind("harcube.features.robust.robust_features", takes="channels", cost=0.3),
+    "transform": Kind(
+        "harcube.features.analytical.AnalyticalTransform",
+        fields=("reduction", "dimensions", "virtual"),
+        takes="windows",
+        cost=0.1,
+    ),
+    "codebook": Kind(
+        "harcube.features.codebook.Codebook",
+        fields=("words", "sigma", "subsequence", "step", "strategy"),
+        takes="windows",
+        cost=0.15,
+    ),
+    "shape": Kind(
+        "harcube.shape.transform.ShapeFeatures",
+        fields=("prototypes", "n_prototypes", "step_pattern", "max_candidates"),
+        takes="windows",
+        cost=0.12,
+    ),
+    "raw": Kind("harcube.features.raw.RawSamples", takes="windows", cost=0.0),
+}
+
+_COUNT = ("n_features", "by_type")
+SELECTORS = {
+    "forward": Kind("harcube.selection.forward.ForwardSelector", fields=_COUNT, cost=0.5),
+    "cfs": Kind("harcube.selection.cfs.CFSSelector", fields=_COUNT, cost=0.15),
+    "pca": Kind("harcube.selection.pca.PCASelector", fields=("n_features",), cost=0.02),
+    "svm_elimination": Kind(
+        "harcube.selection.svm_elimination.SVMEliminationSelector", fields=_COUNT, cost=0.5
+    ),
+    "gain_ratio": Kind("harcube.selection.gain_ratio.GainRatioSelector", fields=_COUNT, cost=0.1),
+    "reduction": Kind("harcube.selection.reduction.Reduction", fields=("reduction", "dimensions"), cost=0.1),
+}
+
+_CNN = "harcube.classifiers.cnn.CNNClassifier"
+CLASSIFIERS = {
+    "gnb": Kind("sklearn.naive_bayes.GaussianNB", cost=0.007),
+    "svm": Kind("sklearn.svm.SVC", cost=0.1),
+    "dt": Kind("sklearn.tree.DecisionTreeClassifier", cost=0.02),
+    "rf": Kind("sklearn.ensemble.RandomForestClassifier", cost=0.25),
+    "knn": Kind("sklearn.neighbors.KNeighborsClassifier", cost=0.05),
+    "linear_svm": Kind("sklearn.svm.LinearSVC", cost=0.2),
+    "logistic": Kind("sklearn.linear_model.LogisticRegression", {"max_iter": 500}, cost=0.3),
+    "gradient_boosting": Kind("sklearn.ensemble.HistGradientBoostingClassifier", cost=2),
+    "c50": Kind("harcube.classifiers.c50.C50Classifier", cost=1),
+    "bayes_net": Kind("harcube.classifiers.bayes_net.BayesNetClassifier", cost=0.1),
+    "perceptron": Kind("harcube.classifiers.perceptron.PerceptronClassifier", cost=1.5),
+    "pruned_tree": Kind("harcube.classifiers.pruned_tree.PrunedTreeClassifier", cost=0.6),
+    "robust": Kind("harcube.classifiers.robust.RobustClassifier", cost=1),
+    "cnn_a": Kind(_CNN, {"architecture": "a"}, takes="windows", cost=10, extra=("jax", "cnn")),
+    "cnn_b": Kind(_CNN, {"architecture": "b"}, takes="windows", cost=30, extra=("jax", "cnn")),
+    "weighted_average": Kind("harcube.pipeline.ensembles.WeightedAverage", takes="members", cost=6),
+    "stacking": Kind("harcube.pipeline.ensembles.Stacking", takes="members", cost=6),
+}
+
+REJECTORS = {"ocsvm": Kind("harcube.classifiers.rejection.Rejector", fields=("false_rejection",))}
+
+KINDS = {"features": FEATURES, "selector": SELECTORS, "classifier": CLASSIFIERS, "rejection": REJECTORS}
+PARAMETER_OF_FIELD = {"prototypes": "method"}
+
+
+def load(target: str) -> Any:
+    module, _, name = target.rpartition(".")
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"Cannot import {target!r} ({error}). Install it, or put its module beside the study file."
+        ) from error
+
+
+@cache
+def _file_digest(path: str, changed_ns: int) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
+
+
+def source_digest(target: str) -> str:
+    """Changes when the part's code does, so that its old results are not reused."""
+    if target.startswith("sklearn."):
+        return installed_version("scikit-learn")
+    spec = importlib.util.find_spec(target.rpartition(".")[0]) if target.startswith("harcube.") else None
+    if spec is None:
+        spec = importlib.import_module(load(target).__module__).__spec__
+    if spec is None or not spec.origin or not spec.has_location:
+        raise InputError(f"{target!r} has no source file that workers could import. Move it to a module.")
+    return _file_digest(spec.origin, Path(spec.origin).stat().st_mtime_ns)
+
+
+@cache
+def installed_version(package: str) -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"

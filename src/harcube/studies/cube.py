@@ -1,0 +1,146 @@
+"""A study's outcomes as one labelled dataset. `VARIABLES` says what each variable is."""
+
+import json
+import platform
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from harcube.evaluation.metrics import METRICS, ratio, sensitivity_and_specificity
+from harcube.evaluation.outcome import Outcome
+from harcube.recipes.parts import installed_version
+from harcube.recipes.recipe import UNKNOWN, digest
+from harcube.signals.catalogue import natural
+from harcube.studies.plan import Plan
+from harcube.studies.settings import Settings
+
+VARIABLES = {
+    "confusion": "Test windows by fold, true and predicted label",
+    "subject_confusion": "Test windows by their subject",
+    "position_confusion": "Test windows by their position",
+    "f1_macro": "Mean F1 over the classes, from the confusion summed over folds",
+    "accuracy": "Share of the test windows labelled rightly",
+    "balanced_accuracy": "Mean recall over the classes",
+    "sensitivity": "Recall of the class against `other`, or the mean over the classes",
+    "specificity": "Recall of `other`, or the mean over the classes",
+    "activity_f1_macro": "Mean F1 of joint labels, judged on the activity alone",
+    "activity_accuracy": "Accuracy of joint labels, judged on the activity alone",
+    "known_rejected": "Share of the known test windows labelled unknown",
+    "unknown_rejected": "Share of the unknown test windows labelled unknown",
+    "status": "ok, skipped, failed or pending",
+    "reason": "Why the cell is not ok",
+    "backend": "Whose code fitted the classifier",
+    "flatters": "Whether one person was on both sides of a split",
+    "fit_s": "Processor seconds to fit, over all folds",
+    "predict_s": "Processor seconds to predict, over all folds",
+    "cost_us": "Processor microseconds to label one window of a batch, features included",
+    "n_windows": "Windows tested",
+    "n_inputs": "Inputs of the classifier, as a mean over the folds",
+    "selection_rate": "Share of the folds whose selector kept the feature",
+    "settings": "The cell's recipe fields that differ from the defaults, as JSON",
+    "details": "Prototypes, components, codewords and notes of the first fold, as JSON",
+}
+_ALWAYS = (*METRICS, "sensitivity", "specificity", "fit_s", "predict_s", "cost_us", "n_windows", "n_inputs")
+_MATRICES = {
+    "confusion": ("fold", "by_fold"),
+    "subject_confusion": ("subject", "by_subject"),
+    "position_confusion": ("test_position", "by_position"),
+}
+_PACKAGES = ("harcube", "numpy", "scipy", "scikit-learn", "numba", "xarray", "zarr", "prefect", "dask")
+
+
+def build_cube(plan: Plan, outcomes: Sequence[Outcome], extra_attrs: dict[str, Any]) -> xr.Dataset:
+    """Text has a fixed width: any other opens as NumPy's StringDType, on which `where` and `idxmax` fail."""
+    coords = {name: _coordinate(levels) for name, levels in plan.factors.items()}
+    variables: dict[str, xr.Variable] = {}
+
+    def add(name: str, by_cell: np.ndarray, *dims: str) -> None:
+        values = by_cell.reshape(plan.shape + by_cell.shape[1:])
+        own = f"{name}_used" if name in plan.factors else name  # A variable cannot share a dimension's name.
+        variables[own] = xr.Variable((*plan.factors, *dims), values, {"description": VARIABLES[name]})
+
+    labels = sorted({label for o in outcomes for label in o.labels}, key=lambda x: (x == UNKNOWN, x))
+    coords["true"] = coords["predicted"] = np.array(labels, str)
+    for name, (dim, field) in _MATRICES.items():
+        names = sorted({key for outcome in outcomes for key in getattr(outcome, field)}, key=natural)
+        coords[dim] = np.array(names, str)
+        add(name, _matrices(outcomes, field, names, labels), dim, "true", "predicted")
+
+    targets = [planned.cell.labelling.target for planned in plan.cells]
+    joint = "both" in targets
+    numbers = [
+        _numbers(o, joint and target != "position") for o, target in zip(outcomes, targets, strict=True)
+    ]
+    for name in dict.fromkeys([*_ALWAYS, *(name for own in numbers for name in own)]):
+        add(name, np.array([own.get(name, np.nan) for own in numbers], float))
+    for name in ("status", "reason", "backend"):
+        add(name, np.array([getattr(outcome, name) for outcome in outcomes], str))
+    add("flatters", np.array([outcome.flatters for outcome in outcomes]))
+    add("settings", np.array([_settings(planned.settings) for planned in plan.cells], str))
+    add("details", np.array([json.dumps(o.details) if o.details else "" for o in outcomes], str))
+    if features := list(dict.fromkeys(name for outcome in outcomes for name in outcome.selection_rate)):
+        coords["feature"] = np.array(features, str)
+        rates = [[outcome.selection_rate.get(name, np.nan) for name in features] for outcome in outcomes]
+        add("selection_rate", np.array(rates), "feature")
+    return xr.Dataset(variables, coords, _attributes(plan) | extra_attrs)
+
+
+def _coordinate(levels: list[Any]) -> np.ndarray:
+    if {type(level) for level in levels} in ({int}, {float}, {int, float}, {bool}):
+        return np.array(levels)
+    return np.array([level if isinstance(level, str) else json.dumps(level) for level in levels], str)
+
+
+def _matrices(outcomes: Sequence[Outcome], field: str, names: list[str], labels: list[str]) -> np.ndarray:
+    counts = np.full((len(outcomes), len(names), len(labels), len(labels)), np.nan)
+    place = {name: number for number, name in enumerate(names)}
+    for cell, outcome in zip(counts, outcomes, strict=True):
+        if matrices := getattr(outcome, field):
+            rows, own = [place[name] for name in matrices], [labels.index(x) for x in outcome.labels]
+            cell[rows] = 0
+            cell[np.ix_(rows, own, own)] = list(matrices.values())
+    return counts
+
+
+def _numbers(outcome: Outcome, joint: bool) -> dict[str, float]:
+    if outcome.status != "ok":
+        return {}
+    confusion = outcome.confusion
+    numbers = {name: float(metric(confusion)) for name, metric in METRICS.items()} | outcome.measures
+    numbers["sensitivity"], numbers["specificity"] = sensitivity_and_specificity(confusion, outcome.labels)
+    if joint:
+        activity = np.array([label.rpartition("@")[0] or label for label in outcome.labels])
+        belongs = (activity[:, None] == np.unique(activity)).astype(int)
+        alone = belongs.T @ confusion @ belongs
+        numbers |= {f"activity_{name}": float(METRICS[name](alone)) for name in ("f1_macro", "accuracy")}
+    if outcome.labels[-1] == UNKNOWN:
+        numbers["known_rejected"] = float(ratio(confusion[:-1, -1].sum(), confusion[:-1].sum()))
+        numbers["unknown_rejected"] = float(ratio(confusion[-1, -1], confusion[-1].sum()))
+    return numbers
+
+
+def _settings(settings: dict[str, Any]) -> str:
+    defaults = {name: field.default for name, field in Settings.model_fields.items()}
+    changed = {name: value for name, value in settings.items() if value != defaults.get(name)}
+    return json.dumps({name: defaults[name] for name in ("protocol", "sensors")} | changed, default=str)
+
+
+def _attributes(plan: Plan) -> dict[str, Any]:
+    study = plan.study
+    return {
+        "name": study.name,
+        "description": study.description,
+        "study": study.model_dump(mode="json", exclude_none=True),
+        "factors": list(plan.factors),
+        "metric": study.metric,
+        "seed": study.seed,
+        "data": {c.name: digest(c.stores) for c in plan.catalogues},
+        "simulated": any(catalogue.format == "simulated" for catalogue in plan.catalogues),
+        "credits": [catalogue.credit for catalogue in plan.catalogues if catalogue.credit],
+        "notes": plan.notes(),
+        "versions": {"python": platform.python_version()} | {p: installed_version(p) for p in _PACKAGES},
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
