@@ -30,7 +30,8 @@ def main() -> int:
     arguments = parser.parse_intermixed_args()
     for name in set(arguments.names) - set(known):
         parser.error(f"There is no benchmark {name}. Choose from {', '.join(known)}.")
-    rows, failed = [], False
+    rows = []
+    failed = False
     for name in arguments.names or known:
         print(f"\n== {name}", flush=True)
         started = time.monotonic()

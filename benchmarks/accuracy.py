@@ -97,7 +97,8 @@ class Bench:
 
     def scores(self, name: str) -> tuple[float, float]:
         """Prints a row of the table, and returns robust's score as carried and as turned."""
-        row, turns = ROWS[name], {"test_rotation": ["none", "random"]}
+        row = ROWS[name]
+        turns = {"test_rotation": ["none", "random"]}
         smoothings = ["none", "hmm"] if name == "hapt" else ["none"]
         robust = self.cube(name, turns | {"smoothing": smoothings}, recipe="robust")
         cubes = {
@@ -121,14 +122,19 @@ class Bench:
 
     def calibration(self, name: str) -> None:
         """A cube keeps no probabilities, so this fits again: on two halves of the subjects, or by dataset."""
-        row, workspace = ROWS[name], Workspace(self.workspace)
+        row = ROWS[name]
+        workspace = Workspace(self.workspace)
         halves = {} if row.across_datasets else {"folds": 2}
         study = load_study(self.study(name, {}, recipe="robust", **halves))
         plan = make_plan(study, [read_catalogue(workspace, dataset) for dataset in row.datasets])
-        cell, cache = plan.cells[0].cell, Cache(workspace)
+        cell = plan.cells[0].cell
+        cache = Cache(workspace)
         sample = Sample(units=tuple(plan.scope.units), selection=plan.scope.selection)
-        index, source = window_index(cache, sample, cell.recipe.signal), CachedSource(cache, sample)
-        labels, confidence, right = label_windows(index, cell.labelling), [], []
+        index = window_index(cache, sample, cell.recipe.signal)
+        source = CachedSource(cache, sample)
+        labels = label_windows(index, cell.labelling)
+        confidence = []
+        right = []
         folds = make_folds(index, labels, cell.split, cell.recipe.seed)
         for fold in folds:
             model, _ = fit_model(cell.recipe, fold, index, labels, source)
@@ -136,14 +142,16 @@ class Bench:
             confidence.append(chances.max(axis=1))
             right.append(model.classes_[chances.argmax(axis=1)] == labels.codes[fold.test])
         if not row.across_datasets:
-            confidence, right = [np.concatenate(confidence)], [np.concatenate(right)]
+            confidence = [np.concatenate(confidence)]
+            right = [np.concatenate(right)]
         errors = ", ".join(f"{calibration_error(*pair):.3f}" for pair in zip(confidence, right, strict=True))
         order = f" ({', '.join(fold.name for fold in folds)})" if row.across_datasets else ""
         print(f"  expected calibration error: {errors}{order}; the last fit took {model.fit_s_:.0f} s")
 
     def oxford_steps(self) -> None:
         """Trains as `harcube train` does, and labels walks in positions and on a phone that it never saw."""
-        sources, started = [real_data(dataset) for dataset in DATASETS], time.process_time()
+        sources = [real_data(dataset) for dataset in DATASETS]
+        started = time.process_time()
         overrides = {f"data.{key}": value for key, value in QUICK_DATA.items() if self.quick}
         model = train_model(
             "robust-acc", sources, Workspace(self.workspace), overrides=overrides, score=False

@@ -42,10 +42,12 @@ def main() -> int:
             )
         return min(s for s, _ in results), [f1_score(y[test], found, average="macro") for _, found in results]
 
-    ratios, agree = [], True
+    ratios = []
+    agree = True
     for name in ("dt", "rf", "svm"):
         plain = plain_script.CLASSIFIERS[name]
-        (theirs_s, theirs), (ours_s, ours) = trials(plain), trials(accelerate(plain))
+        (theirs_s, theirs) = trials(plain)
+        (ours_s, ours) = trials(accelerate(plain))
         ratios.append(theirs_s / ours_s)
         standard_error = np.sqrt((np.var(ours, ddof=1) + np.var(theirs, ddof=1)) / len(SEEDS))
         agree &= abs(np.mean(ours) - np.mean(theirs)) <= max(0.002, 3 * standard_error)

@@ -16,7 +16,8 @@ from benchmarks.common import options, verdict
 from harcube.features.codebook import Codebook
 
 CHANNELS = [f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz"]
-SAMPLES, HOP = 100, 50
+SAMPLES = 100
+HOP = 50
 
 
 def noise_windows(count: int) -> np.ndarray:

@@ -14,7 +14,8 @@ from benchmarks.common import best_cpu_s, options, real_data, verdict
 from harcube.readers.datasets.registry import DATASETS
 from harcube.shape import subsequence_dtw
 
-WINDOW, QUERY = 250, 125
+WINDOW = 250
+QUERY = 125
 LEAST_RATIO = 60
 
 
@@ -40,7 +41,8 @@ def by_dtw_python(windows: np.ndarray, queries: np.ndarray) -> np.ndarray:
 
 def main() -> int:
     quick = options(__doc__).parse_args().quick
-    windows, queries = real_series(0, 1000, WINDOW), real_series(1, 100, QUERY)
+    windows = real_series(0, 1000, WINDOW)
+    queries = real_series(1, 100, QUERY)
 
     def pair_us(measure: Callable[..., np.ndarray], some: np.ndarray, others: np.ndarray) -> float:
         return (

@@ -15,7 +15,9 @@ from harcube.analysis.anova import anova_table
 from harcube.analysis.best import NEARLY_AS_GOOD
 from harcube.studies.early_answer import Rounds, Score
 
-FRACTION, SEEDS, LEADING = 0.1, 10, 2
+FRACTION = 0.1
+SEEDS = 10
+LEADING = 2
 
 
 def complete_cube(protocol: str, quick: bool) -> xr.Dataset:
@@ -32,7 +34,8 @@ def complete_cube(protocol: str, quick: bool) -> xr.Dataset:
 def early_run(truth: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """The scores known after the balanced part, and at the end."""
     known: dict[int, Score] = {}
-    stages, scores = [], np.full(truth.shape, np.nan)
+    stages = []
+    scores = np.full(truth.shape, np.nan)
     for this in Rounds(np.isfinite(truth), seed, known.get, FRACTION, None):
         known |= {number: Score(truth.flat[number]) for number in this.cells}
         scores.flat[this.cells] = truth.flat[this.cells]
@@ -52,8 +55,10 @@ def main() -> int:
     cube = harcube.open_cube(given.cube) if given.cube else complete_cube(given.protocol, given.quick)
     if (cells.texts(cube, "status") == "pending").any():
         parser.error("this cube has pending cells: run its study without a budget first")
-    truth, names = cells.numbers(cube, cells.metric_name(cube)), cells.factors(cube)
-    scored, complete = truth[np.isfinite(truth)], ranking(truth, names)
+    truth = cells.numbers(cube, cells.metric_name(cube))
+    names = cells.factors(cube)
+    scored = truth[np.isfinite(truth)]
+    complete = ranking(truth, names)
     near = np.sum(scored >= scored.max() - NEARLY_AS_GOOD)
     print(f"{len(scored)} cells, {near} within {NEARLY_AS_GOOD} of the best; factors: {', '.join(complete)}")
 

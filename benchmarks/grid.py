@@ -44,7 +44,8 @@ def agrees(classifier: str, script: dict[str, float], ours: dict[str, float], re
         print(f"{classifier:<4}largest difference in macro F1 {np.abs(gaps).max():.4f}")
         return bool(np.abs(gaps).max() <= EXACT_TOLERANCE)
     by_seed = np.array([[scores[cell] for cell in cells] for scores in (ours, *reseeded)])
-    typical, between_seeds = np.sqrt(np.mean(gaps**2)), np.sqrt(2 * by_seed.var(axis=0, ddof=1).mean())
+    typical = np.sqrt(np.mean(gaps**2))
+    between_seeds = np.sqrt(2 * by_seed.var(axis=0, ddof=1).mean())
     print(
         f"{classifier:<4}differences: mean {gaps.mean():+.4f}, root mean square {typical:.4f}; "
         f"between two seeds {between_seeds:.4f}"
@@ -54,7 +55,8 @@ def agrees(classifier: str, script: dict[str, float], ours: dict[str, float], re
 
 def main() -> int:
     quick = options(__doc__).parse_args().quick
-    data, factors = real_data("dsads"), SMALL_GRID if quick else GRID
+    data = real_data("dsads")
+    factors = SMALL_GRID if quick else GRID
     with scratch() as folder:
         study = write_study(folder, factors, seconds=20 if quick else 300, position="right_leg")
         run = ("run", study, "--data", data, "--workspace")
@@ -65,7 +67,8 @@ def main() -> int:
             print(f"harcube, compiling its kernels as well: {cold.seconds:.1f} s")
         script_s, script = by_script(data, study)
         print(f"The script: {script_s:.1f} s")
-        ours, reseeded = scores_in(folder / "warm"), []
+        ours = scores_in(folder / "warm")
+        reseeded = []
         only_random = f"factors.classifier={json.dumps([c for c in GRID['classifier'] if c not in EXACT])}"
         for seed in OTHER_SEEDS:
             timed(*run, folder / "warm", "--set", f"seed={seed}", "--set", only_random, *["--inline"] * quick)

@@ -33,7 +33,9 @@ def main() -> int:
     subject = DATASETS["dsads"].parts(real_data("dsads"))[0].read()
     activities = ("walking",) if quick else ("walking", "running", "upstairs")
     recordings = [r for r in subject if r.position == "right_leg" and r.name in activities]
-    samples, ratios, errors = sum(map(len, recordings)), [], []
+    samples = sum(map(len, recordings))
+    ratios = []
+    errors = []
     for with_mag in (False, True):
         results = np.array([compare(recording, with_mag, 1 if quick else 3) for recording in recordings])
         theirs_ns, ours_ns, _ = results.sum(axis=0) / samples * 1e9

@@ -21,7 +21,9 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-RATE_HZ, WINDOW, STEP = 25, 50, 25
+RATE_HZ = 25
+WINDOW = 50
+STEP = 25
 ACTIVITIES = {
     "sitting": 1,
     "standing": 2,
@@ -65,7 +67,8 @@ def predict_fold(
 
 
 def main(root: Path, study: dict, workers: int) -> dict[str, float]:
-    data, factors = study["data"], study["factors"]
+    data = study["data"]
+    factors = study["factors"]
     folders = [
         folder
         for activity in data["activities"]
@@ -74,9 +77,11 @@ def main(root: Path, study: dict, workers: int) -> dict[str, float]:
     classifiers = [name for name in CLASSIFIERS if name in factors["classifier"]]
     cells = list(product(classifiers, factors["sensors"], factors["features"]))
     with Parallel(workers) as parallel:
-        position, seconds = study["recipe"]["position"], data.get("first_seconds", 300)
+        position = study["recipe"]["position"]
+        seconds = data.get("first_seconds", 300)
         blocks = parallel(delayed(features)(folder, position, seconds) for folder in folders)
-        values, sizes = np.concatenate(blocks), [len(block) for block in blocks]
+        values = np.concatenate(blocks)
+        sizes = [len(block) for block in blocks]
         y = np.repeat([int(folder.parent.name[1:]) for folder in folders], sizes)
         subjects = np.repeat([folder.name for folder in folders], sizes)
         tests = [subjects == subject for subject in np.unique(subjects)]

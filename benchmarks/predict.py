@@ -17,10 +17,12 @@ import numpy as np
 from benchmarks.common import options, verdict
 from harcube.readers.datasets.simulated import simulate
 
-RATE_HZ, BOUT_S = 100, 30
+RATE_HZ = 100
+BOUT_S = 30
 ACTIVITIES = ("sitting", "walking", "biking", "running")
 _HARCUBE = (sys.executable, "-m", "harcube")
-_LEAST_SPEED, _MOST_MB = 500, 1000
+_LEAST_SPEED = 500
+_MOST_MB = 1000
 
 
 def write_table(path: Path, minutes: int) -> None:
@@ -41,7 +43,8 @@ def measure(model: Path, table: Path) -> tuple[dict[str, float], float, float, f
         started = time.perf_counter()
         child = subprocess.Popen([*_HARCUBE, "predict", model, table, "--json"], stdout=answer)
         _, status, usage = os.wait4(child.pid, 0)
-        wall_s, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+        wall_s = time.perf_counter() - started
+        child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode:
             sys.exit("harcube predict failed.")
         answer.seek(0)
@@ -52,9 +55,12 @@ def measure(model: Path, table: Path) -> tuple[dict[str, float], float, float, f
 
 def main() -> int:
     quick = options(__doc__).parse_args().quick
-    agree, met, figures = True, True, []
+    agree = True
+    met = True
+    figures = []
     with tempfile.TemporaryDirectory() as scratch:
-        model, table = Path(scratch, "robust.harcube"), Path(scratch, "recording.csv")
+        model = Path(scratch, "robust.harcube")
+        table = Path(scratch, "recording.csv")
         small = ["--set", "recipe.augment=0", "--set", "data.positions=pocket"] * quick
         training = ["train", "robust", "--data", "simulated", "--set", "data.subjects=1", *small]
         subprocess.run(
@@ -63,7 +69,8 @@ def main() -> int:
         for minutes in [2] if quick else [60, 1440]:
             write_table(table, minutes)
             totals_s, wall_s, cpu_s, peak_mb = measure(model, table)
-            due_s, speed = 60 * minutes / len(ACTIVITIES), 60 * minutes / wall_s
+            due_s = 60 * minutes / len(ACTIVITIES)
+            speed = 60 * minutes / wall_s
             agree &= all(abs(totals_s.get(activity, 0) / due_s - 1) < 0.25 for activity in ACTIVITIES)
             met &= speed >= _LEAST_SPEED and peak_mb <= _MOST_MB
             figures.append(f"{minutes} min at {speed:,.0f}× in {peak_mb:.0f} MB")

@@ -33,13 +33,16 @@ class Timing:
 def timed(*arguments: object, until: str = "", environment: Mapping[str, str] | None = None) -> Timing:
     """With `until`, the program is stopped when that stage begins."""
     command = [sys.executable, "-m", "harcube", *map(str, arguments)]
-    started, stages, log = time.monotonic(), dict[str, float](), ""
+    started = time.monotonic()
+    stages = dict[str, float]()
+    log = ""
     variables = {**os.environ, **(environment or {})}
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, encoding="utf-8", env=variables
     ) as process:
         for line in process.stderr or ():
-            stage, log = line.strip().partition(":")[0], log + line
+            stage = line.strip().partition(":")[0]
+            log = log + line
             stages.setdefault(stage, time.monotonic() - started)
             if until and stage == until:
                 process.terminate()

@@ -50,7 +50,8 @@ def row(own: xr.Dataset, control: xr.Dataset) -> str:
         for one in (own, control)
     )
     extra_s = np.median(own.fit_s - control.fit_s) / own.sizes["fold"]
-    gain, won = f"{gains.mean():>+8.3f} ({low:+.3f} to {high:+.3f})", f"{np.sum(gains > 0)} of {len(gains)}"
+    gain = f"{gains.mean():>+8.3f} ({low:+.3f} to {high:+.3f})"
+    won = f"{np.sum(gains > 0)} of {len(gains)}"
     return f"{own.n_inputs.values.mean():>5.1f}{scores}{gain}{won:>10}{extra_s:>9.2f}"
 
 
@@ -85,7 +86,8 @@ def show(cube: xr.Dataset) -> None:
             print(f"{way:<27}{row(own, control)}")
             gain = own.balanced_accuracy - control.balanced_accuracy
             gains[f"{names[0]} with {classifier}"] = float(gain.mean())
-    best, worst = max(gains, key=gains.__getitem__), min(gains, key=gains.__getitem__)
+    best = max(gains, key=gains.__getitem__)
+    worst = min(gains, key=gains.__getitem__)
     print(f"Gains over random prototypes: from {gains[worst]:+.3f} ({worst}) to {gains[best]:+.3f} ({best}).")
 
 

@@ -4,7 +4,8 @@ import harcube
 from benchmarks.common import options, verdict
 from benchmarks.program import scratch, timed
 
-MOST_HELP_S, MOST_DEMO_S = 1, 60
+MOST_HELP_S = 1
+MOST_DEMO_S = 60
 
 
 def main() -> int:

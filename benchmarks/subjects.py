@@ -10,7 +10,8 @@ from pathlib import Path
 from benchmarks.common import options, real_data, verdict
 from benchmarks.program import scratch, timed, write_study
 
-MOST_TIME, MOST_MEMORY = 11, 1.5
+MOST_TIME = 11
+MOST_MEMORY = 1.5
 FACTORS = {"sensors": ["acc+gyro+mag"], "features": ["basic"], "classifier": ["gnb"], "position": "*"}
 
 
@@ -25,7 +26,8 @@ def link_copies(data: Path, folder: Path, copies: int, pattern: str) -> Path:
 
 def main() -> int:
     quick = options(__doc__).parse_args().quick
-    runs, tasks = [], []
+    runs = []
+    tasks = []
     with scratch() as folder:
         study = write_study(folder, FACTORS)
         for copies in (1, 10):
@@ -39,7 +41,8 @@ def main() -> int:
                 f"{tasks[-1]} pairs of subject and position: {run.seconds:.1f} s, of which features "
                 f"{run.seconds - run.stages['Features']:.1f} s; {run.peak_mb:.0f} MB at the peak"
             )
-    longer, larger = runs[1].seconds / runs[0].seconds, runs[1].peak_mb / runs[0].peak_mb
+    longer = runs[1].seconds / runs[0].seconds
+    larger = runs[1].peak_mb / runs[0].peak_mb
     return verdict(
         measured=f"{longer:.1f}× the time, {larger:.2f}× the memory",
         agree=tasks[1] == 10 * tasks[0],

@@ -13,8 +13,10 @@ LEAST_RATIO = 1.7
 
 def main() -> int:
     quick = options(__doc__).parse_args().quick
-    data, factors = real_data("dsads"), (SMALL_GRID if quick else GRID) | {"position": ["torso", "right_leg"]}
-    seconds, confusions = [], []
+    data = real_data("dsads")
+    factors = (SMALL_GRID if quick else GRID) | {"position": ["torso", "right_leg"]}
+    seconds = []
+    confusions = []
     with scratch() as folder:
         study = write_study(folder, factors, seconds=20 if quick else 300)
         for workers in (1, 2):

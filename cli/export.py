@@ -38,7 +38,8 @@ def export(
             out.with_suffix(".features.json"), json.dumps(definitions, indent=1).encode()
         ),
     }
-    parity, left_out = definitions["parity"], definitions["left_out"]
+    parity = definitions["parity"]
+    left_out = definitions["left_out"]
     if as_json:
         print_json(written | {"parity": parity, "left_out": left_out})
         return

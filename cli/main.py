@@ -65,19 +65,23 @@ def execute(arguments: Sequence[str]) -> int:
             raise KeyboardInterrupt
         return code
     except HarcubeError as error:
-        message, code = one_line(error), 2 if isinstance(error, InputError) else 1
+        message = one_line(error)
+        code = 2 if isinstance(error, InputError) else 1
     except (KeyboardInterrupt, typer.Abort):
-        message, code = "Interrupted. Finished work is kept: run the same command to go on.", _INTERRUPTED
+        message = "Interrupted. Finished work is kept: run the same command to go on."
+        code = _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except Exception as error:
         if hasattr(error, "format_message"):  # Of the command line's parser.
-            message, code = f"{' '.join(error.format_message().split())} See --help.", 2
+            message = f"{' '.join(error.format_message().split())} See --help."
+            code = 2
         elif os.environ.get("HARCUBE_TRACEBACK"):
             raise
         else:
-            message, code = f"{one_line(error)} (set HARCUBE_TRACEBACK=1 to see where)", 1
+            message = f"{one_line(error)} (set HARCUBE_TRACEBACK=1 to see where)"
+            code = 1
     print(f"Error: {message}", file=sys.stderr)
     if "--json" in arguments:
         print(json.dumps({"error": message}))
@@ -87,7 +91,8 @@ def execute(arguments: Sequence[str]) -> int:
 def _with_data_repeated(arguments: Sequence[str]) -> list[str]:
     """`--data a b` as `--data a --data b`, which the parser takes, unless b may be the study."""
     spelled: list[str] = []
-    listing, is_named = False, "serve" in arguments[:1]
+    listing = False
+    is_named = "serve" in arguments[:1]
     for argument in arguments:
         if argument.startswith("-"):
             listing = is_named and argument.partition("=")[0] == "--data"

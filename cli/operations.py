@@ -61,7 +61,8 @@ def serve(
     from harcube.flows.study import Execution
     from harcube.studies.study import load_study, parse_overrides
 
-    place, settings = Workspace(workspace), parse_overrides(overrides or [])
+    place = Workspace(workspace)
+    settings = parse_overrides(overrides or [])
     folder = (inbox or Path(place.locate("inbox") if place.is_local else "inbox")).expanduser().absolute()
     # What is wrong must be said now, and not in the night.
     Execution(workers=workers, scheduler=scheduler, inline=inline)

@@ -48,7 +48,8 @@ def query(
         raise InputError("--csv and --json each choose the output. Keep one.")
     if anova and (by or top is not None):
         raise InputError("--anova covers every factor. Leave out --by and --top, or narrow it with --where.")
-    cube, levels = open_cube(Workspace(workspace), study), _levels(where or [])
+    cube = open_cube(Workspace(workspace), study)
+    levels = _levels(where or [])
     further = {}
     if anova:
         rows = queries.anova_rows(cube, where=levels, metric=metric)

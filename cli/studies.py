@@ -85,7 +85,8 @@ def run(
 
     from harcube.analysis.best import summary
 
-    cube, sentences = result.cube, summary(result.cube)
+    cube = result.cube
+    sentences = summary(result.cube)
     statuses = zip(cube.status.values.flat, cube.reason.values.flat, strict=True)
     reasons = Counter((status, reason) for status, reason in statuses if status in ("skipped", "failed"))
     if as_json:

@@ -38,7 +38,8 @@ def train(
         bundle = train_model(
             recipe, data or [], Workspace(workspace), options, changes, progress=True, may_start_workers=True
         )
-    path, card = write_bundle(out, bundle.content), bundle.model.card
+    path = write_bundle(out, bundle.content)
+    card = bundle.model.card
     warn(bundle.messages)
     if as_json:
         print_json({"model": path, "labels": bundle.model.labels, "card": card, "warnings": bundle.messages})
@@ -50,7 +51,8 @@ def train(
 def _print_card(card: Mapping[str, Any]) -> None:
     from harcube.analysis.words import counted
 
-    score, sources = card["score"], ", ".join(source["name"] for source in card["data"])
+    score = card["score"]
+    sources = ", ".join(source["name"] for source in card["data"])
     facts = {
         "recipe": card["name"],
         "data": f"{sources}: {counted(len(card['subjects']), 'subject')}; {', '.join(card['positions'])}",

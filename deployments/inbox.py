@@ -58,7 +58,8 @@ def take_in(inbox: Path, workspace: Workspace, name: str, options: ReadOptions, 
     """A file that changed in the last `settle_s` seconds may still be arriving, and waits."""
     if not inbox.is_dir():
         raise StorageError(f"The inbox {inbox} is not a folder. Create it, or mount it.")
-    before, how = check_inbox(inbox, workspace, name, options), digest(asdict(options))
+    before = check_inbox(inbox, workspace, name, options)
+    how = digest(asdict(options))
     named_tables = [table for table in (options.manifest, options.labels) if table]
     marks = {path: _mark(path) for path in (*find(inbox, "*"), *named_tables)}
     stamp = digest(READERS_VERSION, how, list(marks.items()))
@@ -77,7 +78,8 @@ def take_in(inbox: Path, workspace: Workspace, name: str, options: ReadOptions, 
             if not arriving:
                 raise
             return Intake(waiting={path.name: "It is still being written." for path in sorted(arriving)})
-        staging, own = stack.enter_context(staged(workspace)), _own_files(inbox, source.parts, named_tables)
+        staging = stack.enter_context(staged(workspace))
+        own = _own_files(inbox, source.parts, named_tables)
         held = [
             part for part in source.parts if not marks.keys() >= set(part.files) or arriving & set(part.files)
         ]

@@ -44,7 +44,8 @@ class Comparison:
 
 def retrain(shelf: ModelShelf, recipe: str | None, catalogues: Sequence[Catalogue]) -> str:
     """Gives what it decided, and why."""
-    workspace, stored = shelf.workspace, shelf.current()
+    workspace = shelf.workspace
+    stored = shelf.current()
     has_gyro = all("gyro" in block.sensors for catalogue in catalogues for block in catalogue.blocks)
     recipe = recipe or ("robust" if has_gyro else "robust-acc")
     key = digest(_recipe_key(recipe, workspace), [c.stores for c in catalogues])
@@ -53,7 +54,8 @@ def retrain(shelf: ModelShelf, recipe: str | None, catalogues: Sequence[Catalogu
     current = None if stored is None else bundles.from_bytes(stored, shelf.location)
     candidate = train_model(recipe, [Ingested(catalogue) for catalogue in catalogues], workspace)
     card = candidate.model.card
-    wins, verdict = True, f"Trained the first model, on {len(card['subjects'])} subject(s)."
+    wins = True
+    verdict = f"Trained the first model, on {len(card['subjects'])} subject(s)."
     if current is not None:
         try:
             found = compare(workspace, current.card, _data_of(current.card, shelf), card, catalogues)
@@ -96,9 +98,11 @@ def compare(
     new_data: Sequence[Catalogue],
 ) -> Comparison:
     """By the new recipe's labels and metric, and without smoothing."""
-    (old, before), (new, now) = _planned(old_card, old_data), _planned(new_card, new_data)
+    (old, before) = _planned(old_card, old_data)
+    (new, now) = _planned(new_card, new_data)
     units = (*(_as("before", unit) for unit in before.units), *(_as("now", unit) for unit in now.units))
-    sample, cache = Sample(units=units, selection=now.selection), Cache(workspace)
+    sample = Sample(units=units, selection=now.selection)
+    cache = Cache(workspace)
 
     def scored(cell: Cell, learning_from: str) -> Outcome:
         split = Split(
@@ -110,7 +114,8 @@ def compare(
         )
         # The seed deals the subjects into folds, so it must be one for both.
         recipe = cell.recipe.model_copy(update={"smoothing": "none", "seed": new.recipe.seed})
-        index, source = window_index(cache, sample, recipe.signal), CachedSource(cache, sample)
+        index = window_index(cache, sample, recipe.signal)
+        source = CachedSource(cache, sample)
         with threadpool_limits(1):
             (outcome,) = evaluate(
                 [Cell(recipe=recipe, labelling=new.labelling, split=split)], index, lambda _: source

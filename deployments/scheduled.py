@@ -95,7 +95,8 @@ def refresh_study(
         from harcube.flows.study import Execution, run_study
         from harcube.studies.study import load_study
 
-        place, loaded = Workspace(workspace), load_study(study, overrides)
+        place = Workspace(workspace)
+        loaded = load_study(study, overrides)
         if not (sources := _sources(place, name, data)):
             return _NO_DATA
         how = Execution(workers=workers, scheduler=scheduler or None, inline=inline, progress=False)
@@ -103,7 +104,8 @@ def refresh_study(
 
         from harcube.analysis.best import summary
 
-        cube, cells = result.cube, ", ".join(f"{n:,} {kind}" for kind, n in result.cells.items() if n)
+        cube = result.cube
+        cells = ", ".join(f"{n:,} {kind}" for kind, n in result.cells.items() if n)
         failures = dict.fromkeys(cube.reason.values[cube.status.values == "failed"].flat)
         details = [*summary(cube), *(f"Failed: {reason}" for reason in failures), *result.messages]
         details.append(f"Cube: {cube.encoding['source']}")

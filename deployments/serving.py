@@ -141,7 +141,10 @@ class _Watcher:
     def __init__(self, ids: Mapping[str, UUID], first: list[str], say: Callable[[str], None]) -> None:
         from prefect.client.orchestration import get_client
 
-        self._client, self._ids, self._first, self._say = get_client(sync_client=True), ids, first, say
+        self._client = get_client(sync_client=True)
+        self._ids = ids
+        self._first = first
+        self._say = say
         self._awaited: UUID | None = None
         self._seen: set[UUID] | None = None
         self._said: dict[str, str] = {}

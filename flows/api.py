@@ -22,7 +22,8 @@ def read(path: str | Path, **options: Any) -> xr.DataTree:
     from harcube.readers.sources import open_source
     from harcube.signals.labelled import to_tree
 
-    recordings, errors = [], dict[str, str]()
+    recordings = []
+    errors = dict[str, str]()
     with open_source(path, read_options(options)) as source:
         for part in source.parts:
             with source.reading(part, errors):

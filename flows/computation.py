@@ -26,7 +26,10 @@ class Computation:
     def __init__(
         self, plan: Plan, cache: Cache, progress: Progress, fraction: float | None, deadline: float | None
     ) -> None:
-        self.plan, self._cache, self._progress, self._deadline = plan, cache, progress, deadline
+        self.plan = plan
+        self._cache = cache
+        self._progress = progress
+        self._deadline = deadline
         self.runnable = [plan.cells[number] for number in plan.runnable]
         stored = cache.read_many(sorted(cache.present(cell_key(planned.key) for planned in self.runnable)))
         self.outcomes = {key.partition("/")[2]: Outcome(**entry.facts) for key, entry in stored.items()}
@@ -133,7 +136,8 @@ class Computation:
             waiting.extend(again)
 
     def _show(self, share_of_round: float) -> None:
-        done, count = len(self.runnable) - len(self.missing()), self.rounds.count
+        done = len(self.runnable) - len(self.missing())
+        count = self.rounds.count
         share = min(1, done / count) if self.rounds.is_partial else share_of_round
         left_s = None
         if self._deadline is not None:

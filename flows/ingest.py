@@ -72,7 +72,8 @@ class Staging:
         calibration: Calibration | None = None,
         replacing: bool = True,
     ) -> Catalogue:
-        text, path = str(source), Path(source).expanduser()
+        text = str(source)
+        path = Path(source).expanduser()
         if name is not None and safe_name(name, "signals") == SIMULATED != text:
             raise InputError(f"The name {SIMULATED} is kept for simulated data. Choose another.")
         if isinstance(source, Ingested):
@@ -81,7 +82,8 @@ class Staging:
             if text in signals.signal_names(self.workspace) and text != SIMULATED:
                 return self._ingested(text, name, calibration)
             if text != SIMULATED:
-                path, name = self._downloaded(text), name or text
+                path = self._downloaded(text)
+                name = name or text
         is_simulated = text == SIMULATED and not path.exists()
         origin = SIMULATED if is_simulated else os.path.abspath(path)  # noqa: PTH100 - links keep their names
         if not replacing and options == ReadOptions():
@@ -177,7 +179,8 @@ class Staging:
     ) -> Catalogue:
         """The draft with the source's parts, those unchanged since `before` as they were."""
         old = before.parts if before else {}
-        parts, errors = {}, dict[str, str]()
+        parts = {}
+        errors = dict[str, str]()
         for number, part in enumerate(source.parts):
             code = source.format == SIMULATED and source_digest("harcube.readers.datasets.simulated.simulate")
             stamp = _stamp(part.files, draft.options, draft.origin, source.format == "folder", code)

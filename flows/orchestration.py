@@ -47,7 +47,8 @@ def _study(study: str) -> None:
     _do_work()
 
 
-_TASK, _GUEST_TASK = retried(perform, _RETRY_DELAYS_S), retried(perform_as_guest, _RETRY_DELAYS_S)
+_TASK = retried(perform, _RETRY_DELAYS_S)
+_GUEST_TASK = retried(perform_as_guest, _RETRY_DELAYS_S)
 
 
 class _SettingsAsTheyAre(SettingsContext):
@@ -71,7 +72,8 @@ class _DaskRunner(Runner):
         return self.least_slots or max(1, sum(self.client.nthreads().values()))
 
     def map(self, jobs: Iterable[AnyJob]) -> Iterator[tuple[AnyJob, Any]]:
-        waiting, running = iter(jobs), dict[distributed.Future, tuple[AnyJob, Any]]()
+        waiting = iter(jobs)
+        running = dict[distributed.Future, tuple[AnyJob, Any]]()
         while True:
             while len(running) < self.slots and (job := next(waiting, None)):
                 label = job.label.replace("{", "(").replace("}", ")")

@@ -29,7 +29,8 @@ def ranking_jobs(plan: Plan) -> list[RankingJob]:
         by_position.setdefault(planned.cell.split.positions_read, []).append(planned)
     jobs = []
     for positions, cells in by_position.items():
-        first, part = cells[0].cell, Part(role="features", kind="basic")
+        first = cells[0].cell
+        part = Part(role="features", kind="basic")
         signal = first.recipe.signal
         sensors = sorted({s for p in cells if p.cell.recipe.signal == signal for s in p.cell.recipe.sensors})
         jobs.append(
@@ -59,7 +60,8 @@ class Preparation:
         for planned in cells:
             split = planned.cell.split
             for recipe in planned.cell.recipe.readers():
-                pool, features = pool_of(recipe), not recipe.takes_windows and recipe.features
+                pool = pool_of(recipe)
+                features = not recipe.takes_windows and recipe.features
                 inputs = (recipe.signal, recipe.sensors, features, recipe.augment, recipe.seed, pool)
                 if (key := digest(split.positions_read, split.test_rotation, inputs)) in seen:
                     continue
@@ -75,7 +77,8 @@ class Preparation:
 
     def _want(self, sample: Sample, needs: list[Need]) -> None:
         for unit in sample.units:
-            wanted, folder = self._wanted.setdefault(unit, _Wanted()), unit_folder(unit, self._selection)
+            wanted = self._wanted.setdefault(unit, _Wanted())
+            folder = unit_folder(unit, self._selection)
             wanted.specs[index_key(unit, self._selection, needs[0].signal)] = needs[0].signal
             wanted.needs |= {f"{folder}/{need.key}": need for need in needs}
 

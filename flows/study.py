@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from harcube.flows.runner import Runner
     from harcube.studies.plan import Plan
 
-_START_UP_S, _JOB_S, _PUBLISHING_S = 8.0, 0.1, 2.0
+_START_UP_S = 8.0
+_JOB_S = 0.1
+_PUBLISHING_S = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,7 +154,9 @@ def _publish(computation: "Computation", workspace: Workspace) -> tuple["xr.Data
     from harcube.storage import cubes
     from harcube.studies.cube import build_cube
 
-    plan, outcomes, attrs = computation.plan, computation.by_cell(), computation.attributes()
+    plan = computation.plan
+    outcomes = computation.by_cell()
+    attrs = computation.attributes()
     cells = [(planned.key, o.status, o.reason) for planned, o in zip(plan.cells, outcomes, strict=True)]
     data = [(catalogue.name, catalogue.stores) for catalogue in plan.catalogues]
     identity = digest(plan.study, list(plan.factors), data, cells, attrs, installed_version("harcube"))
@@ -194,7 +198,8 @@ def preview_study(
     with Progress(visible=how.progress) as progress, staged(workspace, progress.reading) as staging:
         plan = make_plan(study, staging.add_all(sources, options))
         computation = Computation(plan, Cache(workspace), progress, how.fraction, None)
-    missing, runnable = computation.missing(), len(computation.runnable)
+    missing = computation.missing()
+    runnable = len(computation.runnable)
     work_s = (how.fraction or 1) * sum(group.seconds for group in group_cells(plan, missing))
     if jobs := sum(map(len, computation.stages().values())):
         work_s += _JOB_S * jobs + feature_seconds(plan, missing)

@@ -40,7 +40,8 @@ from harcube.tasks.training import Seen, fit_whole
 
 BEST = ":best"
 _FOLDS = 3
-_TRIAL_S, _WORTH_WORKERS_S = 2.0, 30.0
+_TRIAL_S = 2.0
+_WORTH_WORKERS_S = 30.0
 _HOLDING_OUT_PEOPLE = ("loso", "group_kfold", "leave_subject_out", "leave_dataset_out")
 _NO_OPTIONS = ReadOptions()
 
@@ -87,7 +88,8 @@ def train_model(
             check_portable(cell.recipe)
             scoring = _scoring_plan(study, plan, notes) if score else None
             staging.commit()
-        cache, messages = Cache(workspace), list(staging.messages)
+        cache = Cache(workspace)
+        messages = list(staging.messages)
         runner = Runner(workspace, [], messages.append)
         _prepare(Computation(plan, cache, shown, None, None), runner, shown, may_start_workers)
         held_out = (
@@ -116,7 +118,8 @@ def _best_of(name: str, workspace: Workspace, notes: list[str]) -> tuple[dict[st
     from harcube.storage.cubes import open_cube
 
     cube = open_cube(workspace, name)
-    study, best = load_study(cube.attrs["study"]), best_cell(cube)
+    study = load_study(cube.attrs["study"])
+    best = best_cell(cube)
     chosen = cells.select(cube, best)
     # A coordinate may hold a level as text. The settings hold it as it was given, unless it is the default.
     given = {key: field.default for key, field in Settings.model_fields.items()}
@@ -178,10 +181,12 @@ def _scoring_plan(study: Study, plan: Plan, notes: list[str]) -> Plan | None:
 
 def _prepare(computation: Computation, runner: Runner, progress: Progress, may_start_workers: bool) -> None:
     """Features start in this process, and go to workers once their pace shows that it pays."""
-    jobs, started = computation.stages().get("Features", []), time.process_time()
+    jobs = computation.stages().get("Features", [])
+    started = time.process_time()
     for done, _ in enumerate(runner.map(jobs), 1):
         progress.show("Features", done / len(jobs), f"{done} of {len(jobs)}")
-        spent_s, left = time.process_time() - started, len(jobs) - done
+        spent_s = time.process_time() - started
+        left = len(jobs) - done
         pays = spent_s >= _TRIAL_S and spent_s / done * left > _WORTH_WORKERS_S
         if may_start_workers and pays and (workers := min(usable_cores(), left)) > 1:
             with Processes() as processes:

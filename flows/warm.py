@@ -15,7 +15,8 @@ def compile_kernels() -> None:
 
     windows = np.random.default_rng(0).standard_normal((40, 3, 100), np.float32)
     labels = np.arange(len(windows)) % 2
-    table, vectors = windows[:, 0, :4] + 4.0 * labels[:, None], windows[:, :, 0]
+    table = windows[:, 0, :4] + 4.0 * labels[:, None]
+    vectors = windows[:, :, 0]
     summaries(windows, with_median=True)
     madgwick(vectors, vectors, vectors, np.eye(4)[0], 0.02, 0.1)
     FastForestClassifier(1).fit(table, labels).predict(table)

@@ -16,7 +16,9 @@ from harcube.pipeline.trained import Trained
 from harcube.storage.formats import BUNDLE_FORMAT, versioned_json
 from harcube.storage.workspace import write_user_file
 
-_CARD, _STEPS, _ARRAYS = "harcube-model.json", "steps.json", "arrays/"
+_CARD = "harcube-model.json"
+_STEPS = "steps.json"
+_ARRAYS = "arrays/"
 """The card holds the format version. It comes first, so even the start of a bundle shows what it is."""
 _NAME_AT = 30
 """Where a zip file names its first member."""

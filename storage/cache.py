@@ -41,7 +41,8 @@ class Cache:
     def read_many(self, keys: Sequence[str]) -> dict[str, Entry]:
         entries = {}
         for path, content in self.workspace.read_many([f"cache/{key}" for key in keys]).items():
-            key, body = path.removeprefix("cache/"), content[_CHECKSUM_BYTES:]
+            key = path.removeprefix("cache/")
+            body = content[_CHECKSUM_BYTES:]
             if content[:_CHECKSUM_BYTES] == _checksum(key, body):
                 entries[key] = _decoded(body)
             else:
@@ -88,7 +89,8 @@ def _checksum(key: str, body: bytes) -> bytes:
 
 def _decoded(body: bytes) -> Entry:
     offset = body.index(b"\n") + 1
-    header, arrays = json.loads(body[:offset]), {}
+    header = json.loads(body[:offset])
+    arrays = {}
     for name, (dtype, shape) in header["arrays"].items():
         arrays[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape).copy()
         offset += arrays[name].nbytes

@@ -68,7 +68,8 @@ def open_cube(workspace: Workspace, name: str | Path) -> "xr.Dataset":
 
 
 def read_cube(workspace: Workspace, store: str) -> "xr.Dataset":
-    where, files = workspace.locate(store), workspace.read_store(store)
+    where = workspace.locate(store)
+    files = workspace.read_store(store)
     if not files:
         raise DamagedError(f"There is no cube at {where}. {_MEND}")
     attrs = versioned_json(files[STORE_MARKER], CUBE_FORMAT, where, _MEND, inside="attributes")

@@ -119,7 +119,8 @@ def _digest(described: dict[str, Any], activities: list[str], arrays: dict[str, 
 
 def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
     """Checked against the store's name, so that a lost or altered chunk cannot pass for data."""
-    where, files = workspace.locate(_path(store)), workspace.read_store(_path(store))
+    where = workspace.locate(_path(store))
+    files = workspace.read_store(_path(store))
     if not files:
         raise DamagedError(f"{where} is missing. {_MEND}")
     attrs = versioned_json(files[STORE_MARKER], SIGNALS_FORMAT, where, _MEND, inside="attributes")

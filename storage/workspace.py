@@ -43,7 +43,8 @@ class Workspace:
             )
             if not nearest.is_dir():
                 raise InputError(f"{nearest} is not a folder. Give --workspace a folder.")
-            self._fs, self._root = url_to_fs("file://")[0], Path(self.url).as_posix()
+            self._fs = url_to_fs("file://")[0]
+            self._root = Path(self.url).as_posix()
             return
         if not text.startswith("s3://"):
             raise InputError(f"Cannot use {text} as a workspace. Give a folder or s3://bucket/prefix.")

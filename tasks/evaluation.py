@@ -32,7 +32,8 @@ class CellsJob(Job):
 
     def run(self, cache: Cache) -> dict[str, Any]:
         """The outcomes by key. Only those that are ok are kept: a later run tries the others again."""
-        started, results = time.monotonic(), {}
+        started = time.monotonic()
+        results = {}
         sources: dict[tuple[int, ...], Callable[[str], CachedSource]] = {}
         for places, cells in self.groups:
             sample = Sample(

@@ -69,7 +69,8 @@ def unit_folder(unit: Unit, selection: Selection) -> str:
 def read_block(cache: Cache, sample: Sample, need: Need) -> Inputs:
     """Of every window of the sample. What the cache lacks is computed here."""
     keys = [f"{unit_folder(unit, sample.selection)}/{need.key}" for unit in sample.units]
-    stored, entries = cache.read_many(keys), []
+    stored = cache.read_many(keys)
+    entries = []
     for unit, key in zip(sample.units, keys, strict=True):
         if key not in stored:
             stored[key] = _entries(unit_recordings(cache, unit, sample.selection), [need])[0]
@@ -91,7 +92,8 @@ class FeaturesJob(Job):
     needs: tuple[Need, ...]
 
     def run(self, cache: Cache) -> None:
-        (unit,), selection = self.sample.units, self.sample.selection
+        (unit,) = self.sample.units
+        selection = self.sample.selection
         recordings = unit_recordings(cache, unit, selection)
         for spec in self.specs:
             store_index(cache, index_key(unit, selection, spec), recordings, spec)
@@ -121,7 +123,8 @@ def _entries(recordings: Sequence[Recording], needs: Sequence[Need]) -> list[Ent
     from harcube.signals.rotation import turned
     from harcube.signals.stream import segment_windows
 
-    spec, rotation = needs[0].signal, needs[0].rotation
+    spec = needs[0].signal
+    rotation = needs[0].rotation
     sensors = sorted({sensor for need in needs for sensor in need.sensors})
     blocks: list[list[Inputs]] = [[] for _ in needs]
     seconds = np.zeros(len(needs))

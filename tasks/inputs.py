@@ -16,7 +16,9 @@ class CachedSource:
     """Keeps what it read last in memory, for the folds and cells that follow."""
 
     def __init__(self, cache: Cache, sample: Sample, rotation: str = "none") -> None:
-        self._cache, self._sample, self._rotation = cache, sample, rotation
+        self._cache = cache
+        self._sample = sample
+        self._rotation = rotation
         self._kept: dict[str, Inputs] = {}
 
     def inputs(self, recipe: Recipe, *, copy: int = 0, pooled: bool = False) -> Inputs:

@@ -39,7 +39,8 @@ def store_index(cache: Cache, key: str, recordings: list[Recording], spec: Signa
 
 def unit_indices(cache: Cache, sample: Sample, spec: SignalSpec) -> list[WindowIndex]:
     keys = [index_key(unit, sample.selection, spec) for unit in sample.units]
-    stored, indices = cache.read_many(keys), []
+    stored = cache.read_many(keys)
+    indices = []
     for unit, key in zip(sample.units, keys, strict=True):
         entry = stored.get(key) or store_index(
             cache, key, unit_recordings(cache, unit, sample.selection), spec

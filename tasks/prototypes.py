@@ -79,7 +79,8 @@ def _distances(
 ) -> list[np.ndarray]:
     from harcube.shape.dtw import subsequence_dtw
 
-    keys, blocks = pool.distance_keys(sample), []
+    keys = pool.distance_keys(sample)
+    blocks = []
     for number in units:
         if (block := cache.read_matrix(keys[number])) is None:
             block = np.empty((0, len(drawn.arrays["rows"])), np.float32)

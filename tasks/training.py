@@ -30,7 +30,8 @@ class Seen:
 
 
 def fit_whole(cache: Cache, sample: Sample, cell: Cell, recorded: tuple[str, ...]) -> tuple[Trained, Seen]:
-    recipe, source = cell.recipe, CachedSource(cache, sample)
+    recipe = cell.recipe
+    source = CachedSource(cache, sample)
     index = window_index(cache, sample, recipe.signal)
     labels = label_windows(index, cell.labelling)
     fold = whole_fold(index, labels, cell.split)

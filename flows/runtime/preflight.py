@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
     from harcube.flows.runner import Runner
 
-_CONNECT_S, _HANDSHAKE_S = 5, 15
+_CONNECT_S = 5
+_HANDSHAKE_S = 15
 _DEFAULT_PORT = 8786
 
 
@@ -25,7 +26,8 @@ def check_address(scheduler: str) -> None:
     """Needs no Dask, whose client would try for half a minute."""
     try:
         address = urlsplit(scheduler if "://" in scheduler else f"tcp://{scheduler}")
-        host, port = address.hostname, address.port or _DEFAULT_PORT
+        host = address.hostname
+        port = address.port or _DEFAULT_PORT
     except ValueError:
         host = None
     if not host or address.scheme not in ("tcp", "tls", "ws", "wss"):

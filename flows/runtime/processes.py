@@ -137,7 +137,8 @@ class Processes:
         self, role: str, settings: dict[str, str], program: str = "harcube.flows.runtime.child"
     ) -> subprocess.Popen[bytes]:
         assert self.home
-        is_server, inherited = role.endswith("server"), dict(os.environ)
+        is_server = role.endswith("server")
+        inherited = dict(os.environ)
         if is_server or self.server:
             # Settings for the user's own database or server must not reach a private one.
             inherited = {key: value for key, value in inherited.items() if not key.startswith("PREFECT_")}

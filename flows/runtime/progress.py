@@ -29,7 +29,8 @@ class Progress:
         )
         self._is_live = visible and self._console.is_terminal
         self._task = self._bar.add_task("", total=None, status="")
-        self._stage, self._said = "", set[str]()
+        self._stage = ""
+        self._said = set[str]()
         self._started = self._logged = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -43,9 +44,11 @@ class Progress:
         self, stage: str, share: float | None = None, status: str = "", *, most_s: float | None = None
     ) -> None:
         """`share` of the stage is done. The time left follows from it, up to `most_s`."""
-        now, is_new = time.monotonic(), stage != self._stage
+        now = time.monotonic()
+        is_new = stage != self._stage
         if is_new:
-            self._stage, self._started = stage, now
+            self._stage = stage
+            self._started = now
             self._bar.remove_task(self._task)
             self._task = self._bar.add_task(stage, total=None if share is None else 1.0, status="")
         if share and share < 1 and not is_new:  # A stage that has just begun has no pace yet.

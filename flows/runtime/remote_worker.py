@@ -25,7 +25,8 @@ from harcube.tasks.job import perform
 _SHARED_PACKAGES = ("numpy", "scipy", "scikit-learn", "prefect")
 # liblinear and libsvm's probabilities draw from one generator a process, and a user's class may as well.
 _ON_GLOBAL_STATE = ("linear_svm", "logistic")
-_ADOPTING, _ALONE = threading.Lock(), threading.Lock()
+_ADOPTING = threading.Lock()
+_ALONE = threading.Lock()
 _adopted_runs: set[str] = set()
 _loaded_classes: dict[str, str] = {}
 
@@ -58,7 +59,8 @@ class Demands(Frozen):
 @cache
 def code_digest() -> str:
     """As it was when first asked, since a process keeps what it imported whatever is installed later."""
-    root, total = Path(harcube.__file__).parent, hashlib.sha256()
+    root = Path(harcube.__file__).parent
+    total = hashlib.sha256()
     files = (Path(folder, name) for folder, _, names in os.walk(root, followlinks=True) for name in names)
     for name in sorted(path.relative_to(root).as_posix() for path in files if path.suffix == ".py"):
         total.update(name.encode() + (root / name).read_bytes().replace(b"\r\n", b"\n"))

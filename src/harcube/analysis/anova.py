@@ -81,7 +81,8 @@ def anova_table(scores: np.ndarray, names: Sequence[str]) -> list[dict[str, Any]
         return []
     terms = _fitted_terms(data)
     design = data.design(terms)
-    gram, moments = design.T @ design, design.T @ data.centred
+    gram = design.T @ design
+    moments = design.T @ data.centred
     owner = np.repeat(np.arange(-1, len(terms)), [1, *(data.coefficients([term]) - 1 for term in terms)])
 
     def explained(included: Sequence[int]) -> tuple[float, int]:
@@ -124,7 +125,8 @@ def subset_table(scores: np.ndarray, names: Sequence[str]) -> list[dict[str, Any
     data = Observations(scores, names)
     if not data.varies:
         return []
-    count, rows = len(data.values), []
+    count = len(data.values)
+    rows = []
     for term in data.terms(len(data.names)):
         _, group, sizes = np.unique(data.groups(term), return_inverse=True, return_counts=True)
         residuals = data.centred - (np.bincount(group, data.centred) / sizes)[group]
@@ -174,7 +176,8 @@ def level_means(scores: np.ndarray, axes: Sequence[int]) -> np.ndarray:
     design = np.hstack([where[:, [axis]] == np.arange(size) for axis, size in enumerate(scores.shape)])
     centre = scores[scored].mean()
     weights = np.linalg.lstsq(design.astype(float), scores[scored] - centre, rcond=None)[0]
-    additive, counted = np.full(scores.shape, centre), np.ones(scores.shape, bool)
+    additive = np.full(scores.shape, centre)
+    counted = np.ones(scores.shape, bool)
     for axis, own in enumerate(np.split(weights, np.cumsum(scores.shape)[:-1])):
         rest = tuple(other for other in range(scores.ndim) if other != axis)
         additive = additive + np.expand_dims(own, rest)

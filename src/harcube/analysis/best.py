@@ -41,7 +41,8 @@ class Answer:
         return {name: levels[name] for name in choices(self.cube)}
 
     def interval(self, index: cells.Index) -> tuple[float, float] | None:
-        score, margin = float(self.scores[index]), float(self.margins[index])
+        score = float(self.scores[index])
+        margin = float(self.margins[index])
         return (max(score - margin, 0.0), min(score + margin, 1.0)) if np.isfinite(margin) else None
 
 
@@ -72,11 +73,15 @@ def answer(cube: xr.Dataset) -> Answer | None:
     if best is None:
         return None
     metric = cells.metric_name(cube)
-    scores, costs = cells.numbers(pooled, metric), cells.numbers(pooled, "cost_us")
-    margins, tied = np.full(scores.shape, np.nan), np.zeros(scores.shape, bool)
-    subjects, choosing = 0, None
+    scores = cells.numbers(pooled, metric)
+    costs = cells.numbers(pooled, "cost_us")
+    margins = np.full(scores.shape, np.nan)
+    tied = np.zeros(scores.shape, bool)
+    subjects = 0
+    choosing = None
     if metric in METRICS and "subject_confusion" in pooled:
-        score, ok = METRICS[metric], cells.is_ok(pooled)[..., None, None, None]
+        score = METRICS[metric]
+        ok = cells.is_ok(pooled)[..., None, None, None]
         by_subject = np.where(ok, cells.grid(pooled, "subject_confusion"), 0)
         by_fold = np.where(ok, cells.grid(pooled, "confusion"), 0)
         subjects = int(np.nan_to_num(by_subject[best]).any(axis=(1, 2)).sum())
@@ -123,7 +128,8 @@ def best_sentence(found: Answer) -> str:
 
 
 def certainty_sentences(found: Answer) -> list[str]:
-    count, sentences = int(np.isfinite(found.scores).sum()), []
+    count = int(np.isfinite(found.scores).sum())
+    sentences = []
     if count > 1 and found.interval(found.best):
         others = int(found.tied.sum()) - 1
         sentences.append(
@@ -183,7 +189,8 @@ def caveats(cube: xr.Dataset, found: Answer | None) -> list[str]:
             "The best choice uses the magnetometer, which also tells where and facing which way an activity "
             "was recorded. Trust it only if each activity was recorded in many places."
         )
-    status, reasons = cells.texts(cube, "status").reshape(-1), cells.texts(cube, "reason").reshape(-1)
+    status = cells.texts(cube, "status").reshape(-1)
+    reasons = cells.texts(cube, "reason").reshape(-1)
     for state, verb in (("skipped", "Skipped"), ("failed", "Failed")):
         if causes := Counter(reasons[status == state]):
             lead = ", most often" if len(causes) > 1 else ""

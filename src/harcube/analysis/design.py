@@ -52,12 +52,14 @@ class _Surrogate:
         self.known = known
         # On the logarithm of the error, the small differences among the best cells count.
         values = -np.log(1.02 - np.clip(scores.flat[known], 0, 1))
-        self.centre, self.scale = values.mean(), values.std() or 1.0
+        self.centre = values.mean()
+        self.scale = values.std() or 1.0
         self.inverse = np.linalg.inv(self.kernel(known, known) + _NOISE * np.eye(len(known)))
         self.weights = self.inverse @ ((values - self.centre) / self.scale)
 
     def kernel(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        first, second = np.unravel_index(rows, self.shape), np.unravel_index(columns, self.shape)
+        first = np.unravel_index(rows, self.shape)
+        second = np.unravel_index(columns, self.shape)
         varied = [axis for axis, size in enumerate(self.shape) if size > 1]
         differing = np.zeros((len(rows), len(columns)), np.uint8)
         for axis in varied:
@@ -86,7 +88,8 @@ def next_cells(scores: np.ndarray, available: np.ndarray, count: int, seed: int)
     Scores run from 0 to 1, and higher is better.
     """
     scores = np.atleast_1d(scores)
-    wanted, count = np.reshape(available, -1), max(count, 0)
+    wanted = np.reshape(available, -1)
+    count = max(count, 0)
     scored = np.isfinite(scores).any()
     ranked = likely_winners(scores) if scored else balanced_order(scores.shape, seed)
     ranked = ranked[wanted[ranked]]
@@ -95,10 +98,12 @@ def next_cells(scores: np.ndarray, available: np.ndarray, count: int, seed: int)
     # Shuffled, so that the seed breaks ties.
     shortlist = np.random.default_rng(seed).permutation(ranked[:_SHORTLIST])
     model = _Surrogate(scores)
-    expected, between = model.predict(shortlist), model.kernel(shortlist, model.known)
+    expected = model.predict(shortlist)
+    between = model.kernel(shortlist, model.known)
     explained = between @ model.inverse
     variance = 1 - (explained * between).sum(axis=1)
-    chosen, taught = [], np.zeros((count, len(shortlist)))
+    chosen = []
+    taught = np.zeros((count, len(shortlist)))
     for step in range(count):
         pick = int((expected + _OPTIMISM * np.sqrt(np.maximum(variance, 0))).argmax())
         chosen.append(shortlist[pick])

@@ -59,7 +59,8 @@ class Loss:
 
 
 def losses(cube: xr.Dataset) -> list[Loss]:
-    scores, matrix = pool_replicates(_scores_only(cube)), transfer_matrix(cube)
+    scores = pool_replicates(_scores_only(cube))
+    matrix = transfer_matrix(cube)
     found = [*_protocol_losses(scores), *_rotation_losses(scores)]
     return [loss for loss in (*found, None if matrix is None else _transfer_loss(matrix)) if loss]
 
@@ -168,7 +169,8 @@ def transfer_matrix(cube: xr.Dataset) -> xr.Dataset | None:
 
 
 def _by_tested_position(cube: xr.Dataset) -> xr.Dataset:
-    metric, names = cells.metric_name(cube), [*cells.factors(cube), "test_on"]
+    metric = cells.metric_name(cube)
+    names = [*cells.factors(cube), "test_on"]
     tested = cells.levels(cube, "test_position")
     # In the rows' order, so that the same position lies on the diagonal.
     order = dict.fromkeys([*(level for level in cells.levels(cube, "train_on") if level in tested), *tested])

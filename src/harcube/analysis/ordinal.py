@@ -19,8 +19,10 @@ def ordinal_table(scores: np.ndarray, names: Sequence[str]) -> list[dict[str, An
     terms = data.terms(1)
     if len(present) < 2 or not terms or len(bands) < 2 * (data.coefficients(terms) + len(present)):
         return []
-    full, rows = data.design(terms), []
-    best, rank = _log_likelihood(full[:, 1:], bands), np.linalg.matrix_rank(full)
+    full = data.design(terms)
+    rows = []
+    best = _log_likelihood(full[:, 1:], bands)
+    rank = np.linalg.matrix_rank(full)
     for term, name in zip(terms, data.names, strict=True):
         reduced = data.design([other for other in terms if other != term])
         statistic = max(2 * (best - _log_likelihood(reduced[:, 1:], bands)), 0.0)
@@ -53,7 +55,8 @@ def _log_likelihood(design: np.ndarray, bands: np.ndarray) -> float:
     reached = likelihood(parameters)
     for _ in range(100):
         high, low = cumulative(parameters)
-        up, down = high * (1 - high) / (high - low), low * (1 - low) / (high - low)
+        up = high * (1 - high) / (high - low)
+        down = low * (1 - low) / (high - low)
         gradients = upper * up[:, None] - lower * down[:, None]
         curvature = (upper.T * (up * (1 - 2 * high))) @ upper - (lower.T * (down * (1 - 2 * low))) @ lower
         step = np.linalg.lstsq(gradients.T @ gradients - curvature, gradients.sum(axis=0), rcond=1e-12)[0]
@@ -63,5 +66,6 @@ def _log_likelihood(design: np.ndarray, bands: np.ndarray) -> float:
             step /= 2
         if gain < 1e-8:
             break
-        parameters, reached = parameters + step, reached + gain
+        parameters = parameters + step
+        reached = reached + gain
     return reached

@@ -112,7 +112,8 @@ def ordinal_rows(cube: xr.Dataset, *, where: Where = None, metric: str | None = 
 
 
 def _replicates_last(cube: xr.Dataset, metric: str | None) -> tuple[np.ndarray, list[str]]:
-    scores, names = cells.effect_scores(cube, metric), cells.factors(cube)
+    scores = cells.effect_scores(cube, metric)
+    names = cells.factors(cube)
     if cells.REPLICATE in names:
         scores = np.moveaxis(scores, names.index(cells.REPLICATE), -1)
         names.remove(cells.REPLICATE)

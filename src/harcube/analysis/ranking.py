@@ -23,7 +23,8 @@ def rank_features(
     from sklearn.linear_model import RidgeClassifier
     from sklearn.preprocessing import minmax_scale
 
-    table, labels = np.asarray(table), np.asarray(labels)
+    table = np.asarray(table)
+    labels = np.asarray(labels)
     if table.shape != (len(labels), len(feature_names)):
         raise InputError(
             f"The table's shape is {table.shape}: give a row for each of the {len(labels)} labels "
@@ -66,7 +67,8 @@ def _permutation_importance(table: np.ndarray, codes: np.ndarray, random: np.ran
         unseen = np.setdiff1d(np.arange(len(table)), seen)
         if not len(unseen):
             continue
-        windows, truth = np.ascontiguousarray(table[unseen]), codes[unseen]
+        windows = np.ascontiguousarray(table[unseen])
+        truth = codes[unseen]
         accuracy = np.mean(tree.predict(windows, check_input=False) == truth)
         for column in np.flatnonzero(tree.feature_importances_):
             windows[:, column] = random.permutation(windows[:, column])

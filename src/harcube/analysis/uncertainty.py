@@ -35,7 +35,8 @@ def margins(confusions: np.ndarray, metric: Metric) -> np.ndarray:
 
 def tied_with(confusions: np.ndarray, best: np.ndarray, metric: Metric) -> np.ndarray:
     """Whether the 95% interval of each cell's difference from `best`, paired by subject, includes zero."""
-    counts, best = np.nan_to_num(confusions), np.nan_to_num(best)
+    counts = np.nan_to_num(confusions)
+    best = np.nan_to_num(best)
     present = counts.any(axis=(-2, -1)) | best.any(axis=(-2, -1))
     margin = _jackknife_margin(_without_each(best, metric) - _without_each(counts, metric), present)
     return np.asarray(metric(best.sum(axis=-3)) - metric(counts.sum(axis=-3)) <= margin + 1e-12)

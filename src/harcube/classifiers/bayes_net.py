@@ -32,7 +32,8 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
             _information_given_class(entropies, labels), int(entropies.gains.argmax())
         )
         self.log_prior_ = np.log(np.bincount(labels) / len(labels))
-        n_bins, n_classes = self.discretiser_.n_bins_, len(self.classes_)
+        n_bins = self.discretiser_.n_bins_
+        n_classes = len(self.classes_)
         tables = []
         for feature, parent in enumerate(self.parents_):
             shape = (n_bins[parent] if parent >= 0 else 1, n_bins[feature], n_classes)
@@ -80,12 +81,14 @@ def _information_given_class(entropies: BinnedEntropies, labels: np.ndarray) -> 
 
 def _widest_tree(weights: np.ndarray, root: int) -> np.ndarray:
     """Each node's parent in the maximum spanning tree, by Prim's method; −1 for the root."""
-    parents, link = np.full(len(weights), root), weights[root].copy()
+    parents = np.full(len(weights), root)
+    link = weights[root].copy()
     outside = np.arange(len(weights)) != root
     while outside.any():
         node = np.where(outside, link, -np.inf).argmax()
         outside[node] = False
         closer = outside & (weights[node] > link + 1e-12)
-        parents[closer], link[closer] = node, weights[node, closer]
+        parents[closer] = node
+        link[closer] = weights[node, closer]
     parents[root] = -1
     return parents

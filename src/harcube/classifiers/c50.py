@@ -61,7 +61,8 @@ class C50Classifier(ClassifierMixin, BaseEstimator):
 
 def _as_arrays(root: Any, classes: int) -> dict[str, np.ndarray]:
     """Nodes in breadth-first order. A right child follows its left one, and a leaf's `left` is 0."""
-    nodes, lefts = [root], []
+    nodes = [root]
+    lefts = []
     for node in nodes:
         lefts.append(0 if node.is_leaf else len(nodes))
         if not node.is_leaf:

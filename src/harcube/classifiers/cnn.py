@@ -48,18 +48,21 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
             from harcube.classifiers.cnn_training import train
         except ImportError as error:
             raise UnavailableError('Training a CNN needs JAX: pip install "harcube[cnn]"') from error
-        series, labels = series_of(X, self.channels), np.asarray(y)
+        series = series_of(X, self.channels)
+        labels = np.asarray(y)
         if not len(series) or labels.shape != (len(series),):
             raise InputError(
                 f"Got {len(series)} windows and labels of shape {labels.shape}: pass one for each."
             )
         classes, codes = np.unique(labels, return_inverse=True)
-        rng, net = np.random.default_rng(self.random_state), ARCHITECTURES[self.architecture]
+        rng = np.random.default_rng(self.random_state)
+        net = ARCHITECTURES[self.architecture]
         weights = initial_weights(net, series.shape[1], len(classes), rng)
         self.classes_ = np.array(classes.tolist())
         self.n_samples_ = series.shape[1]
         self.n_parameters_ = sum(values.size for values in weights)
-        self.mean_, self.scale_ = float(series.mean(dtype=float)), float(series.std(dtype=float)) or 1.0
+        self.mean_ = float(series.mean(dtype=float))
+        self.scale_ = float(series.std(dtype=float)) or 1.0
         self.weights_ = train(
             net,
             weights,

@@ -59,7 +59,8 @@ def logits(
 
 
 def _convolve(xp: Any, maps: Any, kernels: Any, biases: Any) -> Any:
-    length, batch = maps.shape[1] - _KERNEL + 1, maps.shape[2]
+    length = maps.shape[1] - _KERNEL + 1
+    batch = maps.shape[2]
     taps = xp.concatenate([maps[:, tap : tap + length] for tap in range(_KERNEL)])
     return (kernels @ taps.reshape(len(taps), -1) + biases).reshape(-1, length, batch)
 

@@ -50,8 +50,10 @@ class PerceptronClassifier(ClassifierMixin, BaseEstimator):
         self.hidden_weights_, weights = network.coefs_
         self.hidden_bias_, bias = network.intercepts_
         if n_classes == 2:  # One logit equals a softmax whose first class scores 0.
-            weights, bias = np.pad(weights, ((0, 0), (1, 0))), np.pad(bias, (1, 0))
-        self.output_weights_, self.output_bias_ = weights, bias
+            weights = np.pad(weights, ((0, 0), (1, 0)))
+            bias = np.pad(bias, (1, 0))
+        self.output_weights_ = weights
+        self.output_bias_ = bias
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:

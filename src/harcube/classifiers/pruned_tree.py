@@ -50,7 +50,8 @@ class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
         children[is_leaf] = np.flatnonzero(is_leaf)[:, None]
         self.children_ = (np.cumsum(kept) - 1)[children[kept]]
         self.feature_ = np.where(is_leaf, 0, tree.feature)[kept]
-        self.threshold_, self.shares_ = tree.threshold[kept], shares[kept]
+        self.threshold_ = tree.threshold[kept]
+        self.shares_ = shares[kept]
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -68,5 +69,6 @@ def _pessimistic_errors(counts: np.ndarray, confidence: float) -> np.ndarray:
     """For nodes × classes, each node's windows times the upper limit of its error rate as a leaf."""
     from scipy.special import betaincinv
 
-    windows, right = counts.sum(axis=1), counts.max(axis=1)
+    windows = counts.sum(axis=1)
+    right = counts.max(axis=1)
     return windows * betaincinv(windows - right + 1, right, 1 - confidence)

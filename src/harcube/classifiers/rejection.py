@@ -119,12 +119,14 @@ class Rejector(BaseEstimator):
         return [gamma * factor for factor in _GAMMA_FACTORS] if tune else [gamma]
 
     def _calibrate(self, splits: list[_Split], gamma: float) -> _Calibration:
-        known, unknown = [], []
+        known = []
+        unknown = []
         for split in splits:
             machine = _support(split.training, gamma)
             known.append(_log_density(split.held_out, *machine, gamma))
             unknown.append(_log_density(split.outliers, *machine, gamma))
-        held_out, outlying = np.sort(np.concatenate(known)), np.concatenate(unknown)
+        held_out = np.sort(np.concatenate(known))
+        outlying = np.concatenate(unknown)
         # The margin keeps rounding from deciding the fate of rows that tie with the threshold.
         threshold = float(np.quantile(held_out, self.false_rejection, method="lower")) - 1e-9
         if not len(outlying):
@@ -169,11 +171,13 @@ class Rejector(BaseEstimator):
             held_out = folds[rows] == fold
             parts = known[rows[~held_out][:_TRAINING_ROWS]], known[rows[held_out]], unknown[strange_rows]
             splits.append(_Split(*(part - parts[0].mean(axis=0) for part in parts)))
-        self.centre_, self.n_features_in_ = table.mean(axis=0), table.shape[1]
+        self.centre_ = table.mean(axis=0)
+        self.n_features_in_ = table.shape[1]
         sample = table[rows[:_TRAINING_ROWS]] - self.centre_
         trials = [self._calibrate(splits, gamma) for gamma in self._gammas(sample, len(strange) > 0)]
         best = max(trials, key=lambda trial: trial.merit)
-        self.gamma_, self.threshold_ = best.gamma, best.threshold
+        self.gamma_ = best.gamma
+        self.threshold_ = best.threshold
         self.vectors_, self.weights_ = _support(sample, best.gamma)
         return self
 

@@ -102,7 +102,8 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         shown = list(range(len(names)))
         resting = [column for column in shown if _AT_REST.search(names[column])]
         moving = [column for column in shown if not _NOT_IN_MOTION.search(names[column])]
-        self.gate_column_, self.gate_threshold_ = -1, 0.0
+        self.gate_column_ = -1
+        self.gate_threshold_ = 0.0
         if _GATE not in names or not resting:
             return [shown]
         gate = X[:, names.index(_GATE)]
@@ -110,7 +111,8 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         threshold = float(gate.min() + gate.max()) / 2
         if np.bincount(gate > threshold, minlength=2).min() < _MIN_EXPERT_ROWS:
             return [moving if gate.mean() > 0.5 else shown]
-        self.gate_column_, self.gate_threshold_ = names.index(_GATE), threshold
+        self.gate_column_ = names.index(_GATE)
+        self.gate_threshold_ = threshold
         return [resting, moving]
 
     def _expert_of(self, X: np.ndarray) -> np.ndarray:
@@ -189,7 +191,8 @@ def _linear(
     if len(seen) > 1:
         fitted = LogisticRegression(C=0.03, tol=1e-3, max_iter=500).fit(table[rows], codes[rows])
         own = seen[-len(fitted.coef_) :]  # Two classes share one row of coefficients.
-        slopes[:, own], biases[own] = fitted.coef_.T, fitted.intercept_
+        slopes[:, own] = fitted.coef_.T
+        biases[own] = fitted.intercept_
     return [slopes, biases]
 
 

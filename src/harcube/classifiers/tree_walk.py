@@ -27,15 +27,19 @@ def find_leaves(
     table: np.ndarray, roots: np.ndarray, children: np.ndarray, feature: np.ndarray, threshold: np.ndarray
 ) -> np.ndarray:
     """Trees × windows: the leaf that each window reaches, going right where it is above the threshold."""
-    values, next_node = np.ascontiguousarray(table).ravel(), children.ravel()
+    values = np.ascontiguousarray(table).ravel()
+    next_node = children.ravel()
     nodes = np.repeat(roots.astype(np.intp), len(table))
     row_starts = np.tile(np.arange(len(table)) * table.shape[1], len(roots))
-    leaves, walkers = np.empty_like(nodes), np.arange(len(nodes))
+    leaves = np.empty_like(nodes)
+    walkers = np.arange(len(nodes))
     while len(walkers):
         for _ in range(_LEVELS_BETWEEN_SWEEPS):
             goes_right = values.take(row_starts + feature.take(nodes)) > threshold.take(nodes)
             nodes = next_node.take(2 * nodes + goes_right)
         leaves[walkers] = nodes
         walking = np.flatnonzero(next_node.take(2 * nodes) != nodes)
-        walkers, nodes, row_starts = walkers.take(walking), nodes.take(walking), row_starts.take(walking)
+        walkers = walkers.take(walking)
+        nodes = nodes.take(walking)
+        row_starts = row_starts.take(walking)
     return leaves.reshape(len(roots), len(table))

@@ -24,7 +24,8 @@ def fit_model(
     """The model of a fold's training side, and the rows that it learned from."""
     rows = balanced(fold.train, index, labels, recipe.balance, recipe.seed)
     people = np.unique([recording["subject"] for recording in index.recordings], return_inverse=True)[1]
-    training, outliers = Rows(source, rows), Rows(source, fold.outliers)
+    training = Rows(source, rows)
+    outliers = Rows(source, fold.outliers)
     model = RecipeModel(recipe)
     model.fit(training, labels.codes[rows], people[index.recording[rows]], outliers=outliers, memo=memo)
     return model, training

@@ -65,7 +65,8 @@ def index_windows(recordings: Sequence[Recording], spec: SignalSpec) -> WindowIn
     indices = []
     for recording in recordings:
         scale = recording.rate_hz / spec.rate_hz
-        shares, runs = [], []
+        shares = []
+        runs = []
         for run, segment in enumerate(recording.segments):
             labels = recording.labels[segment.start : segment.stop]
             starts = np.arange(window_count(spec, len(labels), recording.rate_hz)) * spec.step
@@ -88,13 +89,17 @@ def index_windows(recordings: Sequence[Recording], spec: SignalSpec) -> WindowIn
 def joined(indices: Sequence[WindowIndex], spec: SignalSpec) -> WindowIndex:
     activities = tuple(sorted({activity for index in indices for activity in index.activities}))
     total = sum(map(len, indices))
-    recording, run, shares = np.zeros(total, int), np.zeros(total, int), np.zeros((total, len(activities)))
+    recording = np.zeros(total, int)
+    run = np.zeros(total, int)
+    shares = np.zeros((total, len(activities)))
     recordings: list[dict[str, str]] = []
     start = runs = 0
     for index in indices:
         rows = slice(start, start + len(index))
-        recording[rows], run[rows] = index.recording + len(recordings), index.run + runs
+        recording[rows] = index.recording + len(recordings)
+        run[rows] = index.run + runs
         shares[rows, [activities.index(activity) for activity in index.activities]] = index.shares
         recordings += index.recordings
-        start, runs = rows.stop, runs + index.run.max(initial=-1) + 1
+        start = rows.stop
+        runs = runs + index.run.max(initial=-1) + 1
     return WindowIndex(recordings, recording, run, activities, shares, (spec.size - 1) // spec.step)

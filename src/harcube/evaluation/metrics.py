@@ -40,7 +40,8 @@ def sensitivity_and_specificity(confusion: np.ndarray, labels: list[str]) -> tup
     """Of the one class against `other` where that is the task, else the means over the classes."""
     negatives = confusion.sum() - confusion.sum(axis=1)
     false_alarms = confusion.sum(axis=0) - _hits(confusion)
-    sensitivity, specificity = recalls(confusion), 1 - ratio(false_alarms, negatives)
+    sensitivity = recalls(confusion)
+    specificity = 1 - ratio(false_alarms, negatives)
     counted = np.isfinite(sensitivity)
     if counted.sum() == 2:
         counted &= np.array(labels) != "other"

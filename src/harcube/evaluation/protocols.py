@@ -41,7 +41,9 @@ def whole_fold(index: WindowIndex, labels: Labels, split: Split) -> Fold:
 
 def make_folds(index: WindowIndex, labels: Labels, split: Split, seed: int) -> list[Fold]:
     whole = whole_fold(index, labels, split)
-    known, tested, outliers = whole.train, whole.test, whole.outliers
+    known = whole.train
+    tested = whole.test
+    outliers = whole.outliers
     folds = [
         Fold(name, known[train[known]], tested[test[tested]], outliers[train[outliers]])
         for name, train, test in _masks(index, labels, split, np.random.default_rng(seed))
@@ -57,8 +59,10 @@ def make_folds(index: WindowIndex, labels: Labels, split: Split, seed: int) -> l
 
 def _masks(index: WindowIndex, labels: Labels, split: Split, rng: np.random.Generator) -> _Masks:
     codes = labels.codes
-    protocol, count = split.protocol, split.folds or DEFAULT_FOLDS.get(split.protocol, 1)
-    subject, position = index.attribute("subject"), index.attribute("position")
+    protocol = split.protocol
+    count = split.folds or DEFAULT_FOLDS.get(split.protocol, 1)
+    subject = index.attribute("subject")
+    position = index.attribute("position")
     if attribute := held_out_attribute(protocol):
         return _hold_out(index.attribute(attribute))
     match protocol:

@@ -33,7 +33,9 @@ def fit_hmm(model: RecipeModel, index: WindowIndex, labels: Labels, train: np.nd
 class Tally:
     def __init__(self, cell: Cell, index: WindowIndex, labels: Labels, test_source: Source) -> None:
         self.cell = cell
-        self._index, self._labels, self._source = index, labels, test_source
+        self._index = index
+        self._labels = labels
+        self._source = test_source
         self._subject = index.attribute("subject")
         self._person = np.unique(self._subject, return_inverse=True)[1]
         self._tested: list[tuple[str, np.ndarray, np.ndarray]] = []
@@ -60,13 +62,15 @@ class Tally:
         self._outcome.details.setdefault("notes", []).append(text)
 
     def _predict(self, fold: Fold, model: RecipeModel) -> np.ndarray:
-        smoothing, run = self.cell.recipe.smoothing, self._index.run
+        smoothing = self.cell.recipe.smoothing
+        run = self._index.run
         # A smoother meets every window of a run, as it would in use: leaving out the unlabelled and the
         # mixed ones would show it where the activities change.
         rows = fold.test if smoothing == "none" else np.flatnonzero(np.isin(run, run[fold.test]))
         hmm = fit_hmm(model, self._index, self._labels, fold.train) if smoothing == "hmm" else None
         verdicts = judge(model, Rows(self._source, rows), with_probabilities=hmm is not None)
-        places, unknown = np.arange(len(rows)), self._labels.unknown_code
+        places = np.arange(len(rows))
+        unknown = self._labels.unknown_code
         predicted = np.concatenate(
             [
                 Decider(model.classes_, unknown, smoothing, hmm).push(verdicts[own], last=True)[0]
@@ -86,14 +90,17 @@ class Tally:
         self._outcome.measures["cost_us"] = features_us + 1e6 * (time.process_time() - started) / len(sample)
         if hasattr(model.representation_, "describe"):
             shown = replace(training[:: max(1, len(training) // _DESCRIBED_WINDOWS)], may_pool=False)
-            values, codes = shown.inputs(model.recipe).values, self._labels.codes[shown.rows]
+            values = shown.inputs(model.recipe).values
+            codes = self._labels.codes[shown.rows]
             self._outcome.details |= model.representation_.describe(values, codes, list(self._labels.classes))
 
     def outcome(self) -> Outcome:
-        outcome, labels = self._outcome, self._labels
+        outcome = self._outcome
+        labels = self._labels
         fold = np.concatenate([np.full(len(rows), name) for name, rows, _ in self._tested])
         rows = np.concatenate([rows for _, rows, _ in self._tested])
-        true, predicted = labels.codes[rows], np.concatenate([predicted for *_, predicted in self._tested])
+        true = labels.codes[rows]
+        predicted = np.concatenate([predicted for *_, predicted in self._tested])
         with_unknown = self.cell.recipe.rejection is not None or labels.unknown_code in true
         outcome.labels = [*labels.classes, *[UNKNOWN] * with_unknown]
         size = len(outcome.labels)
@@ -103,7 +110,8 @@ class Tally:
             counts = np.bincount((codes * size + true) * size + predicted, minlength=len(names) * size**2)
             return dict(zip(names.tolist(), counts.reshape(-1, size, size).tolist(), strict=True))
 
-        outcome.by_fold, outcome.by_subject = matrices(fold), matrices(self._subject[rows])
+        outcome.by_fold = matrices(fold)
+        outcome.by_subject = matrices(self._subject[rows])
         outcome.by_position = matrices(self._index.attribute("position")[rows])
         outcome.selection_rate = {name: count / len(self._tested) for name, count in self._kept.items()}
         outcome.measures |= {"fit_s": self._fit_s, "predict_s": self._predict_s, "n_windows": len(set(rows))}

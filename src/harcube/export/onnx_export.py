@@ -21,7 +21,8 @@ _DEFINITIONS_FORMAT = 1
 _TOLERANCE = 1e-3
 # Rounding can tip a window over a tree's threshold or a machine's margin.
 _AGREEING_SHARE = 0.995
-_TRIAL_SUBJECTS, _TRIAL_WINDOWS = 2, 10
+_TRIAL_SUBJECTS = 2
+_TRIAL_WINDOWS = 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Export:
 
 def export(trained: Trained) -> Export:
     """Refuses unless ONNX Runtime gives the model's own labels and probabilities."""
-    recipe, chain = trained.recipe, trained.chain
+    recipe = trained.recipe
+    chain = trained.chain
     if recipe.members or recipe.takes_windows:
         kind = (None if recipe.members else recipe.representation) or recipe.classifier
         raise UnavailableError(
@@ -45,11 +47,13 @@ def export(trained: Trained) -> Export:
 
     from harcube.export.onnx_steps import to_onnx
 
-    labels, (names,) = [trained.classes[code] for code in chain.classes_], trained.input_names
+    labels = [trained.classes[code] for code in chain.classes_]
+    (names,) = trained.input_names
     content = to_onnx(chain, len(names), labels).SerializeToString()
     windows = _trial_windows(recipe)
     rows = trained.rows({recipe.signal: windows})
-    table, own = rows.inputs(recipe).values, judge(chain, rows, with_probabilities=True)
+    table = rows.inputs(recipe).values
+    own = judge(chain, rows, with_probabilities=True)
     session = InferenceSession(content, providers=["CPUExecutionProvider"])
     label, probabilities = session.run(["label", "probabilities"], {"features": table})
     differences = np.abs(probabilities - own.probabilities).max(axis=1)
@@ -59,7 +63,8 @@ def export(trained: Trained) -> Export:
             f"The ONNX form agrees with the model on only {share:.1%} of the trial windows, so nothing is "
             "written. Train with scaling, or with another classifier."
         )
-    samples, shown = as_windows(recipe.signal, windows), int(np.argmax(is_same))
+    samples = as_windows(recipe.signal, windows)
+    shown = int(np.argmax(is_same))
     definitions = {
         "format_version": _DEFINITIONS_FORMAT,
         "harcube": installed_version("harcube"),

@@ -9,7 +9,8 @@ from onnx import ModelProto, NodeProto, TensorProto, helper, numpy_helper
 from harcube.export.portable.tree_twins import Trees
 
 # Old enough for the runtimes on phones.
-_OPSETS, _IR_VERSION = {"": 17, "ai.onnx.ml": 3}, 8
+_OPSETS = {"": 17, "ai.onnx.ml": 3}
+_IR_VERSION = 8
 
 
 class Graph:
@@ -52,7 +53,8 @@ class Graph:
         """`table` has the precision of the trees."""
         nodes = np.arange(len(trees.feature))
         tree = np.searchsorted(trees.roots, nodes, side="right") - 1
-        root, is_leaf = trees.roots[tree], trees.children[:, 0] == nodes
+        root = trees.roots[tree]
+        is_leaf = trees.children[:, 0] == nodes
         children = np.where(is_leaf[:, None], 0, trees.children - root[:, None])
         if trees.single_precision:  # Rounded down, a threshold parts float32 values exactly as it did.
             largest = np.finfo(np.float32).max

@@ -24,7 +24,8 @@ _ACTIVATIONS = {"identity": "Identity", "logistic": "Sigmoid", "tanh": "Tanh", "
 
 def to_onnx(chain: RecipeModel, n_features: int, labels: list[str]) -> ModelProto:
     """Scaling, selector and classifier."""
-    graph, classifier = Graph(), chain.classifier_
+    graph = Graph()
+    classifier = chain.classifier_
     if type(classifier) not in (*_PROBABILITIES, SupportVectors, FastSVC):
         raise UnavailableError(
             f"The classifier {chain.recipe.classifier.kind} has no ONNX form. Train another, such as robust, "
@@ -43,7 +44,8 @@ def to_onnx(chain: RecipeModel, n_features: int, labels: list[str]) -> ModelProt
 
 def _front(graph: Graph, chain: RecipeModel, n_features: int) -> str:
     """In float64, as in training, so that a tree meets the same values."""
-    scaler, selector = chain.scaler_, chain.selector_
+    scaler = chain.scaler_
+    selector = chain.selector_
     if scaler is None and selector is None:
         return "features"
     table = graph.cast("features", np.float64)
@@ -109,9 +111,11 @@ def _boosting(graph: Graph, table: str, model: Boosting) -> str:
 
 
 def _fast_trees(graph: Graph, table: str, model: Any) -> str:
-    is_leaf, nodes = model.feature_ < 0, np.arange(len(model.feature_))
+    is_leaf = model.feature_ < 0
+    nodes = np.arange(len(model.feature_))
     children = np.where(is_leaf, nodes, [model.child_, model.child_ + 1]).T
-    feature, threshold = np.where(is_leaf, 0, model.feature_), np.where(is_leaf, 0, model.threshold_)
+    feature = np.where(is_leaf, 0, model.feature_)
+    threshold = np.where(is_leaf, 0, model.threshold_)
     nodes_of = (children, feature, threshold, np.where(is_leaf, model.child_, 0), model.shares_)
     return _mean_leaf(graph, table, Trees(model.n_features_in_, model.roots_, *nodes_of, True))
 
@@ -121,7 +125,8 @@ def _single_trees(graph: Graph, table: str, model: C50Classifier | PrunedTreeCla
 
 
 def _robust(graph: Graph, table: str, model: robust.RobustClassifier) -> str:
-    n_classes, logits = len(model.classes_), []
+    n_classes = len(model.classes_)
+    logits = []
     for expert in model.experts_:
         own = graph.standardised(graph.columns(table, expert["columns"]), expert["mean"], expert["scale"])
         own = graph.add("Clip", own, -robust._CLIP_DEVIATIONS, robust._CLIP_DEVIATIONS)
@@ -152,7 +157,8 @@ def _similarities(graph: Graph, table: str, kernel: Kernel) -> str:
             else graph.add("Tanh", products)
         )
     centre = kernel.vectors.mean(axis=0)
-    table, vectors = graph.add("Sub", table, centre), kernel.vectors - centre
+    table = graph.add("Sub", table, centre)
+    vectors = kernel.vectors - centre
     squares = graph.affine(table, -2 * vectors.T, (vectors**2).sum(axis=1))
     squares = graph.add("Add", squares, graph.row_sums(graph.add("Mul", table, table)))
     return graph.add("Exp", graph.add("Mul", squares, -kernel.gamma))

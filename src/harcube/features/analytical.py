@@ -52,11 +52,13 @@ class AnalyticalTransform(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         values = as_windows(X)
-        means, components = {}, {}
+        means = {}
+        components = {}
         for name, stream in self._streams(values):
             means[name] = stream.mean(axis=0)
             components[name] = learn_axes(stream - means[name], y, self.reduction, self.dimensions)
-        self.means_, self.components_ = means, components
+        self.means_ = means
+        self.components_ = components
         self.window_shape_ = values.shape[1:]
         return self
 

@@ -12,8 +12,12 @@ _BLOCK_WINDOWS = 256
 # Changes of gait fade in between these spreads of acc's magnitude, in m/s².
 _GAIT_SPREADS = (0.3, 0.8)
 # Gains are log-normal with these deviations.
-_VIGOUR, _HORIZONTAL_GAIN, _TURNING_GAIN, _SHARPNESS = 0.35, 0.35, 0.4, 0.55
-_BOUNCE, _EQUALISER = 0.45, 0.4
+_VIGOUR = 0.35
+_HORIZONTAL_GAIN = 0.35
+_TURNING_GAIN = 0.4
+_SHARPNESS = 0.55
+_BOUNCE = 0.45
+_EQUALISER = 0.4
 _EQUALISER_HZ = (0.5, 1.0, 2.0, 3.5, 6.0, 12.0)
 _MAX_LOG_PACE = 0.25
 _RESTING_LOG_PACE = 0.1
@@ -33,7 +37,8 @@ def robust_augment(windows: Windows, rng: np.random.Generator) -> Windows:
     for start in range(0, len(motion), _BLOCK_WINDOWS):
         block = motion[start : start + _BLOCK_WINDOWS]
         original = frame.without_dropouts(block.astype(float))
-        acc, gyro = original[:, :3], original[:, 3:] if block.shape[1] == 6 else np.zeros_like(original)
+        acc = original[:, :3]
+        gyro = original[:, 3:] if block.shape[1] == 6 else np.zeros_like(original)
         block[:] = _Variation(acc, gyro, operators, rng).motion()[:, : block.shape[1]]
     values = windows.values.copy()
     for sensor, xyz in zip(("acc", "gyro"), np.split(motion, motion.shape[1] // 3, axis=1), strict=False):
@@ -49,7 +54,8 @@ class _Variation:
     def __init__(
         self, acc: np.ndarray, gyro: np.ndarray, operators: Operators, rng: np.random.Generator
     ) -> None:
-        self.operators, self.rng = operators, rng
+        self.operators = operators
+        self.rng = rng
         self.each = (len(acc), 1, 1)
         self.gait = np.interp(frame.length(acc).std(axis=1), _GAIT_SPREADS, (0, 1)).reshape(self.each)
         steady = frame.turned(frame.attitudes(gyro, operators.rate_hz), acc)
@@ -69,11 +75,14 @@ class _Variation:
             (self._change_attachment, 0.7),
             (self._change_steps, 0.3),
         ):
-            linear, gyro = self.linear.copy(), self.gyro.copy()
+            linear = self.linear.copy()
+            gyro = self.gyro.copy()
             change()
             spared = self.rng.random(len(linear)) >= share
-            self.linear[spared], self.gyro[spared] = linear[spared], gyro[spared]
-        rate_hz, gyro = self.operators.rate_hz, self.gyro + self.bias
+            self.linear[spared] = linear[spared]
+            self.gyro[spared] = gyro[spared]
+        rate_hz = self.operators.rate_hz
+        gyro = self.gyro + self.bias
         to_device = frame.attitudes(gyro, rate_hz).swapaxes(0, 1)
         acc = frame.turned(to_device, self.linear + self.gravity)
         # The phone sits elsewhere on the limb, mostly higher or lower.
@@ -130,7 +139,8 @@ class _Variation:
             return _filtered(values, np.exp(gains @ bands))
 
         level = frame.across(self.linear, self.up)
-        self.linear, self.gyro = equalised(self.linear - level) + equalised(level), equalised(self.gyro)
+        self.linear = equalised(self.linear - level) + equalised(level)
+        self.gyro = equalised(self.gyro)
 
     def _change_vigour(self) -> None:
         self.linear += (self._gain(_HORIZONTAL_GAIN) - 1) * frame.across(self.linear, self.up)
@@ -142,7 +152,8 @@ class _Variation:
         reach = _RESTING_LOG_PACE + self.gait * (_MAX_LOG_PACE - _RESTING_LOG_PACE)
         pace = np.exp(reach * self.rng.uniform(-1, 1, self.each))
         both = pace * _replayed(np.concatenate([self.linear, self.gyro], axis=1), pace[:, 0])
-        self.linear, self.gyro = both[:, :3], both[:, 3:]
+        self.linear = both[:, :3]
+        self.gyro = both[:, 3:]
 
     def _change_attachment(self) -> None:
         """Softer or harder shoes, and a pocket that rings like a damped spring."""
@@ -151,7 +162,8 @@ class _Variation:
         ratio = self._sometimes() * self._hertz() / self.rng.uniform(*_RESONANCE_HZ, self.each)
         response = 1 / (1 - ratio**2 + 2j * self.rng.uniform(*_DAMPING, self.each) * ratio)
         both = _filtered(both, response)
-        self.linear, self.gyro = both[:, :3], both[:, 3:]
+        self.linear = both[:, :3]
+        self.gyro = both[:, 3:]
 
     def _change_steps(self) -> None:
         """A phone feels its own side's steps more, rattles on impact, leans, and swings with a limb."""
@@ -182,7 +194,8 @@ def _replayed(values: np.ndarray, pace: np.ndarray) -> np.ndarray:
     n_windows, _, n_samples = values.shape
     lags = frame.repeat_lags(values, np.ones((n_windows, n_samples), bool))[:, None]
     positions = pace * np.arange(n_samples)
-    total, weights = np.zeros_like(values), np.zeros_like(positions)
+    total = np.zeros_like(values)
+    weights = np.zeros_like(positions)
     for offset in range(-2, 4):
         source = positions.astype(int) + offset
         weight = np.sinc(positions - source) * np.sinc((positions - source) / 3)

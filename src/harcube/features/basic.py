@@ -52,7 +52,9 @@ class _Statistics:
     """One attribute a feature type, windows × channels, each computed at most once."""
 
     def __init__(self, values: np.ndarray, rate_hz: float, moments: np.ndarray, order: np.ndarray) -> None:
-        self._values, self._rate_hz, self._samples = values, rate_hz, values.shape[2]
+        self._values = values
+        self._rate_hz = rate_hz
+        self._samples = values.shape[2]
         self.mean, self.variance, self.absolute_difference = moments
         self.min, self.max, self.median = order
 

@@ -12,16 +12,21 @@ _LANES = 16
 @lru_cache(maxsize=16)
 def _median_network(size: int) -> np.ndarray:
     """The comparisons of Batcher's merge exchange sort that the middle values depend on."""
-    index, top, stages = np.arange(size), 1 << (size - 1).bit_length() >> 1, []
+    index = np.arange(size)
+    top = 1 << (size - 1).bit_length() >> 1
+    stages = []
     bit = top
     while bit:
-        reach, wanted, distance = top, 0, bit
+        reach = top
+        wanted = 0
+        distance = bit
         while distance:
             low = index[(index & bit == wanted) & (index + distance < size)]
             stages.append(np.column_stack([low, low + distance]))
             reach, wanted, distance = reach >> 1, bit, reach - bit
         bit >>= 1
-    needed, kept = np.isin(index, [(size - 1) // 2, size // 2]), [np.empty((0, 2), int)]
+    needed = np.isin(index, [(size - 1) // 2, size // 2])
+    kept = [np.empty((0, 2), int)]
     for pairs in reversed(stages):
         kept.append(pairs[needed[pairs].any(axis=1)])
         needed[kept[-1]] = True
@@ -46,14 +51,19 @@ def _summarise(
         total = squares = distances = widen(low) * 0
         for i in range(0, size * _LANES, _LANES):
             value = load16(lanes, i)
-            low, high, total = minimum(low, value), maximum(high, value), total + widen(value)
+            low = minimum(low, value)
+            high = maximum(high, value)
+            total = total + widen(value)
         mean = total / size
         for i in range(0, size * _LANES, _LANES):
             centred = widen(load16(lanes, i)) - mean
-            squares, distances = squares + centred * centred, distances + maximum(centred, 0 - centred)
+            squares = squares + centred * centred
+            distances = distances + maximum(centred, 0 - centred)
         for pair in range(len(network)):
-            i, j = network[pair, 0], network[pair, 1]
-            one, other = load16(lanes, i), load16(lanes, j)
+            i = network[pair, 0]
+            j = network[pair, 1]
+            one = load16(lanes, i)
+            other = load16(lanes, j)
             store(lanes, i, minimum(one, other))
             store(lanes, j, maximum(one, other))
         middle = load16(lanes, (size - 1) // 2 * _LANES) + load16(lanes, size // 2 * _LANES)
@@ -74,7 +84,8 @@ def summaries(values: np.ndarray, *, with_median: bool) -> tuple[np.ndarray, np.
     *shape, size = values.shape
     series = np.ascontiguousarray(values, np.float32).reshape(-1, size)
     width = -(-len(series) // _LANES) * _LANES
-    moments, order = np.empty((3, width)), np.empty((3, width), np.float32)
+    moments = np.empty((3, width))
+    order = np.empty((3, width), np.float32)
     _summarise(
         series, _median_network(size if with_median else 1), aligned_zeros(size * _LANES), moments, order
     )

@@ -60,7 +60,8 @@ def attitudes(gyro: np.ndarray, rate_hz: float) -> np.ndarray:
     quaternions = np.zeros((4, n_samples, n_windows))
     quaternions[0, 0] = 1
     for sample in range(n_samples - 1):
-        (w, x, y, z), (i, j, k) = quaternions[:, sample], turns[:, sample]
+        (w, x, y, z) = quaternions[:, sample]
+        (i, j, k) = turns[:, sample]
         following = np.array(
             [
                 w - x * i - y * j - z * k,
@@ -123,9 +124,11 @@ def without_dropouts(motion: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(lost.any(axis=1))
     if not len(rows):
         return motion
-    values, present = motion[rows], ~lost[rows]
+    values = motion[rows]
+    present = ~lost[rows]
     filled = np.broadcast_to(_mean_where(values, present[:, None]), values.shape)
-    lags, samples = repeat_lags(values, present)[:, None], np.arange(motion.shape[-1])
+    lags = repeat_lags(values, present)[:, None]
+    samples = np.arange(motion.shape[-1])
     for source in (samples + lags, samples - lags, samples + 0 * lags):
         inside = np.clip(source, 0, samples[-1])
         usable = (inside == source) & np.take_along_axis(present, inside, axis=1)
@@ -137,7 +140,8 @@ def without_dropouts(motion: np.ndarray) -> np.ndarray:
 
 def device_motion(windows: Windows) -> np.ndarray:
     """Windows × 3 × samples of `acc`, or × 6 with `gyro`, still in float32."""
-    acc, gyro = windows.xyz("acc"), windows.xyz("gyro")
+    acc = windows.xyz("acc")
+    gyro = windows.xyz("gyro")
     if acc is None:
         raise UnavailableError(
             "The robust features and their augmentation need acc's x, y and z: "

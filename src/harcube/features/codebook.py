@@ -128,7 +128,8 @@ class Codebook(TransformerMixin, BaseEstimator):
 
     def describe(self, X: Any, y: Any, labels: Sequence[str] | None = None) -> dict[str, Any]:
         """The words, sensor after sensor, and each class's use of them. `labels` names the codes in y."""
-        table, y = self.transform(X), np.asarray(y)
+        table = self.transform(X)
+        y = np.asarray(y)
         classes = np.unique(y)
         means = np.array([table[y == label].mean(axis=0, dtype=np.float64) for label in classes])
         means = means.reshape(len(classes), -1, self.words)

@@ -34,11 +34,14 @@ def soft_histograms(
     `words` is (channels · length) × words, so that the inner loop runs along memory. Overlap is found by
     comparing samples, and a ring keeps the assignments of the last window's length of signal.
     """
-    samples, size = values.shape[2], words.shape[1]
+    samples = values.shape[2]
+    size = words.shape[1]
     length = words.shape[0] // len(channels)
     count = (samples - length) // step + 1
-    ring, ring_position = np.zeros((samples, size)), np.full(samples, -1)
-    distances, total = np.empty(size), np.empty(size)
+    ring = np.zeros((samples, size))
+    ring_position = np.full(samples, -1)
+    distances = np.empty(size)
+    total = np.empty(size)
     origin = assigned = 0
     for window in range(len(values)):
         if window:
@@ -58,7 +61,9 @@ def soft_histograms(
                             difference = value - words[row, word]
                             distances[word] += difference * difference
                 # In log space, relative to the nearest word: the kernel itself underflows at small sigma.
-                nearest, weights, scale = np.inf, 0.0, 0.5 / sigma / sigma
+                nearest = np.inf
+                weights = 0.0
+                scale = 0.5 / sigma / sigma
                 for word in range(size):
                     nearest = min(nearest, distances[word])
                 for word in range(size):

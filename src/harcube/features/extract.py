@@ -45,7 +45,8 @@ def extract(part: Part | None, windows: Windows) -> Inputs:
     """A fixed feature set of the windows; for None, the windows themselves."""
     if part is None:
         return Inputs(windows.values, windows.channels)
-    function, options = load(part.entry.target), {**part.entry.options, **part.options}
+    function = load(part.entry.target)
+    options = {**part.entry.options, **part.options}
     features: Features = {}
     for group in _by_sensor(windows) if part.entry.takes == "sensor" else [windows]:
         features |= function(group, **options)

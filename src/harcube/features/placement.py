@@ -13,8 +13,10 @@ from harcube.features.windows import Features, Windows
 _WALKING_BAND_HZ = (2.0, 5.0)
 _HISTOGRAM_PERCENTS = (25, 50, 75)
 _FFT_COEFFICIENTS = 5
-_WAVELET_LEVELS, _WAVELET_NUMERATOR_LEVELS = 8, (3, 4)
-_SHORTEST_STEP_S, _STEP_HEIGHT_M_S2 = 0.25, 1.0
+_WAVELET_LEVELS = 8
+_WAVELET_NUMERATOR_LEVELS = (3, 4)
+_SHORTEST_STEP_S = 0.25
+_STEP_HEIGHT_M_S2 = 1.0
 _TINY = 1e-20
 
 
@@ -47,7 +49,8 @@ class _Batch:
     """Windows × channels × samples, with the intermediate results that feature types share."""
 
     def __init__(self, windows: Windows) -> None:
-        self.channels, self.rate_hz = windows.channels, windows.rate_hz
+        self.channels = windows.channels
+        self.rate_hz = windows.rate_hz
         self.values = windows.values.astype(np.float64)
         self.samples = self.values.shape[2]
         self.axes: dict[str, list[int]] = {}
@@ -90,7 +93,8 @@ class _Batch:
 
 
 def _cumulative_histogram(batch: _Batch) -> dict[str, np.ndarray]:
-    low, high = batch.values.min(axis=2, keepdims=True), batch.values.max(axis=2, keepdims=True)
+    low = batch.values.min(axis=2, keepdims=True)
+    high = batch.values.max(axis=2, keepdims=True)
     return {
         str(percent): (batch.values <= low + (high - low) * percent / 100).mean(axis=2)
         for percent in _HISTOGRAM_PERCENTS

@@ -74,7 +74,8 @@ def _ellipsoid(
 
 def _lever(features: Features, name: str, linear: np.ndarray, angular: np.ndarray, up: np.ndarray) -> None:
     """Where the pivot lies that would turn this rotation into this acceleration."""
-    linear_size, angular_size = np.sqrt(_energy(linear)), np.sqrt(_energy(angular))
+    linear_size = np.sqrt(_energy(linear))
+    angular_size = np.sqrt(_energy(angular))
     products = linear @ angular.transpose(0, 2, 1) / (linear_size * angular_size)[:, None, None]
     arm = (products - products.transpose(0, 2, 1))[:, [1, 2, 0], [2, 0, 1]]
     upward = np.vecdot(arm, up)

@@ -40,7 +40,8 @@ def _describe(acc: np.ndarray, gyro: np.ndarray | None, operators: Operators) ->
         return features | waves.features | posture_features(acc, None, up, operators)
 
     rotations = frame.attitudes(gyro, operators.rate_hz)
-    steady_acc, steady_gyro = frame.turned(rotations, acc), frame.turned(rotations, gyro)
+    steady_acc = frame.turned(rotations, acc)
+    steady_gyro = frame.turned(rotations, gyro)
     up = frame.unit(frame.tapered_mean(steady_acc))
     step_hz = _translation(waves, "acc", steady_acc, up, {})
     _rotation(waves, steady_acc, steady_gyro, up, step_hz)
@@ -105,7 +106,8 @@ def _rotation(
     pitch = frame.dot(tilting, hinge)
     # A leg swings forwards faster than it moves back.
     sign = frame.sign_of(pitch * pitch * pitch)
-    pitch, ahead = pitch * sign, np.cross(up, hinge * sign)
+    pitch = pitch * sign
+    ahead = np.cross(up, hinge * sign)
     waves.add("gyro_pitch", pitch)
     waves.add("gyro_swing", pitch @ operators.integral)
     waves.add("gyro_magnitude", frame.length(gyro))

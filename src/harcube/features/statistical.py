@@ -39,7 +39,8 @@ def _filter_bank(samples: int, filters: int, growth: float) -> np.ndarray:
     widths = np.maximum(widths * samples / 2 / widths.sum(), 1e-12)[:, None]
     corners = np.cumsum(widths, axis=0) - widths
     borders = np.arange(samples // 2 + 2) - 0.5
-    rise, fall = widths[:-1], widths[1:]
+    rise = widths[:-1]
+    fall = widths[1:]
     risen = np.clip(borders - corners[:-1], 0, rise)
     fallen = np.clip(borders - corners[1:], 0, fall)
     return np.diff(risen**2 / (2 * rise) + fallen - fallen**2 / (2 * fall), axis=1)
@@ -70,7 +71,8 @@ def _autoregression(values: np.ndarray, order: int) -> np.ndarray:
     centred = _centred(values)
     lagged = [_dot(centred[:, lag:], centred[:, : -lag or None]) for lag in range(order + 1)]
     covariance = np.column_stack(lagged)
-    coefficients, error = np.zeros((len(values), order)), covariance[:, 0]
+    coefficients = np.zeros((len(values), order))
+    error = covariance[:, 0]
     for k in range(order):
         known = coefficients[:, :k]
         reflection = _quotient(covariance[:, k + 1] - _dot(known, covariance[:, k:0:-1]), error)
@@ -135,7 +137,8 @@ def statistical_features(
 
     `subset` keeps only "cepstral" or "autoregressive" coefficients (the latter need an accelerometer).
     """
-    filters, order = whole_number("filters", filters), whole_number("order", order)
+    filters = whole_number("filters", filters)
+    order = whole_number("order", order)
     growth = positive_number("growth", growth)
     if subset not in SUBSETS:
         raise unknown_name("subset of the statistical features", subset, SUBSETS)

@@ -83,11 +83,13 @@ class Waveforms:
 
     def add(self, name: str, signal: np.ndarray, *, signed: bool = True) -> None:
         """Size and spectrum, and the distribution too unless the signal's sign is arbitrary."""
-        features, operators = self.features, self.operators
+        features = self.features
+        operators = self.operators
         standard, size = self._standardised(signal)
         if self._standard:
             features[f"{name}.size.relative"] = size - features[f"{next(iter(self._standard))}.size"]
-        self._standard[name], features[f"{name}.size"] = standard, size
+        self._standard[name] = standard
+        features[f"{name}.size"] = size
         slope, features[f"{name}.size.slope"] = self._standardised(standard @ operators.slope)
         bands = np.log(_power(standard, operators.fourier) @ operators.bands + 1e-3)
         for hertz, values in zip(_BANDS_HZ, bands.T, strict=True):
@@ -122,7 +124,9 @@ class Waveforms:
         weighted = other * self.operators.taper
         for lag_s in lags_s:
             lag = min(round(lag_s * self.operators.rate_hz), n_samples - 1)
-            early, late, name = slice(n_samples - lag), slice(lag, None), f"{round(lag_s * 1000)}ms"
+            early = slice(n_samples - lag)
+            late = slice(lag, None)
+            name = f"{round(lag_s * 1000)}ms"
             self.features[f"{prefix}after_{name}"] = np.vecdot(signal[:, late], weighted[:, early])
             self.features[f"{prefix}before_{name}"] = np.vecdot(signal[:, early], weighted[:, late])
 
@@ -139,7 +143,8 @@ class Waveforms:
 
     def cycle(self, cycle: str, clock: str, hertz: np.ndarray, names: list[str]) -> None:
         """Mean waveforms, as Fourier coefficients, over the cycle that `clock` has near `hertz`."""
-        signal, slow = self._standard[clock], self.operators.slow
+        signal = self._standard[clock]
+        slow = self.operators.slow
         carrier = np.exp(2j * np.pi * hertz[:, None] * self.operators.time_s)
         phase = carrier * ((signal * carrier.real) @ slow - 1j * ((signal * carrier.imag) @ slow))
         phase /= np.abs(phase) + 0.01

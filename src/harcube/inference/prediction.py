@@ -61,7 +61,8 @@ class Model:
                     with _noting(timeline.errors, name):
                         self._label(recording, name, smooth, timeline)
         if not timeline.windows:
-            reason, count = next(iter(timeline.errors.values()), "It holds none."), len(timeline.errors)
+            reason = next(iter(timeline.errors.values()), "It holds none.")
+            count = len(timeline.errors)
             raise InputError(reason if count == 1 else f"No recording can be labelled. {reason}")
         if self.card["simulated"]:
             timeline.warnings.append("The model learned from simulated data: do not trust it on real people.")
@@ -72,9 +73,11 @@ class Model:
         return Stream(self._trained, rate_hz, start_s=start_s, smooth=smooth)
 
     def _label(self, recording: Recording, name: str, smooth: bool, timeline: Timeline) -> None:
-        trained, spec = self._trained, self._trained.recipe.signal
+        trained = self._trained
+        spec = self._trained.recipe.signal
         sensors = trained.usable(recording.sensors)
-        runs, short_s = [], []
+        runs = []
+        short_s = []
         for segment in recording.segments:
             stream = Stream(
                 trained, recording.rate_hz, start_s=segment.start_s, smooth=smooth, recording=name
@@ -100,7 +103,8 @@ class Model:
         timeline.warnings += [f"{name}: {warning}" for warning in dict.fromkeys(warnings)]
 
     def _rate_warnings(self, recording: Recording) -> Iterator[str]:
-        model_hz, own_hz = self._trained.recipe.signal.rate_hz, getattr(recording, "native_rates_hz", {})
+        model_hz = self._trained.recipe.signal.rate_hz
+        own_hz = getattr(recording, "native_rates_hz", {})
         for sensor in self._trained.required(recording.sensors):
             rate_hz = min(own_hz.get(sensor, recording.rate_hz), recording.rate_hz)
             if rate_hz < _LOW_RATE_SHARE * model_hz:

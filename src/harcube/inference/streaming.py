@@ -24,7 +24,10 @@ class Stream:
     ) -> None:
         if not 0 < rate_hz < math.inf:
             raise InputError(f"rate_hz is {rate_hz!r}: give the samples a second, above 0.")
-        self._trained, self._rate_hz, self._start_s, self._recording = trained, rate_hz, start_s, recording
+        self._trained = trained
+        self._rate_hz = rate_hz
+        self._start_s = start_s
+        self._recording = recording
         smoothing = trained.recipe.smoothing if smooth else "none"
         self._decider = Decider(trained.chain.classes_, len(trained.classes), smoothing, trained.hmm)
         self._streams: dict[SignalSpec, WindowStream] = {}
@@ -54,7 +57,8 @@ class Stream:
 
     def finish(self) -> list[Interval]:
         """Returns the windows that were waiting for later samples."""
-        is_open, self._is_finished = self._streams and not self._is_finished, True
+        is_open = self._streams and not self._is_finished
+        self._is_finished = True
         return self._advance(dict.fromkeys(self._read, np.empty((0, 3))), last=True) if is_open else []
 
     def _open(self, available: Collection[str]) -> None:
@@ -73,7 +77,8 @@ class Stream:
         else:
             return []
         codes, confidence = self._decider.push(verdicts, last=last)
-        spec, names = chain.recipe.signal, (*self._trained.classes, UNKNOWN)
+        spec = chain.recipe.signal
+        names = (*self._trained.classes, UNKNOWN)
         starts_s = self._start_s + (self._given + np.arange(len(codes))) * spec.step / spec.rate_hz
         self._given += len(codes)
         numbers = np.round([starts_s, starts_s + spec.size / spec.rate_hz, confidence], 4).T.tolist()

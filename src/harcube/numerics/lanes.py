@@ -50,7 +50,8 @@ def aligned_zeros(size: int) -> np.ndarray:
 
 class _Lanes(types.Type):
     def __init__(self, count: int, element: Any = types.float32) -> None:
-        self.count, self.element = count, element
+        self.count = count
+        self.element = element
         super().__init__(f"harcube.{element}x{count}")
 
 
@@ -175,7 +176,8 @@ def _holds(array: Any, element: Any) -> bool:
 
 def _makers(count: int) -> tuple[Any, Any]:
     """`load(array, flat_index)` and `full(number)` for vectors of `count` lanes."""
-    load, full = _compiled_only(), _compiled_only()
+    load = _compiled_only()
+    full = _compiled_only()
     type_callable(load)(
         lambda _: lambda array, start: _Lanes(count) if _holds(array, types.float32) else None
     )

@@ -73,8 +73,10 @@ class RecipeModel:
         outliers: Rows | None = None,
         memo: Memo | None = None,
     ) -> Self:
-        recipe, shared = self.recipe, {} if memo is None else memo
-        self.classes_, self.fit_s_ = np.unique(y), 0.0
+        recipe = self.recipe
+        shared = {} if memo is None else memo
+        self.classes_ = np.unique(y)
+        self.fit_s_ = 0.0
         self.representation_ = self.scaler_ = self.selector_ = self.classifier_ = self.rejector_ = None
         self.feature_names_: tuple[str, ...] = ()
         self.n_features_ = 0
@@ -89,12 +91,11 @@ class RecipeModel:
         key = front_key(recipe)
         if recipe.reads_signals:
             front = stage(key, lambda: _fit_front(recipe, X, y, groups))
-            self.representation_, self.scaler_, self.selector_ = (
-                front.representation,
-                front.scaler,
-                front.selector,
-            )
-            self.feature_names_, self.n_features_ = front.names, int(np.prod(front.table.shape[1:]))
+            self.representation_ = front.representation
+            self.scaler_ = front.scaler
+            self.selector_ = front.selector
+            self.feature_names_ = front.names
+            self.n_features_ = int(np.prod(front.table.shape[1:]))
         if recipe.members:
             members = [(name, RecipeModel(member)) for name, member in recipe.members.items()]
             training = ({"members": members, "random_state": recipe.seed}, X, y, groups)
@@ -185,7 +186,8 @@ def _fit_front(
     """The steps learn from the `taught` rows of the table, augmented copies included, and transform all."""
     copies = [X.inputs(recipe, copy=copy) for copy in range(recipe.augment + 1)]
     table = np.concatenate([copy.values for copy in copies]) if recipe.augment else copies[0].values
-    y, groups = np.tile(y, len(copies)), None if groups is None else np.tile(groups, len(copies))
+    y = np.tile(y, len(copies))
+    groups = None if groups is None else np.tile(groups, len(copies))
     labels = y[taught], None if groups is None else groups[taught]
     names = copies[0].names
     if not names:

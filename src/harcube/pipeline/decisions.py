@@ -38,14 +38,18 @@ class Decider:
     """Takes the verdicts of one gap-free run as they come. `hmm` is the fitted smoother of that name."""
 
     def __init__(self, classes: np.ndarray, unknown_code: int, smoothing: str, hmm: Any = None) -> None:
-        self._classes, self._unknown_code, self._smoothing = classes, unknown_code, smoothing
+        self._classes = classes
+        self._unknown_code = unknown_code
+        self._smoothing = smoothing
         self._hmm = hmm.stream() if smoothing == "hmm" else None
         self._rejected = np.zeros(0, bool)
         self._voters = np.zeros(0, int)
 
     def push(self, verdicts: Verdicts, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         """The codes that are now final, and the probability of each: 0 for the unknown one."""
-        codes, rejected, probabilities = verdicts.codes, verdicts.rejected, verdicts.probabilities
+        codes = verdicts.codes
+        rejected = verdicts.rejected
+        probabilities = verdicts.probabilities
         if self._hmm is not None:
             final = [self._hmm.push(probabilities), *([self._hmm.finish()] if last else [])]
             probabilities = np.concatenate(final)
@@ -54,6 +58,7 @@ class Decider:
         codes = np.where(rejected, self._unknown_code, codes).astype(int)
         if self._smoothing == "majority":
             voters = np.concatenate([self._voters, codes])
-            codes, self._voters = majority_vote(voters)[len(self._voters) :], voters[1 - VOTERS :]
+            codes = majority_vote(voters)[len(self._voters) :]
+            self._voters = voters[1 - VOTERS :]
         is_chosen = codes[:, None] == self._classes[: probabilities.shape[1]]
         return codes, (probabilities * is_chosen).sum(axis=1)

@@ -39,7 +39,8 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
 
     def _poll(self, X: Any, y: np.ndarray, groups: np.ndarray | None) -> _Poll:
         """The dear part of `fit`. Ensembles with the same members, folds and seed can share it."""
-        labels, groups = np.asarray(y), None if groups is None else np.asarray(groups)
+        labels = np.asarray(y)
+        groups = None if groups is None else np.asarray(groups)
         _check_labels(len(X), labels, groups)
         classes, codes = np.unique(labels, return_inverse=True)
         classes = np.array(classes.tolist())
@@ -54,7 +55,8 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
 
     def _fit_poll(self, poll: _Poll) -> Self:
         self._fit_combination(poll.held_out, poll.codes)
-        self.classes_, self.members_ = poll.classes, poll.members
+        self.classes_ = poll.classes
+        self.members_ = poll.members
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:

@@ -16,7 +16,8 @@ class Scaler:
             self.offset_ = X.min(axis=0).astype(float)
             spread = X.max(axis=0) - self.offset_
         else:
-            self.offset_, spread = X.mean(axis=0, dtype=float), X.std(axis=0, dtype=float)
+            self.offset_ = X.mean(axis=0, dtype=float)
+            spread = X.std(axis=0, dtype=float)
         self.spread_ = np.where(spread > 1e-12, spread, 1.0)
         return self
 

@@ -96,7 +96,8 @@ def _inputs_key(recipe: Recipe) -> str:
 
 class _NewWindows:
     def __init__(self, trained: Trained, windows: Mapping[SignalSpec, Mapping[str, np.ndarray]]) -> None:
-        self._trained, self._windows = trained, windows
+        self._trained = trained
+        self._windows = windows
         self._computed: dict[str, Inputs] = {}
 
     def inputs(self, recipe: Recipe, *, copy: int = 0, pooled: bool = False) -> Inputs:

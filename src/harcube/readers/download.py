@@ -27,7 +27,8 @@ def fetch(dataset: Dataset, *, progress: bool) -> Path:
     import requests
 
     logger = pooch.get_logger()
-    was_disabled, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     bar = _Bar(dataset.name, visible=progress)
 
     def download(url: str, file: str, _: Any) -> None:

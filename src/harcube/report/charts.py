@@ -9,8 +9,11 @@ from markupsafe import Markup
 from harcube.analysis.words import duration_words
 from harcube.report.markup import element, number
 
-_WIDTH, _WIDE = 480, 1000
-_ROW, _CHARACTER, _LONGEST_LABEL = 24, 7.2, 34
+_WIDTH = 480
+_WIDE = 1000
+_ROW = 24
+_CHARACTER = 7.2
+_LONGEST_LABEL = 34
 _COLOURS = 6
 
 
@@ -61,9 +64,11 @@ def _polyline(xs: Sequence[float], ys: Sequence[float], kind: str) -> Markup:
 
 def score_ticks(values: np.ndarray | Sequence[float]) -> np.ndarray:
     """Round numbers between 0 and 1 that span the scores."""
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    low = float(np.nanmin(values))
+    high = float(np.nanmax(values))
     step = next((step for step in (0.01, 0.02, 0.05, 0.1) if high - low <= 5 * step), 0.2)
-    first, last = int(np.floor(low / step + 1e-9)), int(np.ceil(high / step - 1e-9))
+    first = int(np.floor(low / step + 1e-9))
+    last = int(np.ceil(high / step - 1e-9))
     if first == last:
         first, last = (first - 1, last) if first else (0, 1)
     return np.arange(first, last + 1) * step
@@ -72,7 +77,8 @@ def score_ticks(values: np.ndarray | Sequence[float]) -> np.ndarray:
 def dot_plot(dots: Sequence[Dot], description: str, *, ticks: np.ndarray | None = None) -> Markup:
     if ticks is None:
         ticks = score_ticks([value for dot in dots for value in (dot.value, dot.low, dot.high)])
-    left, bottom = _label_width([dot.label for dot in dots]), _ROW * len(dots) + 4
+    left = _label_width([dot.label for dot in dots])
+    bottom = _ROW * len(dots) + 4
     x = _Scale(ticks[0], ticks[-1], left + 6, _WIDTH - 62)
     parts = []
     for tick in ticks:
@@ -116,7 +122,9 @@ def cost_plot(
     costs_us: np.ndarray, scores: np.ndarray, names: Sequence[str], front: Sequence[int], best: int
 ) -> Markup:
     """Score against cost on a logarithmic axis. `front` lists the unbeaten points, cheapest first."""
-    ticks, logs, bottom = score_ticks(scores), np.log10(np.maximum(costs_us, 1e-3)), 270
+    ticks = score_ticks(scores)
+    logs = np.log10(np.maximum(costs_us, 1e-3))
+    bottom = 270
     x = _Scale(logs.min() - 0.1, logs.max() + 0.1, 46, _WIDTH - 20)
     y = _Scale(ticks[0], ticks[-1], bottom, 10)
     parts = []
@@ -150,7 +158,8 @@ def curves(
     x = _Scale(0, max(map(len, series)) - 1, 2, 238)
     parts = [element("line", x1=0, x2=240, y1=y(0), y2=y(0), class_="rule")]
     for order, one in reversed(list(enumerate(series))):
-        xs, ys = [x(i) for i in range(len(one))], [y(value) for value in np.asarray(one, float)]
+        xs = [x(i) for i in range(len(one))]
+        ys = [y(value) for value in np.asarray(one, float)]
         parts.append(_polyline(xs, ys, f"curve c{order % _COLOURS}"))
     return _svg(240, 90, description, parts)
 
@@ -162,9 +171,11 @@ def legend(names: Sequence[str]) -> Markup:
 
 def alignment_plot(query: Sequence[float], window: Sequence[float], path: Sequence[Sequence[int]]) -> Markup:
     """The query above the window, with lines between the samples that are matched."""
-    low, high = min(*query, *window), max(*query, *window)
+    low = min(*query, *window)
+    high = max(*query, *window)
     x = _Scale(0, max(len(query), len(window)) - 1, 6, _WIDE - 6)
-    above, below = _Scale(low, high, 100, 6), _Scale(low, high, 224, 130)
+    above = _Scale(low, high, 100, 6)
+    below = _Scale(low, high, 224, 130)
     centred = (path[0][1] + path[-1][1] - len(query) + 1) / 2
     shift = min(max(centred, 0), max(len(window) - len(query), 0))
     parts = [

@@ -42,10 +42,12 @@ def _labels(cube: xr.Dataset, name: str) -> list[str]:
 
 
 def _dots(cube: xr.Dataset, name: str, chosen: int | None) -> list[Dot]:
-    scores, axis = cells.effect_scores(cube), cells.factors(cube).index(name)
+    scores = cells.effect_scores(cube)
+    axis = cells.factors(cube).index(name)
     means = np.clip(level_means(scores, [axis]), 0, 1)
     by_level = np.moveaxis(scores, axis, 0).reshape(len(means), -1)
-    lows, highs = np.fmin.reduce(by_level, axis=1), np.fmax.reduce(by_level, axis=1)
+    lows = np.fmin.reduce(by_level, axis=1)
+    highs = np.fmax.reduce(by_level, axis=1)
     dots = [Dot(text, means[i], lows[i], highs[i], i == chosen) for i, text in enumerate(_labels(cube, name))]
     if cube[name].dtype.kind in "iuf":
         return dots
@@ -57,7 +59,8 @@ def _ranked_choices(found: Answer) -> list[str]:
 
 
 def effects(found: Answer) -> Section:
-    cube, blocks = found.cube, []
+    cube = found.cube
+    blocks = []
     if np.isfinite(cells.effect_scores(cube)).sum() > 1:
         dots = {n: _dots(cube, n, found.best[cells.factors(cube).index(n)]) for n in _ranked_choices(found)}
         ticks = score_ticks(
@@ -115,7 +118,8 @@ def _p(value: float | None) -> str:
 
 
 def anova(cube: xr.Dataset, found: Answer) -> Section:
-    question, blocks = main_question(cube), []
+    question = main_question(cube)
+    blocks = []
     rows = anova_rows(question)
     if rows and rows[-1]["df"]:
         header = ["term", "df", "sum of squares", "F", "p", "share of variance", "partial η²"]
@@ -190,7 +194,8 @@ def situations(cube: xr.Dataset, found: Answer) -> Section:
 
 
 def transfer(cube: xr.Dataset, found: Answer) -> Section:
-    blocks, attribute = [], transfer_attribute(cube)
+    blocks = []
+    attribute = transfer_attribute(cube)
     if (matrix := transfer_matrix(cube)) is not None:
         parts = {f"From one {attribute} to another": matrix}
         for name in _ranked_choices(found)[:1]:

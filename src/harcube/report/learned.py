@@ -46,7 +46,9 @@ def _gallery(pictures: Sequence[tuple[str, Markup]]) -> Markup:
 def _selection_rates(cube: xr.Dataset) -> list[Markup]:
     if "selection_rate" not in cube:
         return []
-    rates, names, varied = cells.grid(cube, "selection_rate"), cells.factors(cube), varied_levels(cube)
+    rates = cells.grid(cube, "selection_rate")
+    names = cells.factors(cube)
+    varied = varied_levels(cube)
     # The best cell of each selector and target: they select for different ends.
     apart = {axis: entry for axis, entry in varied.items() if names[axis] in ("selector", "target", "recipe")}
     best: dict[str, cells.Index] = {}
@@ -57,9 +59,11 @@ def _selection_rates(cube: xr.Dataset) -> list[Markup]:
         return []
     shown = sorted(best, key=lambda name: [best[name][axis] for axis in apart])
     values = np.array([rates[best[name]] for name in shown]).T
-    features, what = cells.level_texts(cube, "feature"), "feature"
+    features = cells.level_texts(cube, "feature")
+    what = "feature"
     if all(cells.document(cube, "settings", index).get("by_type") for index in best.values()):
-        types, what = np.array([name.split(".")[:2][-1] for name in features]), "feature type"
+        types = np.array([name.split(".")[:2][-1] for name in features])
+        what = "feature type"
         features = list(dict.fromkeys(types.tolist()))
         values = np.array([cells.mean(values[types == name], 0) for name in features])
     totals = np.nansum(values, axis=1)

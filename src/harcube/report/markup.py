@@ -7,7 +7,9 @@ import numpy as np
 from markupsafe import Markup, escape
 
 MISSING = "–"
-_PALE, _MIDDLE, _DEEP = (244, 249, 248), (126, 196, 188), (10, 79, 92)
+_PALE = (244, 249, 248)
+_MIDDLE = (126, 196, 188)
+_DEEP = (10, 79, 92)
 
 
 @dataclass(frozen=True)

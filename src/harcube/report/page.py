@@ -80,7 +80,8 @@ def _cards(found: best.Answer) -> list[Markup]:
             _card("Cheapest nearly as good", element("p", "The same", class_="big"), element("p", sentence))
         )
     if len(found.shares) > 1:
-        names, shares = list(found.shares), list(found.shares.values())
+        names = list(found.shares)
+        shares = list(found.shares.values())
         chart = bar_chart(
             names, shares, [f"{share:.0%}" for share in shares], best.factor_sentence(found), width=300
         )

@@ -17,7 +17,9 @@ _MAX_NOTES = 20
 
 
 def unfinished(cube: xr.Dataset) -> Section:
-    status, reasons, varied = cells.texts(cube, "status"), cells.texts(cube, "reason"), varied_levels(cube)
+    status = cells.texts(cube, "status")
+    reasons = cells.texts(cube, "reason")
+    varied = varied_levels(cube)
     groups = defaultdict(list)
     for index in np.ndindex(status.shape):
         if status[index] != "ok":
@@ -51,7 +53,8 @@ def unfinished(cube: xr.Dataset) -> Section:
 
 
 def provenance(cube: xr.Dataset) -> Section:
-    attrs, ok = cube.attrs, cells.is_ok(cube)
+    attrs = cube.attrs
+    ok = cells.is_ok(cube)
     notes = list(dict.fromkeys([*attrs.get("notes", []), *cell_notes(cube)]))
     seconds = np.nansum(cells.numbers(cube, "fit_s")) + np.nansum(cells.numbers(cube, "predict_s"))
     facts = {

@@ -107,7 +107,8 @@ def _scores_by(found: Answer, variable: str) -> np.ndarray:
 
 
 def subjects(found: Answer) -> Section:
-    blocks, lead = [], ""
+    blocks = []
+    lead = ""
     if found.subjects > 1:
         own = _scores_by(found, "subject_confusion")[found.best]
         named = zip(cells.level_texts(found.cube, "subject"), own, strict=True)
@@ -145,7 +146,8 @@ def positions(found: Answer) -> Section:
             :_MAX_LEADERS
         ]
         if leaders:
-            varied, values = varied_levels(found.cube), np.array([scores[index] for index in leaders])
+            varied = varied_levels(found.cube)
+            values = np.array([scores[index] for index in leaders])
             names = [short_name(varied, index) for index in leaders]
             drawn = heat_map(values, names, cells.level_texts(found.cube, "test_position"), form=".3f")
             blocks.append(figure(f"The {metric_words(found.metric)} at each position", drawn, wide=True))
@@ -155,7 +157,8 @@ def positions(found: Answer) -> Section:
 
 def rejection(cube: xr.Dataset) -> Section:
     known, unknown = (cells.numbers(cube, name) for name in ("known_rejected", "unknown_rejected"))
-    scores, varied = cells.numbers(cube, cells.metric_name(cube)), varied_levels(cube)
+    scores = cells.numbers(cube, cells.metric_name(cube))
+    varied = varied_levels(cube)
     flatters = cells.flatters(cube)
     rows = [
         [
@@ -192,7 +195,8 @@ def _badges(cube: xr.Dataset, found: Answer) -> np.ndarray:
 
 
 def all_cells(cube: xr.Dataset, found: Answer) -> Section:
-    metric, varied = found.metric, varied_levels(cube)
+    metric = found.metric
+    varied = varied_levels(cube)
     shown = [metric, *METRICS, "activity_f1_macro"]
     if int(np.nansum(cells.grid(found.cube, "confusion")[found.best], axis=(0, 2)).astype(bool).sum()) == 2:
         shown += ["sensitivity", "specificity"]
@@ -203,8 +207,11 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
         columns = dict([first, ("± 95%", (margins, ".3f")), *rest])
     if "n_inputs" in cube.data_vars:
         columns["inputs"] = (cells.numbers(cube, "n_inputs"), ",.0f")
-    costs_us, flatters, badges = cells.numbers(cube, "cost_us"), cells.flatters(cube), _badges(cube, found)
-    order, rows = list(ranked(cube)), []
+    costs_us = cells.numbers(cube, "cost_us")
+    flatters = cells.flatters(cube)
+    badges = _badges(cube, found)
+    order = list(ranked(cube))
+    rows = []
     for index in order[:_MAX_ROWS]:
         marks = [mark for mark in (badges[index], "flatters" if flatters[index] else "") if mark]
         cost = costs_us[index]

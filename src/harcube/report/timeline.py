@@ -10,8 +10,12 @@ from matplotlib.figure import Figure
 from harcube.inference.timeline import Interval, Timeline, clock
 
 MOST_PANELS = 24
-_ROW_IN, _PANEL_IN, _WIDTH_IN, _DPI = 0.24, 0.85, 11, 110
-_LONGEST_LABEL, _LONGEST_TITLE = 30, 100
+_ROW_IN = 0.24
+_PANEL_IN = 0.85
+_WIDTH_IN = 11
+_DPI = 110
+_LONGEST_LABEL = 30
+_LONGEST_TITLE = 100
 
 
 def draw(timeline: Timeline, format: str = "png") -> bytes:

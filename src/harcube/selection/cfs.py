@@ -33,7 +33,8 @@ class CFSSelector(ColumnSelector):
         members = np.zeros((len(units), len(own)))
         for unit, columns in enumerate(units):
             members[unit, columns] = 1
-        relevance, redundancy = members @ relevance, members @ redundancy @ members.T
+        relevance = members @ relevance
+        redundancy = members @ redundancy @ members.T
 
         def merits_with_one_more(subset: list[int]) -> np.ndarray:
             shared = redundancy[subset].sum(axis=0)
@@ -53,7 +54,9 @@ class CFSSelector(ColumnSelector):
 def _best_first(merits_with_one_more: Callable[[list[int]], np.ndarray]) -> list[int]:
     frontier: list[tuple[float, list[int]]] = [(0.0, [])]
     seen: set[frozenset[int]] = set()
-    best, best_merit, stale = [0], 0.0, 0
+    best = [0]
+    best_merit = 0.0
+    stale = 0
     while frontier and stale < _STALE_EXPANSIONS:
         subset = heapq.heappop(frontier)[1]
         stale += 1
@@ -64,5 +67,7 @@ def _best_first(merits_with_one_more: Callable[[list[int]], np.ndarray]) -> list
             seen.add(frozenset(larger))
             heapq.heappush(frontier, (-merit, larger))
             if merit > best_merit + 1e-5:
-                best, best_merit, stale = larger, merit, 0
+                best = larger
+                best_merit = merit
+                stale = 0
     return best

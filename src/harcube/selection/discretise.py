@@ -25,7 +25,8 @@ class MDLDiscretiser(TransformerMixin, BaseEstimator):
             order = np.argsort(column)
             values = column[order].astype(np.float64)
             firsts = np.flatnonzero(mdl_cuts(values, labels[order], len(classes), xlogx))
-            below, above = values[firsts - 1], values[firsts]
+            below = values[firsts - 1]
+            above = values[firsts]
             middle = below / 2 + above / 2
             cuts.append(np.where(middle < above, middle, below))
         self.n_bins_ = np.array([len(column_cuts) + 1 for column_cuts in cuts])

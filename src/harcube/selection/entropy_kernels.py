@@ -12,7 +12,9 @@ def count_log_count(largest: int) -> np.ndarray:
 
 @njit(cache=True)
 def _entropy_and_classes(counts: np.ndarray, xlogx: np.ndarray) -> tuple[float, int]:
-    total, summed, classes = 0, 0.0, 0
+    total = 0
+    summed = 0.0
+    classes = 0
     for count in counts:
         total += count
         summed += xlogx[count]
@@ -35,15 +37,18 @@ def mdl_cuts(values: np.ndarray, labels: np.ndarray, n_classes: int, xlogx: np.n
         summed = 0.0
         for count in whole:
             summed += xlogx[count]
-        best, best_bits = -1, np.inf
+        best = -1
+        best_bits = np.inf
         for i in range(start + 1, stop):
             label = labels[i - 1]
-            before, after = left[label], whole[label] - left[label]
+            before = left[label]
+            after = whole[label] - left[label]
             summed += xlogx[before + 1] - xlogx[before] + xlogx[after - 1] - xlogx[after]
             left[label] += 1
             bits = xlogx[i - start] + xlogx[stop - i] - summed
             if values[i] > values[i - 1] and bits < best_bits - 1e-7:
-                best, best_bits = i, bits
+                best = i
+                best_bits = bits
         if best < 0:
             continue
         for i in range(best, stop - 1):

@@ -65,7 +65,8 @@ class ForwardSelector(ColumnSelector):
 
     def _run(self, judge: "_Neighbour | _Tree", units: Units) -> list[int]:
         chosen: list[int] = []
-        left, good_enough = list(range(len(units))), -1.0
+        left = list(range(len(units)))
+        good_enough = -1.0
         while len(chosen) < (self.n_features or len(units)):
             scores = [judge.accuracy_with(units[unit]) for unit in left]
             if self.n_features is None and max(scores) <= good_enough:
@@ -84,7 +85,8 @@ class _Neighbour:
     def __init__(self, sample: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None) -> None:
         if subjects is None or len(np.unique(subjects)) < 2:
             subjects = np.arange(len(sample))
-        self.sample, self.labels = sample, labels
+        self.sample = sample
+        self.labels = labels
         self.distances = np.where(subjects[:, None] == subjects, np.inf, 0).astype(np.float32)
         self.scratch = np.empty_like(self.distances)
         self.ones = np.ones((len(sample), 1), np.float32)
@@ -105,14 +107,16 @@ class _Neighbour:
 
 class _Tree:
     def __init__(self, sample: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> None:
-        self.sample, self.labels = sample, labels
+        self.sample = sample
+        self.labels = labels
         self.tests = [folds == fold for fold in np.unique(folds) if (folds != fold).any()]
         self.columns = np.empty(0, int)
 
     def accuracy_with(self, columns: np.ndarray) -> float:
         from sklearn.tree import DecisionTreeClassifier
 
-        values, right = self.sample[:, np.append(self.columns, columns)], 0
+        values = self.sample[:, np.append(self.columns, columns)]
+        right = 0
         for test in self.tests:
             tree = DecisionTreeClassifier(random_state=0).fit(values[~test], self.labels[~test])
             right += (tree.predict(values[test]) == self.labels[test]).sum()

@@ -68,7 +68,8 @@ class Reduction(TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         table = as_table(X)
-        mean, spread = table.mean(axis=0), table.std(axis=0)
+        mean = table.mean(axis=0)
+        spread = table.std(axis=0)
         # Features come in many units: unscaled, the largest unit would decide the PCA.
         weights = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9 * (1 + np.abs(mean)))
         self.components_ = learn_axes((table - mean) * weights, y, self.reduction, self.dimensions) * weights

@@ -42,7 +42,8 @@ class SVMEliminationSelector(ColumnSelector):
         rows = rng.permutation(len(table))[: self.max_windows]
         mean, scale = standardisation(table)
         # The last column is constant: its weights are the intercepts.
-        table, labels = np.column_stack([(table[rows] - mean) / scale, np.ones(len(rows))]), labels[rows]
+        table = np.column_stack([(table[rows] - mean) / scale, np.ones(len(rows))])
+        labels = labels[rows]
         held_out = np.zeros(len(rows), bool)
         if self.n_features is None:
             held_out = validation_folds(None if subjects is None else subjects[rows], len(rows), rng) == 0
@@ -66,10 +67,12 @@ def _eliminate(
     table: np.ndarray, signs: np.ndarray, units: Units, fewest: int
 ) -> Iterator[tuple[list[int], np.ndarray]]:
     """Ever fewer units, each time with the weights (columns × classes) of the SVMs fitted on them."""
-    kept, weights = list(range(len(units))), np.zeros((table.shape[1], signs.shape[1]))
+    kept = list(range(len(units)))
+    weights = np.zeros((table.shape[1], signs.shape[1]))
     while True:
         columns = np.append(columns_of(units, kept), -1)
-        start, weights = weights[columns], np.zeros_like(weights)
+        start = weights[columns]
+        weights = np.zeros_like(weights)
         weights[columns] = _linear_svms(table[:, columns], signs, start)
         yield kept, weights
         if len(kept) <= fewest:
@@ -86,7 +89,8 @@ def _linear_svms(table: np.ndarray, signs: np.ndarray, start: np.ndarray) -> np.
     # In these axes the problem is nearly round, however much the features repeat each other.
     variances, vectors = np.linalg.eigh(table.T @ table)
     stretch = np.sqrt(1 + 2 * _C * _NEAR_THE_MARGIN * variances)[:, None]
-    turned, signs = (table @ vectors / stretch.T).astype(np.float32), signs.astype(np.float32)
+    turned = (table @ vectors / stretch.T).astype(np.float32)
+    signs = signs.astype(np.float32)
 
     def loss_and_gradient(flat: np.ndarray) -> tuple[float, np.ndarray]:
         own = flat.reshape(start.shape)

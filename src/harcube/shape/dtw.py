@@ -23,7 +23,8 @@ def subsequence_dtw(
     """
     check_step_pattern(step_pattern)
     measure = _asymmetric if step_pattern == "asymmetric" else _symmetric
-    window_blocks, query_blocks = _blocks(windows, "windows"), _blocks(queries, "queries")
+    window_blocks = _blocks(windows, "windows")
+    query_blocks = _blocks(queries, "queries")
     shape = [sum(len(rows) for rows, _ in blocks) for blocks in (window_blocks, query_blocks)]
     if len(window_blocks) == len(query_blocks) == 1:
         return measure(window_blocks[0][1], query_blocks[0][1])
@@ -37,7 +38,8 @@ def subsequence_dtw(
 def warping_path(window: ArrayLike, query: ArrayLike, *, step_pattern: str = "asymmetric") -> np.ndarray:
     """The best path of one query through one window, as rows of (query sample, window sample)."""
     check_step_pattern(step_pattern)
-    x, z = _one_series(window, "window"), _one_series(query, "query")
+    x = _one_series(window, "window")
+    z = _one_series(query, "query")
     if step_pattern == "symmetric":
         from dtaidistance import dtw
 

@@ -39,7 +39,8 @@ def _sweep(x: np.ndarray, z: np.ndarray, row: np.ndarray) -> Any:
         _store(row, j, full16(np.float32(0)))
     single_rows = len(z) % 4
     for i in range(single_rows):
-        z0, left0 = _load(z, i), wall
+        z0 = _load(z, i)
+        left0 = wall
         for j in range(0, len(x), 2):
             row0 = (_load(row, j), _load(row, j + 1))
             row1 = _two_cells(z0, _load(x, j), _load(x, j + 1), left0, row0)
@@ -47,16 +48,23 @@ def _sweep(x: np.ndarray, z: np.ndarray, row: np.ndarray) -> Any:
             _store(row, j, row1[0])
             _store(row, j + 1, row1[1])
     for i in range(single_rows, len(z), 4):
-        z0, z1, z2, z3 = _load(z, i), _load(z, i + 1), _load(z, i + 2), _load(z, i + 3)
+        z0 = _load(z, i)
+        z1 = _load(z, i + 1)
+        z2 = _load(z, i + 2)
+        z3 = _load(z, i + 3)
         left0 = left1 = left2 = left3 = wall
         for j in range(0, len(x), 2):
-            x0, x1 = _load(x, j), _load(x, j + 1)
+            x0 = _load(x, j)
+            x1 = _load(x, j + 1)
             row0 = (_load(row, j), _load(row, j + 1))
             row1 = _two_cells(z0, x0, x1, left0, row0)
             row2 = _two_cells(z1, x0, x1, left1, row1)
             row3 = _two_cells(z2, x0, x1, left2, row2)
             row4 = _two_cells(z3, x0, x1, left3, row3)
-            left0, left1, left2, left3 = row0, row1, row2, row3
+            left0 = row0
+            left1 = row1
+            left2 = row2
+            left3 = row3
             _store(row, j, row4[0])
             _store(row, j + 1, row4[1])
     best = infinite
@@ -78,7 +86,10 @@ def _aligned(rows: int) -> np.ndarray:
 def asymmetric_distances(windows: np.ndarray, queries: np.ndarray, lanes_hold_windows: bool) -> np.ndarray:
     """Windows × queries. The lanes hold 16 series of one kind, and all face one series of the other."""
     even = windows.shape[1] + windows.shape[1] % 2  # No path ends in the padding, which is infinite.
-    x, row, z, best = _aligned(even), _aligned(even), _aligned(queries.shape[1]), _aligned(1)
+    x = _aligned(even)
+    row = _aligned(even)
+    z = _aligned(queries.shape[1])
+    best = _aligned(1)
     distances = np.empty((len(windows), len(queries)), np.float32)
     spread, spread_block = (windows, x) if lanes_hold_windows else (queries, z)
     repeated, repeated_block = (queries, z) if lanes_hold_windows else (windows, x)

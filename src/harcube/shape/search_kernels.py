@@ -12,7 +12,8 @@ def hits_with_each(keys: np.ndarray, nearest: np.ndarray) -> np.ndarray:
     """For each candidate, the windows labelled right once it joins a set whose least keys are `nearest`."""
     hits = np.empty(len(keys), np.int64)
     for candidate in range(len(keys)):
-        row, count = keys[candidate], np.uint32(0)
+        row = keys[candidate]
+        count = np.uint32(0)
         for i in range(len(nearest)):
             count = np.uint32(count + (min(row[i], nearest[i]) & _ONE))
         hits[candidate] = count
@@ -25,7 +26,10 @@ def hits_of_swaps(keys_by_window: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     shared = np.zeros(keys_by_window.shape[1], np.uint32)
     hits = np.zeros((len(chosen), len(shared)), np.uint32)
     for i in range(len(keys_by_window)):
-        row, first, second, owner = keys_by_window[i], FAR, FAR, 0
+        row = keys_by_window[i]
+        first = FAR
+        second = FAR
+        owner = 0
         for slot in range(len(chosen)):
             key = row[chosen[slot]]
             if key < first:
@@ -45,7 +49,8 @@ def hits_of_swaps(keys_by_window: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 @njit(cache=True)
 def _two_nearest(keys: np.ndarray, chosen: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
-    first[:], second[:] = FAR, FAR
+    first[:] = FAR
+    second[:] = FAR
     for prototype in chosen:
         row = keys[prototype]
         for i in range(len(row)):
@@ -61,30 +66,39 @@ def anneal(
 
     Each window's two nearest prototypes are kept, so an offer costs one pass over the windows whatever k is.
     """
-    first, second = np.empty(keys.shape[1], np.uint32), np.empty(keys.shape[1], np.uint32)
+    first = np.empty(keys.shape[1], np.uint32)
+    second = np.empty(keys.shape[1], np.uint32)
     _two_nearest(keys, order[:k], first, second)
     hits = np.int64(0)
     for key in first:
         hits += np.int64(key & _ONE)
-    best, best_hits = order[:k].copy(), hits
+    best = order[:k].copy()
+    best_hits = hits
     for step in range(len(slots)):
-        slot, other = slots[step], others[step]
-        leaving, joining, count = keys[order[slot]], keys[order[other]], np.uint32(0)
+        slot = slots[step]
+        other = others[step]
+        leaving = keys[order[slot]]
+        joining = keys[order[other]]
+        count = np.uint32(0)
         for i in range(len(first)):
-            near, next_near = first[i], second[i]
+            near = first[i]
+            next_near = second[i]
             rest = next_near if leaving[i] == near else near
             count = np.uint32(count + (min(rest, joining[i]) & _ONE))
         if hits - np.int64(count) > tolerances[step]:
             continue
         order[slot], order[other], hits = order[other], order[slot], np.int64(count)
         for i in range(len(first)):
-            near, next_near = min(first[i], joining[i]), min(second[i], max(first[i], joining[i]))
+            near = min(first[i], joining[i])
+            next_near = min(second[i], max(first[i], joining[i]))
             if leaving[i] <= second[i]:
                 near = next_near = FAR
                 for place in range(k):
                     key = keys[order[place], i]
                     near, next_near = min(near, key), min(next_near, max(near, key))
-            first[i], second[i] = near, next_near
+            first[i] = near
+            second[i] = next_near
         if hits > best_hits:
-            best, best_hits = order[:k].copy(), hits
+            best = order[:k].copy()
+            best_hits = hits
     return best, best_hits

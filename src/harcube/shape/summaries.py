@@ -34,13 +34,15 @@ def exhaustive(keys: np.ndarray, k: int) -> np.ndarray:
             f"An exhaustive search for {k} of {len(keys)} candidates would try over {_MAX_SETS:,} sets: "
             "use 2 prototypes, fewer candidates, or annealing."
         )
-    best, best_hits = [], -1
+    best = []
+    best_hits = -1
     for head in combinations(range(len(keys) - 1), k - 1):
         start = head[-1] + 1 if head else 0
         nearest = keys[list(head)].min(axis=0, initial=search_kernels.FAR)
         hits = search_kernels.hits_with_each(keys[start:], nearest)
         if hits.max() > best_hits:
-            best, best_hits = [*head, start + int(hits.argmax())], hits.max()
+            best = [*head, start + int(hits.argmax())]
+            best_hits = hits.max()
     return np.array(best)
 
 
@@ -49,7 +51,9 @@ def breadth_first(keys: np.ndarray, k: int, rng: np.random.Generator) -> np.ndar
     by_window = np.ascontiguousarray(keys.T)
     best = tuple(sorted(rng.permutation(len(keys))[:k].tolist()))
     best_hits = int((keys[list(best)].min(axis=0) & 1).sum())
-    level, seen, idle = [best], {best}, 0
+    level = [best]
+    seen = {best}
+    idle = 0
     while level and idle < _IDLE_LEVELS:
         found: dict[tuple[int, ...], int] = {}
         for chosen in level:
@@ -58,7 +62,9 @@ def breadth_first(keys: np.ndarray, k: int, rng: np.random.Generator) -> np.ndar
         seen.update(level)
         idle += 1
         if level and found[level[0]] > best_hits:
-            best, best_hits, idle = level[0], found[level[0]], 0
+            best = level[0]
+            best_hits = found[level[0]]
+            idle = 0
     return np.array(best)
 
 
@@ -87,6 +93,7 @@ def annealing(keys: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
     # A swap moves about windows / k of the windows. At first, a loss of a twentieth of those may pass.
     temperatures = np.geomspace(max(2.0, windows / k / 20), 0.2, _ANNEALING_STEPS)
     tolerances = temperatures * rng.exponential(size=_ANNEALING_STEPS)
-    slots, others = rng.integers(k, size=_ANNEALING_STEPS), rng.integers(k, candidates, _ANNEALING_STEPS)
+    slots = rng.integers(k, size=_ANNEALING_STEPS)
+    others = rng.integers(k, candidates, _ANNEALING_STEPS)
     best, _ = search_kernels.anneal(keys, rng.permutation(candidates), k, slots, others, tolerances)
     return np.sort(best)

@@ -26,7 +26,8 @@ def relevance(distances: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np
         cells = np.searchsorted(edges, column, side="right") * classes + labels
         counts = np.bincount(cells, minlength=_BINS * classes).reshape(_BINS, classes)
         expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / len(column)
-        seen, possible = counts > 0, expected > 0
+        seen = counts > 0
+        possible = expected > 0
         gains[index] = (counts[seen] * np.log(counts[seen] / expected[seen])).sum() / len(column)
         chi_squared[index] = ((counts - expected)[possible] ** 2 / expected[possible]).sum()
     return gains, chi_squared

@@ -56,7 +56,8 @@ class Calibration:
             corrected["acc"] = (recording.sensors["acc"] - self.acc_bias_m_s2) / self.acc_scale
         if "gyro" in recording.sensors and self.gyro_bias_rad_s is not None:
             corrected["gyro"] = recording.sensors["gyro"] - self.gyro_bias_rad_s
-        notes, warnings = list(recording.notes), list(recording.warnings)
+        notes = list(recording.notes)
+        warnings = list(recording.warnings)
         if corrected:
             notes.append(f"Calibrated: {' and '.join(corrected)}.")
         else:
@@ -166,7 +167,8 @@ def _still(recording: Recording) -> Iterator[_Stretch]:
             for name, values in recording.sensors.items()
             if name in ("acc", "gyro")
         }
-        acc, gyro = blocks["acc"], blocks.get("gyro")
+        acc = blocks["acc"]
+        gyro = blocks.get("gyro")
         means = acc.mean(axis=1)
         quiet = (acc.std(axis=1).max(axis=1) < _STILL_ACC_SD) & means.any(axis=1)
         if gyro is not None:

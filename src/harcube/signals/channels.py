@@ -11,7 +11,9 @@ def channels_of(vectors: np.ndarray, axes: tuple[str, ...], up: np.ndarray | Non
     Three more axes, where given, are the same vectors in the earth's frame. `up` is each window's vertical in
     the device; None where the last axis is the vertical already.
     """
-    x, y, z = vectors[:, 0], vectors[:, 1], vectors[:, 2]
+    x = vectors[:, 0]
+    y = vectors[:, 1]
+    z = vectors[:, 2]
     found = {"x": x, "y": y, "z": z, "earth_x": vectors[:, -3], "earth_y": vectors[:, -2]}
     if "magnitude" in axes:
         found["magnitude"] = np.sqrt(x * x + y * y + z * z)

@@ -106,7 +106,8 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
     _put_in_order(sensor, stream, notes)
     _gather_bursts(sensor, stream.times_s, notes)
     stream = _settle_repeats(sensor, stream, notes)
-    times, values = stream.times_s, stream.values
+    times = stream.times_s
+    values = stream.values
     gap_s = max(GAP_S, GAP_INTERVALS * median_step(times))
     cuts = np.union1d(np.flatnonzero(_steps_over(times, gap_s)), np.searchsorted(times, breaks_s))
     edges = np.union1d(cuts, [0, len(times)]).astype(int).tolist()
@@ -192,7 +193,8 @@ def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     copied = repeated.copy()
     for axis in stream.values.T:
         copied[1:] &= axis[1:] == axis[:-1]
-    repeats, copies = np.count_nonzero(repeated), np.count_nonzero(copied)
+    repeats = np.count_nonzero(repeated)
+    copies = np.count_nonzero(copied)
     tick_s = median_step(stream.times_s)
     if not tick_s or (repeats - copies > len(repeated) / 2 and tick_s > 1.5):
         raise InputError(
@@ -201,7 +203,8 @@ def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     # Under a coarse clock, a still sensor repeats itself by chance: those rows are real samples.
     if copies and (copies == repeats or tick_s < 0.05):
         notes.append(f"{sensor}: left out {copies} rows that repeat the time and values of another.")
-        stream, repeats = _keep(stream, ~copied), repeats - copies
+        stream = _keep(stream, ~copied)
+        repeats = repeats - copies
     if repeats:
         notes.append(f"{sensor}: {repeats} rows share a timestamp and were spaced evenly.")
         _spread(stream.times_s, tick_s)
@@ -209,7 +212,9 @@ def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
 
 
 def _spread(times: np.ndarray, tick_s: float) -> None:
-    start, after_gap, usual = 0, True, 0.0
+    start = 0
+    after_gap = True
+    usual = 0.0
     while start < len(times):
         last_s = times[min(start + BLOCK, len(times)) - 1]
         stop = start + int(np.searchsorted(times[start:], last_s, side="right"))
@@ -225,7 +230,8 @@ def _spread(times: np.ndarray, tick_s: float) -> None:
         spacing_s = np.where(ends, tick_s, room_s) / slots
         skipped = np.where(begins & ~ends, slots - counts, 0)
         block += (np.arange(len(block)) + np.repeat(skipped - firsts, counts)) * np.repeat(spacing_s, counts)
-        start, after_gap = stop, ends[-1]
+        start = stop
+        after_gap = ends[-1]
 
 
 def _rate(times: np.ndarray, pieces: list[tuple[int, int]]) -> float:
@@ -237,15 +243,18 @@ def _rate(times: np.ndarray, pieces: list[tuple[int, int]]) -> float:
         for first in range(start, stop - 1, BLOCK):
             steps = np.diff(times[first : min(first + BLOCK + 1, stop)])
             regular = steps[(steps > 0.4 * step) & (steps < 1.75 * step)]
-            count, span = count + len(steps), span + steps.sum()
-            regular_count, regular_span = regular_count + len(regular), regular_span + regular.sum()
+            count = count + len(steps)
+            span = span + steps.sum()
+            regular_count = regular_count + len(regular)
+            regular_span = regular_span + regular.sum()
     start, stop = max(pieces, key=lambda piece: piece[1] - piece[0])
     sample = times[start : min(stop, start + BLOCK)]
     wander_s = np.ptp(sample - np.linspace(sample[0], sample[-1], len(sample)))
     # A few lost samples do not lower a sensor's rate; long steps that recur evenly are rounding.
     rounded = wander_s < 1.25 * step and count - regular_count > 2 * len(pieces)
     if regular_count > 0.85 * count and regular_span > 0.7 * span and not rounded:
-        count, span = regular_count, regular_span
+        count = regular_count
+        span = regular_span
     if span <= 0:
         raise InputError("the timestamps do not advance. Pass --columns time=none and --rate-hz.")
     rate = float(count / span)
@@ -267,7 +276,8 @@ def _release_held(sensor: str, track: Track, pieces: list[tuple[int, int]]) -> N
     moved = [axis[1:] != axis[:-1] for axis in track.values.T]
     fresh = np.concatenate([[True], moved[0] | moved[1] | moved[2]])
     after_hold = fresh[2:] & ~fresh[1:-1]
-    holds, updates = np.count_nonzero(after_hold), np.count_nonzero(fresh)
+    holds = np.count_nonzero(after_hold)
+    updates = np.count_nonzero(fresh)
     if updates == 1:
         track.warnings.append(f"{sensor}: one value is held throughout; the sensor may be absent.")
         return
@@ -288,7 +298,8 @@ def _release_held(sensor: str, track: Track, pieces: list[tuple[int, int]]) -> N
     rows = np.flatnonzero(fresh)
     fresh[rows[1:][lasts_s > longest_s] - 1] = True
     fresh[[row for start, stop in pieces for row in (start, stop - 1)]] = True
-    track.times_s, track.values = _compact(track.times_s, fresh), _compact(track.values, fresh)
+    track.times_s = _compact(track.times_s, fresh)
+    track.values = _compact(track.values, fresh)
     track.rate_hz = min(rate, track.rate_hz)
 
 

@@ -50,7 +50,8 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
     """The samples of what `to_dataset` gave, or of a part of it. It is split wherever its clock jumps."""
     if "rate_hz" not in dataset.attrs or "time" not in dataset.dims:
         raise InputError("The dataset lacks `time` or the attribute rate_hz. Pass what harcube.read returns.")
-    rate_hz, seconds = float(dataset.attrs["rate_hz"]), dataset["time"].values
+    rate_hz = float(dataset.attrs["rate_hz"])
+    seconds = dataset["time"].values
     jumps = np.abs(np.diff(seconds) * rate_hz - 1) > 0.01
     if "segment" in dataset.coords:
         jumps |= np.diff(dataset["segment"].values) != 0

@@ -26,7 +26,8 @@ class Resampler:
     """
 
     def __init__(self, source_hz: float, target_hz: float) -> None:
-        self._source_hz, self._target_hz = source_hz, target_hz
+        self._source_hz = source_hz
+        self._target_hz = target_hz
         self._stride = source_hz / target_hz
         width = max(1.0, self._stride)
         self._reach = math.ceil(_LOBES * width)
@@ -55,7 +56,9 @@ class Resampler:
             for start in range(self._given, stop, _BLOCK)
         ]
         keep_from = math.floor(stop * self._stride) - self._reach
-        self._held, self._first_held, self._given = held[keep_from - self._first_held :], keep_from, stop
+        self._held = held[keep_from - self._first_held :]
+        self._first_held = keep_from
+        self._given = stop
         return np.concatenate(blocks) if blocks else samples[:0]
 
     def _interpolate(self, held: np.ndarray, at: np.ndarray) -> np.ndarray:

@@ -26,7 +26,8 @@ class WindowStream:
     def __init__(
         self, spec: SignalSpec, sensors: Sequence[str], source_hz: float, available: Collection[str]
     ) -> None:
-        self._spec, self._sensors = spec, tuple(sensors)
+        self._spec = spec
+        self._sensors = tuple(sensors)
         self.inputs = sorted(set().union(*(spec.read(sensor, available) for sensor in sensors)))
         """The recorded sensors that `push` reads."""
         self._resampler = Resampler(source_hz, spec.rate_hz)
@@ -77,7 +78,9 @@ class WindowStream:
             yield _RAW_ACC, recorded["acc"]
 
     def _cut(self, name: str) -> np.ndarray:
-        waiting, size, step = self._waiting[name], self._spec.size, self._spec.step
+        waiting = self._waiting[name]
+        size = self._spec.size
+        step = self._spec.step
         if len(waiting) < size:
             return np.empty((0, waiting.shape[1], size))
         by_axis = np.ascontiguousarray(waiting.T)

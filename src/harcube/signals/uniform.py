@@ -95,7 +95,8 @@ def _merge(
     counts = [int((end - start) * rate + 0.5) + 1 for start, end in spans]
     if sum(counts) > MAX_SAMPLES:
         raise InputError(f"{sum(counts):,} samples are over the limit of {MAX_SAMPLES:,}. Split the file.")
-    stops, origin_s = np.cumsum(counts).tolist(), spans[0][0]
+    stops = np.cumsum(counts).tolist()
+    origin_s = spans[0][0]
     segments = tuple(
         Segment(stop - count, stop, round(start_s - origin_s, 6))
         for (start_s, _), count, stop in zip(spans, counts, stops, strict=True)
@@ -120,11 +121,13 @@ def _length_s(spans: _Spans) -> float:
 
 def _shared_spans(tracks: dict[str, Track], lead: str, warnings: list[str]) -> _Spans:
     """The stretches that every sensor covers. A sensor that would cost most of them is removed."""
-    spans, times = tracks[lead].spans_s, tracks[lead].times_s
+    spans = tracks[lead].spans_s
+    times = tracks[lead].times_s
     for sensor in [sensor for sensor in tracks if sensor != lead]:
         shared = []
         for start, end in _intersect(spans, tracks[sensor].spans_s, 1.01 / tracks[sensor].rate_hz):
-            first, last = np.searchsorted(times, start), np.searchsorted(times, end, side="right") - 1
+            first = np.searchsorted(times, start)
+            last = np.searchsorted(times, end, side="right") - 1
             if last > first:
                 shared.append((float(times[first]), float(times[last])))
         lost_s = _length_s(spans) - _length_s(shared)
@@ -167,7 +170,8 @@ def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_h
         index = max(0, int(np.searchsorted(own[:, 0], (start_s + end_s) / 2, side="right")) - 1)
         low = np.searchsorted(track.times_s, own[index, 0])
         high = np.searchsorted(track.times_s, own[index, 1], side="right")
-        times, values = track.times_s[low:high], track.values[low:high]
+        times = track.times_s[low:high]
+        values = track.values[low:high]
         factor = math.ceil(track.rate_hz / rate_hz) if track.rate_hz > 1.1 * rate_hz else 1
         size = max(1, BLOCK // factor)
         for first in range(segment.start, segment.stop, size):

@@ -10,7 +10,8 @@ from harcube.recipes.protocol_names import DEFAULT_FOLDS, held_out_attribute
 from harcube.recipes.recipe import Cell, Part, Recipe, Split, digest
 from harcube.studies.plan import Plan, PlannedCell
 
-_SHORTEST_BATCH_S, _LONGEST_BATCH_S = 0.7, 20.0
+_SHORTEST_BATCH_S = 0.7
+_LONGEST_BATCH_S = 20.0
 _FOLD_OVERHEAD_S = 0.003
 _FEATURES_A_CHANNEL = 12
 _SKLEARN_SLOWDOWN = 18
@@ -36,7 +37,8 @@ def group_cells(plan: Plan, cells: Iterable[PlannedCell]) -> list[Group]:
 
 
 def _sharing_key(cell: Cell) -> tuple[str, ...]:
-    recipe, split = cell.recipe, cell.split
+    recipe = cell.recipe
+    split = cell.split
     worth_sharing = recipe.representation or recipe.selector or recipe.rejection
     back = None if worth_sharing else recipe.members or (recipe.classifier, recipe.backend)
     training = (cell.labelling, split.protocol, split.folds, split.transfer, split.train_on)
@@ -53,7 +55,8 @@ def pack(groups: list[Group], workers: int) -> list[list[Group]]:
             batches.append([])
             room_s = min(max(left_s / (6 * workers), _SHORTEST_BATCH_S), _LONGEST_BATCH_S)
         batches[-1].append(group)
-        room_s, left_s = room_s - group.seconds, left_s - group.seconds
+        room_s = room_s - group.seconds
+        left_s = left_s - group.seconds
     return batches
 
 

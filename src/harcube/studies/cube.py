@@ -99,7 +99,8 @@ def _matrices(outcomes: Sequence[Outcome], field: str, names: list[str], labels:
     place = {name: number for number, name in enumerate(names)}
     for cell, outcome in zip(counts, outcomes, strict=True):
         if matrices := getattr(outcome, field):
-            rows, own = [place[name] for name in matrices], [labels.index(x) for x in outcome.labels]
+            rows = [place[name] for name in matrices]
+            own = [labels.index(x) for x in outcome.labels]
             cell[rows] = 0
             cell[np.ix_(rows, own, own)] = list(matrices.values())
     return counts

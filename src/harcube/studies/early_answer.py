@@ -49,7 +49,10 @@ class Rounds:
         fraction: float | None,
         deadline: float | None,
     ) -> None:
-        self._runnable, self._seed, self._score, self._deadline = runnable, seed, score, deadline
+        self._runnable = runnable
+        self._seed = seed
+        self._score = score
+        self._deadline = deadline
         self._order = np.flatnonzero(runnable).tolist()
         self.count = len(self._order) if fraction is None else max(1, round(fraction * len(self._order)))
         self.is_partial = deadline is not None or self.count < len(self._order)
@@ -76,7 +79,8 @@ class Rounds:
 
     def _likely_winners(self, chosen: list[int], count: int) -> list[int]:
         """From the chosen cells alone, so that the same fraction picks the same cells whatever is cached."""
-        scores, available = np.full(self._runnable.shape, np.nan), self._runnable.copy()
+        scores = np.full(self._runnable.shape, np.nan)
+        available = self._runnable.copy()
         available.reshape(-1)[chosen] = False
         scored = {n: score for n in chosen if (score := self._score(n)) and not math.isnan(score.value)}
         honest = {number: score for number, score in scored.items() if not score.flatters}

@@ -90,7 +90,8 @@ class Feasibility:
         for attribute in filter(None, held_out):
             count = len(self._values(attribute) and scope.values(attribute, units))
             if count < 2:
-                held, other = "only one" if count else "none", "blocked" if attribute == "subject" else "loso"
+                held = "only one" if count else "none"
+                other = "blocked" if attribute == "subject" else "loso"
                 held += f" at {'+'.join(split.positions_read)}" if split.positions_read else ""
                 raise UnavailableError(
                     f"{split.protocol} holds out a {attribute}, and the data has {held}. "

@@ -78,7 +78,8 @@ def make_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
     factors = factor_levels(study, scope)
     if (count := math.prod(map(len, factors.values()))) > _MOST_CELLS:
         raise InputError(f"The study has {count:,} cells, and the limit is {_MOST_CELLS:,}. Split it.")
-    feasibility, rate_hz = Feasibility(scope), scope.rate_hz
+    feasibility = Feasibility(scope)
+    rate_hz = scope.rate_hz
 
     @cache
     def data_key(positions: tuple[str, ...]) -> str:

@@ -62,18 +62,22 @@ class Node(NamedTuple):
 
 @inner_kernel
 def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
-    first, size = node.starts[0], node.starts[present] - node.starts[0]
+    first = node.starts[0]
+    size = node.starts[present] - node.starts[0]
     for k in range(len(features)):
         feature = unsigned(features[k])
         for i in range(size):
             node.cuts[unsigned(i * LANES + k)] = node.ranks[feature, node.rows[unsigned(first + i)]]
     for i in range(0, size * LANES, 4 * LANES):
-        cut0, cut1 = load8(node.cuts, i), load8(node.cuts, i + LANES)
-        cut2, cut3 = load8(node.cuts, i + 2 * LANES), load8(node.cuts, i + 3 * LANES)
+        cut0 = load8(node.cuts, i)
+        cut1 = load8(node.cuts, i + LANES)
+        cut2 = load8(node.cuts, i + 2 * LANES)
+        cut3 = load8(node.cuts, i + 3 * LANES)
         for c in range(present):
             sum0 = sum1 = sum2 = sum3 = full8(0)
             for p in range(node.starts[c], node.starts[c + 1]):
-                value, weight = load8(node.cuts, (p - first) * LANES), node.weights[node.rows[unsigned(p)]]
+                value = load8(node.cuts, (p - first) * LANES)
+                weight = node.weights[node.rows[unsigned(p)]]
                 sum0 = where(value <= cut0, sum0 + weight, sum0)
                 sum1 = where(value <= cut1, sum1 + weight, sum1)
                 sum2 = where(value <= cut2, sum2 + weight, sum2)
@@ -88,13 +92,16 @@ def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
 
 @inner_kernel
 def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: int) -> int:
-    bins, bits = ((node.ranks.shape[1] - 1) >> shift) + 1, unsigned(shift)
+    bins = ((node.ranks.shape[1] - 1) >> shift) + 1
+    bits = unsigned(shift)
     for c in range(present):
         base = c * MAX_BINS * LANES
         # Two features a pass: neighbouring rows often share a bin, and would wait for each other.
         for k in range(0, len(features), 2):
-            one, other = unsigned(features[k]), unsigned(features[min(k + 1, len(features) - 1)])
-            at, next_at = unsigned(base + k), unsigned(base + k + 1)
+            one = unsigned(features[k])
+            other = unsigned(features[min(k + 1, len(features) - 1)])
+            at = unsigned(base + k)
+            next_at = unsigned(base + k + 1)
             for p in range(unsigned(node.starts[c]), unsigned(node.starts[c + 1])):
                 row = node.rows[p]
                 weight = node.weights[row]
@@ -112,15 +119,19 @@ def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: in
 
 @inner_kernel
 def _try_cuts(node: Node, present: int, features: np.ndarray, n_cuts: int, best: Split) -> Split:
-    least, least_cut = full8(np.inf), full8(0)
+    least = full8(np.inf)
+    least_cut = full8(0)
     for i in range(0, n_cuts * LANES, LANES):
         left = right = left_pairs = right_pairs = full8(0)
         for c in range(present):
             below = load8(node.below, c * MAX_BINS * LANES + i)
             above = node.totals[node.classes[c]] - below
-            left_pairs, left = multiply_add(below, left, left_pairs), left + below
-            right_pairs, right = multiply_add(above, right, right_pairs), right + above
-        left_impurity, right_impurity = left_pairs / maximum(left, 1), right_pairs / maximum(right, 1)
+            left_pairs = multiply_add(below, left, left_pairs)
+            left = left + below
+            right_pairs = multiply_add(above, right, right_pairs)
+            right = right + above
+        left_impurity = left_pairs / maximum(left, 1)
+        right_impurity = right_pairs / maximum(right, 1)
         store(node.sides, 4 * i, left_impurity)
         store(node.sides, 4 * i + LANES, right_impurity)
         store(node.sides, 4 * i + 2 * LANES, left)
@@ -142,42 +153,56 @@ def _bound_bins(node: Node, present: int, bins: int, to_beat: float) -> Vector:
     When a side with weight n, impurity I and weight c of some class takes rows from a bin of weight h, each
     unit of that class adds at least (n − c − I) / (n + h) to its impurity.
     """
-    lowest, left_impurity, left = full8(np.inf), full8(0), full8(0)
+    lowest = full8(np.inf)
+    left_impurity = full8(0)
+    left = full8(0)
     total = load8(node.sides, 2 * LANES) + load8(node.sides, 3 * LANES)
     for i in range(0, bins * LANES, LANES):
-        right_impurity, with_bin = load8(node.sides, 4 * i + LANES), load8(node.sides, 4 * i + 2 * LANES)
+        right_impurity = load8(node.sides, 4 * i + LANES)
+        with_bin = load8(node.sides, 4 * i + 2 * LANES)
         bound = left_impurity + right_impurity
         if any_lane((bound < to_beat) & (left < with_bin)):
-            left_rate, right_rate = 1 / maximum(with_bin, 1), 1 / maximum(total - left, 1)
-            left_rest, right_rest = left - left_impurity, total - with_bin - right_impurity
+            left_rate = 1 / maximum(with_bin, 1)
+            right_rate = 1 / maximum(total - left, 1)
+            left_rest = left - left_impurity
+            right_rest = total - with_bin - right_impurity
             largest = full8(0)
             for c in range(present):
                 at = c * MAX_BINS * LANES + i
-                below, through = load8(node.below, at - LANES) if i else full8(0), load8(node.below, at)
+                below = load8(node.below, at - LANES) if i else full8(0)
+                through = load8(node.below, at)
                 above = node.totals[node.classes[c]] - through
                 cost = minimum((left_rest - below) * left_rate, (right_rest - above) * right_rate)
-                bound, largest = multiply_add(through - below, cost, bound), maximum(through - below, largest)
+                bound = multiply_add(through - below, cost, bound)
+                largest = maximum(through - below, largest)
             # Impurity is concave, so across a bin of one class it is least at an edge.
             bound = where(largest == with_bin - left, np.inf, bound)
         else:
             bound = full8(np.inf)
         store(node.bounds, i, bound)
-        left_impurity, left, lowest = load8(node.sides, 4 * i), with_bin, minimum(bound, lowest)
+        left_impurity = load8(node.sides, 4 * i)
+        left = with_bin
+        lowest = minimum(bound, lowest)
     return lowest
 
 
 @inner_kernel
 def _sort_keys(node: Node, size: int) -> bool:
     """Sort the first `size` keys. True if they end up in `spare_keys`."""
-    keys, spare, tally = node.keys, node.spare_keys, node.tally
+    keys = node.keys
+    spare = node.spare_keys
+    tally = node.tally
     if size <= 64:  # counting the smaller keys has no branch to mispredict
         for i in range(size):
-            key, place = keys[i], 0
+            key = keys[i]
+            place = 0
             for j in range(size):
                 place += keys[j] < key
             spare[unsigned(place)] = key
         return True
-    shift, mask, swapped = 32, (1 << DIGIT_BITS) - 1, False
+    shift = 32
+    mask = (1 << DIGIT_BITS) - 1
+    swapped = False
     while len(node.labels) >> (shift - 32):
         for digit in range(mask + 1):
             tally[digit] = 0
@@ -204,20 +229,33 @@ def _search_bins(node: Node, present: int, feature: int, k: int, shift: int, lea
         node.keys[unsigned(size)] = rank << 32 | row
         size += node.tally[unsigned(rank >> shift)]
     keys = node.spare_keys if _sort_keys(node, size) else node.keys
-    table, entropy = node.x_log_x, len(node.x_log_x) > 0
-    current_bin, left, right, left_sum, right_sum = -1, 0, 0, 0.0, 0.0
+    table = node.x_log_x
+    entropy = len(node.x_log_x) > 0
+    current_bin = -1
+    left = 0
+    right = 0
+    left_sum = 0.0
+    right_sum = 0.0
     for i in range(size - leaf):
-        rank, row = keys[i] >> 32, keys[i] & 0xFFFFFFFF
+        rank = keys[i] >> 32
+        row = keys[i] & 0xFFFFFFFF
         if rank >> shift != current_bin:
-            current_bin, left, right, left_sum, right_sum = rank >> shift, 0, 0, 0.0, 0.0
+            current_bin = rank >> shift
+            left = 0
+            right = 0
+            left_sum = 0.0
+            right_sum = 0.0
             for c in range(present):
                 at = (c * MAX_BINS + current_bin - 1) * LANES + k
                 below = signed(node.below[at]) if current_bin else 0
                 above = signed(node.totals[node.classes[c]]) - below
                 left_sum += table[below] if entropy else below * left
                 right_sum += table[above] if entropy else above * right
-                node.left[node.classes[c]], left, right = below, left + below, right + above
-        label, weight = node.labels[row], signed(node.weights[row])
+                node.left[node.classes[c]] = below
+                left = left + below
+                right = right + above
+        label = node.labels[row]
+        weight = signed(node.weights[row])
         below = node.left[label]
         above = signed(node.totals[label]) - below
         if entropy:
@@ -228,7 +266,9 @@ def _search_bins(node: Node, present: int, feature: int, k: int, shift: int, lea
             left_sum += weight * (left - below)
             right_sum -= weight * (right - above)
             impurity = left_sum / (left + weight) + right_sum / (right - weight)
-        node.left[label], left, right = below + weight, left + weight, right - weight
+        node.left[label] = below + weight
+        left = left + weight
+        right = right - weight
         if impurity < best[0] and keys[i + 1] >> 32 != rank and i + 1 >= leaf:
             best = (impurity, feature, rank)
     return best

@@ -66,12 +66,10 @@ def _store_half_to_the(power: Vector, cache: np.ndarray, at: int) -> None:
 @inner_kernel
 def _kernel_values(problem: Problem, row: int, label: int) -> int:
     """Add a row of class `label` to the result to find its kernel value against `row` in the cache."""
-    blocks, cache, first, end = (
-        problem.blocks,
-        problem.cache,
-        problem.starts[label],
-        problem.starts[label + 1],
-    )
+    blocks = problem.blocks
+    cache = problem.cache
+    first = problem.starts[label]
+    end = problem.starts[label + 1]
     # A stretch is trusted only while the three others of its step cannot overwrite it.
     if problem.written[0] - problem.cached_at[row, label] < len(cache) - 6 * problem.widest:
         return problem.cached_at[row, label] % len(cache) - first
@@ -81,15 +79,21 @@ def _kernel_values(problem: Problem, row: int, label: int) -> int:
         at = 0
     problem.cached_at[row, label] = problem.written[0]
     problem.written[0] += end - first
-    n_features, own = blocks.shape[1], blocks[row // BLOCK, :, row % BLOCK]
+    n_features = blocks.shape[1]
+    own = blocks[row // BLOCK, :, row % BLOCK]
     for start in range(first, end, BLOCK):
         sum0 = sum1 = sum2 = sum3 = full16(0)
         for feature in range(n_features):
-            value, i = own[feature], start * n_features + feature * BLOCK
-            gap0, gap1 = load16(blocks, i) - value, load16(blocks, i + LANES) - value
-            gap2, gap3 = load16(blocks, i + 2 * LANES) - value, load16(blocks, i + 3 * LANES) - value
-            sum0, sum1 = multiply_add(gap0, gap0, sum0), multiply_add(gap1, gap1, sum1)
-            sum2, sum3 = multiply_add(gap2, gap2, sum2), multiply_add(gap3, gap3, sum3)
+            value = own[feature]
+            i = start * n_features + feature * BLOCK
+            gap0 = load16(blocks, i) - value
+            gap1 = load16(blocks, i + LANES) - value
+            gap2 = load16(blocks, i + 2 * LANES) - value
+            gap3 = load16(blocks, i + 3 * LANES) - value
+            sum0 = multiply_add(gap0, gap0, sum0)
+            sum1 = multiply_add(gap1, gap1, sum1)
+            sum2 = multiply_add(gap2, gap2, sum2)
+            sum3 = multiply_add(gap3, gap3, sum3)
         i = at + start - first
         _store_half_to_the(sum0, cache, i)
         _store_half_to_the(sum1, cache, i + LANES)
@@ -101,10 +105,12 @@ def _kernel_values(problem: Problem, row: int, label: int) -> int:
 @inner_kernel
 def _top(values: Vector, rows: Vector) -> tuple[float, int]:
     """The largest value and its row; among equals the last, as in libsvm."""
-    best, row = lane(values, 0), lane(rows, 0)
+    best = lane(values, 0)
+    row = lane(rows, 0)
     for k in range(1, LANES):
         better = (lane(values, k) > best) | ((lane(values, k) == best) & (lane(rows, k) > row))
-        best, row = (lane(values, k) if better else best), (lane(rows, k) if better else row)
+        best = lane(values, k) if better else best
+        row = lane(rows, k) if better else row
     return double(best), signed(row)
 
 
@@ -113,54 +119,66 @@ def optimise(
     problem: Problem, pair: tuple[int, int], C: float, tol: float, max_steps: int
 ) -> tuple[int, float]:
     """Step until no two rows violate optimality by `tol`. Returns the steps and the sum of their squares."""
-    cache, residual, starts, coefficient = (
-        problem.cache,
-        problem.residual,
-        problem.starts,
-        problem.coefficient,
-    )
-    numbers, step, squares = load16(problem.lane_numbers, 0), 0.0, 0.0
+    cache = problem.cache
+    residual = problem.residual
+    starts = problem.starts
+    coefficient = problem.coefficient
+    numbers = load16(problem.lane_numbers, 0)
+    step = 0.0
+    squares = 0.0
     at_i = at_j = (-starts[pair[0]], -starts[pair[1]])
     for steps in range(max_steps + 1):
         # Apply the last step, and find the row that most wants to rise.
-        highest, rows, change = full16(-FAR), full16(0), full16(step)
+        highest = full16(-FAR)
+        rows = full16(0)
+        change = full16(step)
         for side in range(2):
-            from_i, from_j = at_i[side], at_j[side]
+            from_i = at_i[side]
+            from_j = at_j[side]
             for t in range(starts[pair[side]], starts[pair[side] + 1], LANES):
                 value = multiply_add(
                     load16(cache, from_j + t) - load16(cache, from_i + t), change, load16(residual, t)
                 )
                 store(residual, t, value)
                 value -= load16(problem.bar_rise, t)
-                rows, highest = where(highest <= value, numbers + t, rows), maximum(value, highest)
+                rows = where(highest <= value, numbers + t, rows)
+                highest = maximum(value, highest)
         high, i = _top(highest, rows)
         if steps == max_steps or high < -FAR / 2:
             return steps, squares
         at_i = (_kernel_values(problem, i, pair[0]), _kernel_values(problem, i, pair[1]))
 
         # Its partner is the row whose fall gains most, by a second-order estimate.
-        widest, most, rows = full16(-FAR), full16(0), full16(0)
+        widest = full16(-FAR)
+        most = full16(0)
+        rows = full16(0)
         for side in range(2):
             from_i = at_i[side]
             for t in range(starts[pair[side]], starts[pair[side] + 1], LANES):
                 gap = maximum(high - load16(residual, t) - load16(problem.bar_fall, t), 0)
                 gain = gap * gap / maximum(1 - load16(cache, from_i + t), _LEAST_CURVATURE / 2)
-                rows, most = where(most <= gain, numbers + t, rows), maximum(gain, most)
+                rows = where(most <= gain, numbers + t, rows)
+                most = maximum(gain, most)
                 widest = maximum(gap, widest)
         if _top(widest, rows)[0] < tol:
             return steps, squares
         j = _top(most, rows)[1]
         at_j = (_kernel_values(problem, j, pair[0]), _kernel_values(problem, j, pair[1]))
 
-        i_second, j_second = i >= starts[pair[1]], j >= starts[pair[1]]
-        ceiling, floor = (0.0 if i_second else C), (-C if j_second else 0.0)
+        i_second = i >= starts[pair[1]]
+        j_second = j >= starts[pair[1]]
+        ceiling = 0.0 if i_second else C
+        floor = -C if j_second else 0.0
         curvature = max(2.0 - 2.0 * cache[at_i[signed(j_second)] + j], _LEAST_CURVATURE)
-        room_i, room_j = ceiling - coefficient[i], coefficient[j] - floor
+        room_i = ceiling - coefficient[i]
+        room_j = coefficient[j] - floor
         step = min((high - residual[j]) / curvature, min(room_i, room_j))
         coefficient[i] = ceiling if step == room_i else coefficient[i] + step
         coefficient[j] = floor if step == room_j else coefficient[j] - step
-        problem.bar_rise[i], problem.bar_fall[i] = (FAR if coefficient[i] >= ceiling else 0.0), 0
-        problem.bar_fall[j], problem.bar_rise[j] = (FAR if coefficient[j] <= floor else 0.0), 0
+        problem.bar_rise[i] = FAR if coefficient[i] >= ceiling else 0.0
+        problem.bar_fall[i] = 0
+        problem.bar_fall[j] = FAR if coefficient[j] <= floor else 0.0
+        problem.bar_rise[j] = 0
         squares += step * step
     return max_steps, squares
 

@@ -19,10 +19,12 @@ class Solver:
     """Solves the pairs of classes of a table whose rows are sorted by class."""
 
     def __init__(self, table: np.ndarray, codes: np.ndarray, gamma: float, cache_mb: float) -> None:
-        sizes, n_features = np.bincount(codes), table.shape[1]
+        sizes = np.bincount(codes)
+        n_features = table.shape[1]
         widths = -(-sizes // BLOCK) * BLOCK
         starts = np.concatenate([[0], np.cumsum(widths)])
-        n_padded, widest = int(starts[-1]), int(widths.max())
+        n_padded = int(starts[-1])
+        widest = int(widths.max())
         scaled = (table - table.mean(axis=0)) * np.sqrt(gamma / np.log(2))
         if not np.abs(scaled).max() < _LARGEST_VALUE or n_padded > 2**24:
             raise InputError("The table is too large for FastSVC: scale it, or use backend = 'sklearn'.")
@@ -55,19 +57,27 @@ class Solver:
 
     def solve(self, pair: tuple[int, int], C: float, tol: float) -> float:
         """Returns the intercept."""
-        problem, (first, second) = self._problem, (self._rows[label] for label in pair)
-        both, labels = np.concatenate([first, second]), np.zeros(len(problem.residual))
-        labels[first], labels[second] = 1, -1
-        problem.coefficient[:], problem.residual[:] = 0, labels
-        problem.bar_rise[:], problem.bar_fall[:] = np.where(labels > 0, 0, FAR), np.where(labels < 0, 0, FAR)
-        steps_left, intercept = max(10**7, 100 * len(both)), 0.0
+        problem = self._problem
+        (first, second) = (self._rows[label] for label in pair)
+        both = np.concatenate([first, second])
+        labels = np.zeros(len(problem.residual))
+        labels[first] = 1
+        labels[second] = -1
+        problem.coefficient[:] = 0
+        problem.residual[:] = labels
+        problem.bar_rise[:] = np.where(labels > 0, 0, FAR)
+        problem.bar_fall[:] = np.where(labels < 0, 0, FAR)
+        steps_left = max(10**7, 100 * len(both))
+        intercept = 0.0
         while True:
             converged, steps, squares = self._optimise(pair, C, tol, 10 * len(both))
             residual = problem.residual[both].astype(float)
-            rising, falling = problem.bar_rise[both] == 0, problem.bar_fall[both] == 0
+            rising = problem.bar_rise[both] == 0
+            falling = problem.bar_fall[both] == 0
             free = residual[rising & falling]
             middle = free.mean() if len(free) else (residual[rising].max() + residual[falling].min()) / 2
-            intercept, steps_left = intercept + middle, steps_left - steps
+            intercept = intercept + middle
+            steps_left = steps_left - steps
             # Steps add up in float32. Where that may have cost a quarter of `tol`, go on from exact sums.
             drift = _FLOAT32_ROUNDING * np.sqrt(squares + steps * (1 + middle**2))
             if converged and drift < tol / 4:
@@ -82,14 +92,17 @@ class Solver:
 
     def _optimise(self, pair: tuple[int, int], C: float, tol: float, limit: int) -> tuple[bool, int, float]:
         """Whether the pair converged within about `limit` steps, the steps, and the sum of their squares."""
-        steps, squares = 0, 0.0
+        steps = 0
+        squares = 0.0
         while steps < limit:
             more_steps, more_squares = optimise(self._problem, pair, C, tol, _STEPS_A_CALL)
-            steps, squares = steps + more_steps, squares + more_squares
+            steps = steps + more_steps
+            squares = squares + more_squares
             if more_steps < _STEPS_A_CALL:
                 return True, steps, squares
             rows_come_back = steps > 2 * np.count_nonzero(self._problem.coefficient)
             if rows_come_back and len(self._problem.cache) < self._full_cache:
-                self._problem.written[0], self._problem.cached_at[:] = 0, -self._full_cache
+                self._problem.written[0] = 0
+                self._problem.cached_at[:] = -self._full_cache
                 self._problem = self._problem._replace(cache=aligned_zeros(self._full_cache))
         return False, steps, squares

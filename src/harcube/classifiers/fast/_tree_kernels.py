@@ -51,14 +51,19 @@ def _plant(node: Node, tree: Tree, bootstrap: bool) -> None:
     if bootstrap:
         for _ in range(n_rows):
             node.weights[unsigned(_random_below(tree.random, n_rows))] += np.float32(1)
-    size, row = 0, 0
+    size = 0
+    row = 0
     for label in range(len(node.totals)):
-        first, total = size, 0
+        first = size
+        total = 0
         while row < n_rows and node.labels[unsigned(row)] == label:
             weight = signed(node.weights[unsigned(row)])
             node.rows[unsigned(size)] = row
-            size, total, row = size + (weight > 0), total + weight, row + 1
-        tree.sizes[0, label], tree.totals[0, label] = size - first, total
+            size = size + (weight > 0)
+            total = total + weight
+            row = row + 1
+        tree.sizes[0, label] = size - first
+        tree.totals[0, label] = total
     tree.stack[0, 0] = tree.stack[0, 1] = tree.stack[0, 2] = 0
 
 
@@ -70,24 +75,31 @@ def _partition(
 
     Returns the right child's first row, and the ranks nearest the cut on each side.
     """
-    kept, moved = node.starts[0], 0
+    kept = node.starts[0]
+    moved = 0
     # Unsigned differences wrap round on the wrong side of the cut, so plain minima find the nearest ranks.
     under = over = unsigned(1 << 32)
     for label in range(len(node.totals)):
         tree.sizes[top, label] = tree.sizes[top + 1, label] = 0
     for c in range(present):
-        kept_before, moved_before, weight = kept, moved, 0
+        kept_before = kept
+        moved_before = moved
+        weight = 0
         for p in range(unsigned(node.starts[c]), unsigned(node.starts[c + 1])):
             row = node.rows[p]
             rank = signed(node.ranks[unsigned(feature), row])
             node.rows[unsigned(kept)] = tree.spare_rows[unsigned(moved)] = row
             right = signed(unsigned(cut - rank) >> unsigned(63))
-            kept, moved = kept + 1 - right, moved + right
+            kept = kept + 1 - right
+            moved = moved + right
             weight += right * signed(node.weights[row])
-            under, over = min(under, unsigned(cut - rank)), min(over, unsigned(rank - cut - 1))
+            under = min(under, unsigned(cut - rank))
+            over = min(over, unsigned(rank - cut - 1))
         label = node.classes[c]
-        tree.sizes[top, label], tree.sizes[top + 1, label] = kept - kept_before, moved - moved_before
-        tree.totals[top, label], tree.totals[top + 1, label] = node.totals[label] - weight, weight
+        tree.sizes[top, label] = kept - kept_before
+        tree.sizes[top + 1, label] = moved - moved_before
+        tree.totals[top, label] = node.totals[label] - weight
+        tree.totals[top + 1, label] = weight
     for i in range(moved):
         node.rows[unsigned(kept + i)] = tree.spare_rows[i]
     return kept, cut - signed(under), cut + 1 + signed(over)
@@ -95,10 +107,13 @@ def _partition(
 
 @inner_kernel
 def _impurity(node: Node, present: int) -> float:
-    total, pairs, logs = 0, 0, 0.0
+    total = 0
+    pairs = 0
+    logs = 0.0
     for c in range(present):
         weight = signed(node.totals[node.classes[c]])
-        pairs, total = pairs + weight * total, total + weight
+        pairs = pairs + weight * total
+        total = total + weight
         if len(node.x_log_x):
             logs += node.x_log_x[weight]
     return node.x_log_x[total] - logs if len(node.x_log_x) else pairs / total
@@ -108,18 +123,27 @@ def _impurity(node: Node, present: int) -> float:
 def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap: bool) -> tuple[int, int]:
     """Fill `tree`; `ordered` holds each feature's sorted values. Returns the nodes and the mixed leaves."""
     _plant(node, tree, bootstrap)
-    order, stack = tree.feature_order, tree.stack
-    n_nodes, n_mixed, top = 1, 0, signed(0)
+    order = tree.feature_order
+    stack = tree.stack
+    n_nodes = 1
+    n_mixed = 0
+    top = signed(0)
     while top >= 0:
-        index, first, depth = stack[top, 0], stack[top, 1], stack[top, 2]
-        present, end = signed(0), first
+        index = stack[top, 0]
+        first = stack[top, 1]
+        depth = stack[top, 2]
+        present = signed(0)
+        end = first
         for label in range(len(node.totals)):
-            node.classes[present], node.starts[present] = label, end
+            node.classes[present] = label
+            node.starts[present] = end
             node.totals[label] = tree.totals[top, label]
-            present, end = present + (tree.sizes[top, label] > 0), end + tree.sizes[top, label]
+            present = present + (tree.sizes[top, label] > 0)
+            end = end + tree.sizes[top, label]
         node.starts[present] = end
 
-        best, drawn = (np.inf, signed(LEAF), signed(0)), 0
+        best = (np.inf, signed(LEAF), signed(0))
+        drawn = 0
         if present > 1 and depth < limits.max_depth and end - first >= limits.min_samples_split:
             # As in scikit-learn, the draw goes on past max_features while every feature was constant.
             wanted = limits.max_features
@@ -142,9 +166,12 @@ def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap:
         impurity, feature, cut = best
         tree.feature[index] = feature
         if feature == LEAF:
-            tree.threshold[index], tree.child[index] = 0, node.classes[0] if present == 1 else -1
+            tree.threshold[index] = 0
+            tree.child[index] = node.classes[0] if present == 1 else -1
             if present > 1:
-                tree.mixed[n_mixed, 0], tree.mixed[n_mixed, 1], tree.mixed[n_mixed, 2] = index, first, end
+                tree.mixed[n_mixed, 0] = index
+                tree.mixed[n_mixed, 1] = first
+                tree.mixed[n_mixed, 2] = end
                 n_mixed += 1
             top -= 1
             continue
@@ -158,10 +185,16 @@ def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap:
             for c in range(len(node.totals)):
                 tree.sizes[top, c], tree.sizes[top + 1, c] = tree.sizes[top + 1, c], tree.sizes[top, c]
                 tree.totals[top, c], tree.totals[top + 1, c] = tree.totals[top + 1, c], tree.totals[top, c]
-        left, right = top + swap, top + 1 - swap
-        stack[left, 0], stack[left, 1], stack[left, 2] = n_nodes, first, depth + 1
-        stack[right, 0], stack[right, 1], stack[right, 2] = n_nodes + 1, middle, depth + 1
-        n_nodes, top = n_nodes + 2, top + 1
+        left = top + swap
+        right = top + 1 - swap
+        stack[left, 0] = n_nodes
+        stack[left, 1] = first
+        stack[left, 2] = depth + 1
+        stack[right, 0] = n_nodes + 1
+        stack[right, 1] = middle
+        stack[right, 2] = depth + 1
+        n_nodes = n_nodes + 2
+        top = top + 1
     return n_nodes, n_mixed
 
 
@@ -187,7 +220,8 @@ def add_votes(
     votes: np.ndarray,
 ) -> bool:
     """Add each tree's class shares to `votes`. False if the arrays, perhaps from a file, are no trees."""
-    n_nodes, n_classes = len(feature), votes.shape[1]
+    n_nodes = len(feature)
+    n_classes = votes.shape[1]
     sound = len(threshold) == len(child) == n_nodes and shares.shape[1] == n_classes and len(roots) > 0
     for root in roots:
         sound &= 0 <= root < n_nodes

@@ -22,7 +22,8 @@ def accelerate(estimator: Any) -> Any:
     kind = type(estimator)
     if not kind.__module__.startswith("sklearn.") or kind.__name__ not in _TWINS:
         return estimator
-    twin, defaults = _TWINS[kind.__name__](), kind().get_params()
+    twin = _TWINS[kind.__name__]()
+    defaults = kind().get_params()
     supported = twin.get_params()
     for name, value in estimator.get_params().items():
         is_default = type(value) is type(defaults[name]) and value == defaults[name]

@@ -54,32 +54,38 @@ class FastSVC(ClassifierMixin, BaseEstimator):
             self.gamma_ = float(self.gamma)
         solver = Solver(table, codes, self.gamma_, self.cache_size)
         members = [np.flatnonzero(codes == label) for label in range(n_classes)]
-        coefficients, intercepts = np.zeros((n_classes - 1, len(codes))), []
+        coefficients = np.zeros((n_classes - 1, len(codes)))
+        intercepts = []
         for first, second in combinations(range(n_classes), 2):
             intercepts.append(solver.solve((first, second), float(self.C), float(self.tol)))
             coefficients[second - 1, members[first]] = solver.coefficients(first)
             coefficients[first, members[second]] = solver.coefficients(second)
         support = coefficients.any(axis=0)
-        self.support_vectors_, self.dual_coef_ = table[support], coefficients[:, support]
+        self.support_vectors_ = table[support]
+        self.dual_coef_ = coefficients[:, support]
         self.n_support_ = np.bincount(codes[support], minlength=n_classes)
         self.intercept_ = np.array(intercepts)
         return self
 
     def _pair_values(self, X: Any) -> np.ndarray:
         """Rows × pairs of classes."""
-        table, n_classes = new_data(self, X, np.float64), len(self.classes_)
+        table = new_data(self, X, np.float64)
+        n_classes = len(self.classes_)
         centre = self.support_vectors_.sum(axis=0) / max(len(self.support_vectors_), 1)
         table, vectors = ((rows - centre) * np.sqrt(self.gamma_) for rows in (table, self.support_vectors_))
         # Two more columns make one matrix product give minus the squared distances.
-        table, norms = table.clip(-1e16, 1e16), (vectors**2).sum(axis=1)
+        table = table.clip(-1e16, 1e16)
+        norms = (vectors**2).sum(axis=1)
         table = np.column_stack([2 * table, -(table**2).sum(axis=1), np.ones(len(table))])
-        vectors, weights = np.column_stack([vectors, np.ones(len(vectors)), -norms]), self.dual_coef_.T
+        vectors = np.column_stack([vectors, np.ones(len(vectors)), -norms])
+        weights = self.dual_coef_.T
         # The product's rounding grows with the norms; up to here, float32 keeps it well below `tol`.
         single = max(norms.max(initial=0), 1) * max(self.C, 1) < 1e5 * self.tol
         table, vectors, weights = (
             part.astype("f4" if single else "f8") for part in (table, vectors, weights)
         )
-        sums, ends = np.zeros((len(table), n_classes, n_classes - 1)), np.cumsum(self.n_support_)
+        sums = np.zeros((len(table), n_classes, n_classes - 1))
+        ends = np.cumsum(self.n_support_)
         for label, end in enumerate(ends):
             own = slice(end - self.n_support_[label], end)
             step = max(16, _KERNEL_BLOCK_VALUES // max(self.n_support_[label], 1))

@@ -29,8 +29,10 @@ def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["No
     from harcube.classifiers.fast._split_kernels import DIGIT_BITS, LANES, MAX_BINS, Node
     from harcube.classifiers.fast._tree_kernels import STACK_DEPTH, Tree, rank_rows
 
-    (n_rows, n_features), n_classes = table.shape, codes[-1] + 1
-    ranks, ordered = np.empty((n_features, n_rows), np.uint32), np.empty((n_features, n_rows), np.float32)
+    (n_rows, n_features) = table.shape
+    n_classes = codes[-1] + 1
+    ranks = np.empty((n_features, n_rows), np.uint32)
+    ordered = np.empty((n_features, n_rows), np.float32)
     for feature, values in enumerate(np.ascontiguousarray(table.T)):
         rank_rows(values, np.argsort(values), ranks[feature], ordered[feature])
     weight = np.arange(n_rows + 1.0 if entropy else 0)
@@ -71,7 +73,8 @@ def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["No
 
 def _class_shares(node: "Node", first: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Leaves × classes, for leaves that own the given stretches of the tree's rows."""
-    sizes, n_classes = end - first, len(node.totals)
+    sizes = end - first
+    n_classes = len(node.totals)
     leaf = np.repeat(np.arange(len(sizes)), sizes)
     rows = node.rows[np.arange(len(leaf)) + (end - np.cumsum(sizes))[leaf]]
     weight = np.bincount(leaf * n_classes + node.labels[rows], node.weights[rows], len(sizes) * n_classes)
@@ -132,10 +135,16 @@ class _Trees(ClassifierMixin, BaseEstimator):
         table, codes = training_data(self, X, y, np.float32)
         node, tree, ordered = _workspace(table, codes, self.criterion != "gini")
         limits = self._limits(*table.shape)
-        features, thresholds, children, shares = [], [], [], [np.eye(len(self.classes_))]
-        roots, n_shares, importances = [0], len(self.classes_), np.zeros(table.shape[1])
+        features = []
+        thresholds = []
+        children = []
+        shares = [np.eye(len(self.classes_))]
+        roots = [0]
+        n_shares = len(self.classes_)
+        importances = np.zeros(table.shape[1])
         for seed in check_random_state(self.random_state).randint(2**63, size=n_trees, dtype=np.uint64):
-            tree.random[0], tree.gains[:] = seed, 0
+            tree.random[0] = seed
+            tree.gains[:] = 0
             n_nodes, n_mixed = grow(node, tree, ordered, limits, bootstrap)
             if n_mixed:
                 leaves, first, end = tree.mixed[:n_mixed].T
@@ -148,8 +157,10 @@ class _Trees(ClassifierMixin, BaseEstimator):
             roots.append(roots[-1] + n_nodes)
             importances += tree.gains / (tree.gains.sum() or 1)
         self.roots_ = np.array(roots[:-1], np.int32)
-        self.feature_, self.threshold_ = np.concatenate(features), np.concatenate(thresholds)
-        self.child_, self.shares_ = np.concatenate(children), np.concatenate(shares)
+        self.feature_ = np.concatenate(features)
+        self.threshold_ = np.concatenate(thresholds)
+        self.child_ = np.concatenate(children)
+        self.shares_ = np.concatenate(shares)
         self.feature_importances_ = importances / (importances.sum() or 1)
         return self
 

@@ -69,7 +69,8 @@ class SupportVectors(ClassifierTwin):
     break_ties: bool
 
     def __post_init__(self) -> None:
-        c, v = self._class_sizes()["c"], len(self.kernel.vectors)
+        c = self._class_sizes()["c"]
+        v = len(self.kernel.vectors)
         sizes = {"c": c, "v": v, "o": c - 1, "p": c * (c - 1) // 2}
         self._check_shapes(sizes, vectors_per_class="c", weights="ov", bias="p")
         self._check_indices("vectors_per_class", v + 1)

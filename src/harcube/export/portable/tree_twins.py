@@ -10,7 +10,8 @@ from harcube.classifiers.tree_walk import check_trees, find_leaves
 from harcube.export.portable.twin import ClassifierTwin, Twin, damaged, flat_if_single, softmax
 
 # Many windows through a few trees at a time keeps the nodes in the processor's cache.
-_BLOCK_ROWS, _BLOCK_WALKERS = 1024, 16_384
+_BLOCK_ROWS = 1024
+_BLOCK_WALKERS = 16_384
 
 
 @dataclass(eq=False, repr=False)

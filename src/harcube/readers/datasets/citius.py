@@ -22,7 +22,8 @@ _DAY_S = 86_400
 def index(root: Path) -> list[Entry]:
     entries = []
     for path, match in matching(root, _PATH):
-        subject, position = _snake_case(f"{match[1]}_{match[2]}"), _snake_case(match[3])
+        subject = _snake_case(f"{match[1]}_{match[2]}")
+        position = _snake_case(match[3])
         for kind, suffix in _SUFFIXES.items():
             file = path.with_name(path.name.removesuffix(_SUFFIXES["acc"]) + suffix)
             if file.is_file():

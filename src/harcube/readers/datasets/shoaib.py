@@ -92,7 +92,8 @@ def _runs(table: Table) -> list[tuple[str, str, slice]]:
     if unknown := sorted(set(labels) - set(_ACTIVITIES)):
         row = labels.index(unknown[0]) + 1
         raise damaged(table.path, f"data row {row} has the unknown activity {unknown[0]!r}")
-    runs, start = [], 0
+    runs = []
+    start = 0
     seen: Counter[str] = Counter()
     for activity, rows in groupby(_ACTIVITIES[label] for label in labels):
         stop = start + len(list(rows))

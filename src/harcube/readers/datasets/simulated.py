@@ -159,7 +159,8 @@ def _with_faults(
 
 
 def _rotation(axis: int, angle_rad: float | np.ndarray) -> np.ndarray:
-    first, second = (axis + 1) % 3, (axis + 2) % 3
+    first = (axis + 1) % 3
+    second = (axis + 2) % 3
     matrix = np.zeros((*np.shape(angle_rad), 3, 3))
     matrix[..., axis, axis] = 1
     matrix[..., first, first] = matrix[..., second, second] = np.cos(angle_rad)

@@ -34,7 +34,8 @@ class StampParser:
 
     def parse(self, text: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Seconds of the day (NaN if unreadable) and date codes, from rows × bytes padded with zeros."""
-        seconds, codes = np.full(len(text), np.nan), np.zeros(len(text), np.int16)
+        seconds = np.full(len(text), np.nan)
+        codes = np.zeros(len(text), np.int16)
         pending = np.flatnonzero(text.any(axis=1))
         # Rows that differ only in the digits of their time are parsed together.
         for _ in range(_MOST_SPELLINGS):
@@ -76,7 +77,8 @@ class StampParser:
         places = len(match["f"] or b"")
         # After a colon come milliseconds, which some apps do not pad.
         fraction = number("f") / 10.0 ** (max(places, 3) if match["mark"] == b":" else places)
-        hours, minutes = number("h"), number("m")
+        hours = number("h")
+        minutes = number("m")
         if match["s"] is None and not match["date"].strip():
             self._period_s = 3600.0
             return hours * 60 + minutes + fraction
@@ -128,7 +130,8 @@ def _day(text: str, order: str) -> float:
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     if named and len(parts) == 2:
-        parts, order = [parts[0], str(named[0]), parts[1]], "dmy"
+        parts = [parts[0], str(named[0]), parts[1]]
+        order = "dmy"
     if len(parts) != 3:
         return np.nan
     fields = dict(zip("ymd" if len(parts[0]) == 4 else order, map(int, parts), strict=True))

@@ -154,8 +154,10 @@ class _Loader:
     """Collects a column in a bytearray, which grows in place where a list of blocks would be copied."""
 
     def __init__(self, type: pa.DataType) -> None:
-        self.type, self.data = type, bytearray()
-        self.unreadable, self.example = 0, ""
+        self.type = type
+        self.data = bytearray()
+        self.unreadable = 0
+        self.example = ""
 
     def _reject(self, cell: str) -> float:
         self.unreadable += 1
@@ -197,7 +199,8 @@ class _Numbers(_Loader):
 class _Stamps(_Loader):
     def __init__(self, date_order: str | None) -> None:
         super().__init__(pa.string())
-        self._parser, self._codes = StampParser(date_order), bytearray()
+        self._parser = StampParser(date_order)
+        self._codes = bytearray()
 
     def add(self, cells: Cells) -> None:
         if not len(cells):

@@ -40,7 +40,9 @@ class TextGrid(Grid):
 
     def __init__(self, path: Path, encoding: str | None, only: re.Pattern[str] | None = None) -> None:
         super().__init__(path.name, [])
-        self.path, self._asked, self._only = path, encoding, only
+        self.path = path
+        self._asked = encoding
+        self._only = only
         self._encoding = self._detect_encoding()
         self._wrapped = False
         self.separator = ","
@@ -87,7 +89,8 @@ class TextGrid(Grid):
             except LookupError:
                 raise InputError(f"--encoding {self._asked} is unknown. Try utf-8 or cp1252.") from None
             return self._asked
-        even, odd = start[::2].count(0), start[1::2].count(0)
+        even = start[::2].count(0)
+        odd = start[1::2].count(0)
         if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
             return "utf-16-be" if even > odd else "utf-16-le"
         if len(re.findall(b"[\0-\x08\x0e-\x19]", start.rstrip(b"\0"))) > len(start) / 20:
@@ -177,7 +180,8 @@ class TextGrid(Grid):
         if '"' in text and any(cell.count("\n") > 20 for row in rows for cell in row):
             raise InputError("a quote is never closed, so rows run together. Remove the stray quote.")
         lengths = Counter(map(len, rows))
-        width, last = max(width, len(header)), max(types)
+        width = max(width, len(header))
+        last = max(types)
         sound = max(column for column, kind in types.items() if kind != pa.string() or column == min(types))
         # Writers drop empty cells at the end of a row; but a rare short row was cut off or lost a cell.
         usual = {n for n, count in lengths.items() if count >= max(2, len(rows) / 20) or n >= width}

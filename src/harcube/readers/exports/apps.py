@@ -49,7 +49,8 @@ def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> b
             return True
         if {"time", "text", "secondselapsed"} <= names.keys():
             if has_rows:
-                time, text = names["time"], names["text"]
+                time = names["time"]
+                text = names["text"]
                 columns = load(grid, skip, {time: "time", text: "text"}, options)
                 labels = [columns.texts[text][code] for code in columns.values[text]]
                 extras.events = list(zip((columns.values[time] * 1e-9).tolist(), labels, strict=True))

@@ -98,7 +98,8 @@ def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channe
         channel = Channel(
             triple.kind, triple.rank, triple.stem, triple.unit, shown, clocks[triple.clock], values
         )
-        channel.labels, channel.written_as_dates = labels, triple.clock in columns.in_seconds
+        channel.labels = labels
+        channel.written_as_dates = triple.clock in columns.in_seconds
         timed_alike = next((other for other in channels if other.times_s is channel.times_s), None)
         channel.takes = timed_alike.takes if timed_alike else _takes(channel, groups)
         channels.append(channel)
@@ -167,7 +168,8 @@ def _by_sensor(
     log: Log,
 ) -> list[Channel]:
     """A long table, in which a column tells each row's sensor."""
-    column, channels = layout.roles["sensor"], []
+    column = layout.roles["sensor"]
+    channels = []
     for code, text in enumerate(columns.texts[column]):
         meaning = sensor_in(text)
         if meaning is None:
@@ -210,15 +212,20 @@ def _seconds(
 ) -> np.ndarray:
     """The time column in seconds, converted in place; or, failing that, the rows counted at `--rate-hz`."""
     if times is not None and triple.clock is not None:
-        shown, asked = layout.shown(triple.clock), parse_units(options.units).get("time")
+        shown = layout.shown(triple.clock)
+        asked = parse_units(options.units).get("time")
         if triple.clock in columns.in_seconds:
-            unit, why = "s", ""
+            unit = "s"
+            why = ""
         elif triple.clock_unit and not (asked and layout.format == "table"):
-            unit, why = triple.clock_unit, "its header says"
+            unit = triple.clock_unit
+            why = "its header says"
         elif layout.format == "sensorlogger" and np.nanmax(times, initial=0) > 1e17:
-            unit, why = "ns", "the app writes it"
+            unit = "ns"
+            why = "the app writes it"
         else:
-            unit, why = asked or "", "--units says"
+            unit = asked or ""
+            why = "--units says"
         sample = times[max(groups.values(), key=lambda rows: rows.stop - rows.start)][:BLOCK]
         scale, found = _time_scale(sample[np.isfinite(sample)], unit, options.rate_hz, shown)
         if scale:
@@ -243,7 +250,9 @@ def _time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str)
     if not tick:
         return 0.0, ""
     per_tick = len(ordered) / (np.count_nonzero(np.diff(ordered)) + 1)
-    size, scales, why = abs(float(np.median(times))), UNITS["time"], ""
+    size = abs(float(np.median(times)))
+    scales = UNITS["time"]
+    why = ""
     if not unit:
         steps = np.sort(np.diff(ordered))
         steps = steps[steps > 0]
@@ -260,7 +269,8 @@ def _time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str)
         if not fitting and rate_hz and tick == per_tick == 1 and not dated:
             return 1 / rate_hz, f", which counts samples at the {rate_hz:g} Hz of --rate-hz."
         if 2e4 < size < 8e4 and tick < 2e-5:
-            unit, why = "days", ", in days, as a spreadsheet counts them."
+            unit = "days"
+            why = ", in days, as a spreadsheet counts them."
         elif found := fitting or likely or dated:
             unit = found[0]
             why = (

@@ -35,7 +35,8 @@ def read_export(
     with reading(name):
         if identity.problem:
             raise InputError(identity.problem)
-        log, extras = Log(), Extras()
+        log = Log()
+        extras = Extras()
         layouts: list[Layout] = []
         failures = []
         for grid in _grids(files, options):

@@ -49,9 +49,11 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
         raise NoRecordingsError(
             f"{path} holds no recordings. Pass CSV, Excel or Parquet files, or an app's zip."
         )
-    directory, alone = Directory(options), len(exports) == 1
+    directory = Directory(options)
+    alone = len(exports) == 1
     top = Path(os.path.abspath(path))  # noqa: PTH100 - resolve() would rename links
-    parts, identities = [], []
+    parts = []
+    identities = []
     for export in exports:
         whole = export.path == root or (alone and root != path)
         name = top.name if whole else export.path.relative_to(root).as_posix()

@@ -63,7 +63,8 @@ class Directory:
 
     def identify(self, paths: list[str], alone: bool) -> Identity:
         """`paths` are the export's own path and then those of its files, all absolute."""
-        options, identity = self._options, Identity()
+        options = self._options
+        identity = Identity()
         said = {f"--{name}": {name: value} for name in FIELDS if (value := getattr(options, name))}
         if self._pattern:
             match = next(filter(None, map(self._pattern.search, [_bare(paths[0]), *paths])), None)
@@ -107,10 +108,12 @@ class Directory:
 
     def _add_intervals(self, rows: list[dict[str, str]]) -> None:
         for number, row in enumerate(rows, 1):
-            start_s, end_s = float(row["start"]), float(row["end"])
+            start_s = float(row["start"])
+            end_s = float(row["end"])
             if not start_s <= end_s:
                 raise InputError(f"interval {number} lacks a time or ends before it starts. Mend that row.")
-            file, subject = row.get("file", ""), identifier(row.get("subject", ""))
+            file = row.get("file", "")
+            subject = identifier(row.get("subject", ""))
             self._intervals.setdefault(_key(file), []).append(
                 Interval(start_s, end_s, row["activity"], file, subject)
             )

@@ -128,7 +128,8 @@ def _with_groups(header: list[str], above: list[str]) -> list[str]:
     """Under merged cells such as `Accelerometer`, columns are named only x, y and z."""
     if len(above) < 2 or not any(sensor_of(parse_name(cell).stem) for cell in above):
         return header
-    joined, group = [], ""
+    joined = []
+    group = ""
     for name, cell in zip(header, above + [""] * len(header), strict=False):
         group = cell.strip() or group
         joined.append(f"{group} {name}" if parse_name(name)[:2] in _BARE_AXES else name.strip() or cell)
@@ -175,7 +176,8 @@ def _recognise(
 
 def _check_width(layout: Layout, named: int) -> None:
     """Where header and rows differ in length, the names may stand over the wrong values."""
-    grid, rows = layout.grid, layout.grid.head[layout.skip :]
+    grid = layout.grid
+    rows = layout.grid.head[layout.skip :]
     width = grid.body_width(layout.skip)
     wider = sum(any(cell.strip() for cell in row[named:]) for row in rows) > len(rows) / 2
     spaced = isinstance(grid, TextGrid) and grid.separator == " "

@@ -111,15 +111,14 @@ def parse_name(cell: str) -> Name:
     text = re.sub(r"[(\[]([xyz])[)\]]", r" \1 ", _fold(cell))
     unit = ""
     if brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]?", text):
-        unit, text = (
-            brackets[1].strip(),
-            text[: brackets.start()] + " " + re.sub(r"\.\d+$", "", text[brackets.end() :]),
-        )
+        unit = brackets[1].strip()
+        text = text[: brackets.start()] + " " + re.sub(r"\.\d+$", "", text[brackets.end() :])
     else:
         for cut in re.finditer(r"[\s_,/-]+(in[\s_]+)?", text):
             kinds = ("acc", "gyro", "mag") if re.search("[xyz]", text[: cut.start()]) else ()
             if cut.start() and any(unit_of(kind, text[cut.end() :]) for kind in (*kinds, "time")):
-                unit, text = text[cut.end() :], text[: cut.start()]
+                unit = text[cut.end() :]
+                text = text[: cut.start()]
                 break
     words = [word for word in re.split(r"[\W_]+", text.replace("axis", " ")) if word]
     if not unit and len(words) == 3 and (sensor := sensor_of(words[0])) and unit_of(sensor[0], words[1]):

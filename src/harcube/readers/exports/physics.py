@@ -73,7 +73,8 @@ def settle(
         scale = UNITS[channel.kind][unit]
         _convert(channel, scale, log)
         log.notes.append(f"{channel.kind} is {channel.shown}, in {unit}: {why}.")
-        settled[channel.kind], units[channel.kind] = channel, unit
+        settled[channel.kind] = channel
+        units[channel.kind] = unit
         sizes[channel.kind] = _Size(*(value * scale for value in size))
     _set_signs(settled, units, format, platform, options, log)
     _add_gravity(settled, log)
@@ -88,7 +89,8 @@ def _drop_leading_zeros(channel: Channel) -> bool:
 
 
 def _measure(channel: Channel) -> _Size:
-    values, times = channel.values, channel.times_s[:BLOCK]
+    values = channel.values
+    times = channel.times_s[:BLOCK]
     seconds = np.count_nonzero(np.diff(times)) * median_step(times)
     length = min(len(values), int(np.clip(len(times) / seconds if seconds else 50, 4, 1000)))
     blocks = values[: len(values) // length * length].reshape(-1, length, 3)
@@ -98,7 +100,8 @@ def _measure(channel: Channel) -> _Size:
         return _Size(0, 0, 0, 0, 0, 0)
     blocks[~known] = 0
     filled = known.any(axis=1)
-    blocks, known = blocks[filled], known[filled]
+    blocks = blocks[filled]
+    known = known[filled]
     means = blocks.sum(axis=1) / known.sum(axis=1, keepdims=True)
     steady = np.percentile(np.linalg.norm(means, axis=1), [50, 10])
     lengths = np.percentile(np.linalg.norm(blocks[known], axis=1), [50, 10, 99])
@@ -159,11 +162,14 @@ def _acceleration(
     steady = f"its steady part is {size.steady:.3g}"
     if not unit:
         if format == "sensorreadout":
-            unit, why = _APP_UNITS["acc"], _AS_THE_APP
+            unit = _APP_UNITS["acc"]
+            why = _AS_THE_APP
         elif fits and told != "excluded":
-            unit, why = fits, f"{steady}, which is gravity in that unit"
+            unit = fits
+            why = f"{steady}, which is gravity in that unit"
         elif format not in ("table", "phyphox"):
-            unit, why = _APP_UNITS["acc"], _AS_THE_APP
+            unit = _APP_UNITS["acc"]
+            why = _AS_THE_APP
         else:
             raise InputError(
                 f"{channel.shown} have no unit, and gravity does not show it ({steady}). "
@@ -202,7 +208,8 @@ def _infer_unit(
 ) -> tuple[str | None, str]:
     if channel.kind == "gyro":
         return _infer_turning(channel, size, sizes.get("acc") or sizes.get("linacc"), log)
-    unit, why = None, f"its length is about {size.typical:.3g}"
+    unit = None
+    why = f"its length is about {size.typical:.3g}"
     if channel.kind == "gravity":
         unit = next((name for name in ("m/s^2", "g") if size.shows_gravity(name)), None)
     elif channel.kind == "mag":
@@ -212,7 +219,8 @@ def _infer_unit(
         unit = next((name for name in ("m/s^2", "g") if 0.4 < ratio / UNITS["acc"][name] < 2.5), None)
         why = "it then moves as much as acc"
     elif "gravity" in units:
-        unit, why = units["gravity"], "the unit of the gravity columns"
+        unit = units["gravity"]
+        why = "the unit of the gravity columns"
     if not unit:
         example = f"--units {channel.kind}={_APP_UNITS[channel.kind]}"
         if not sizes and channel.kind != "gravity":
@@ -269,11 +277,13 @@ def _set_signs(
     if not kinds:
         return
     if format in ("phyphox", "androsensor", "sensorreadout", "sensorlog"):
-        platform, why = "ios" if format == "sensorlog" else "android", "the app writes them so"
+        platform = "ios" if format == "sensorlog" else "android"
+        why = "the app writes them so"
     elif platform:
         why = "the export's metadata says so"
     elif options.platform:
-        platform, why = options.platform, "--platform says so"
+        platform = options.platform
+        why = "--platform says so"
     else:
         platform, why = _infer_platform(settled, units, format)
     if platform is None:
@@ -291,9 +301,11 @@ def _set_signs(
 def _infer_platform(
     settled: dict[str, Channel], units: dict[str, str], format: str
 ) -> tuple[str | None, str]:
-    acc, linacc = settled.get("acc"), settled.get("linacc")
+    acc = settled.get("acc")
+    linacc = settled.get("linacc")
     if format == "physicstoolbox" and acc:
-        agreement, held = 0.0, False
+        agreement = 0.0
+        held = False
         if linacc and len(acc.values) == len(linacc.values):
             agreement, held = _compare(acc.values[:BLOCK], linacc.values[:BLOCK])
         if held and abs(agreement) < 0.6:
@@ -314,7 +326,8 @@ def _infer_platform(
 def _compare(acc: np.ndarray, linacc: np.ndarray) -> tuple[float, bool]:
     """How the two correlate, and whether `linacc` stands still while `acc` moves on."""
     known = np.isfinite(acc).all(axis=1) & np.isfinite(linacc).all(axis=1) & acc.any(axis=1)
-    acc, linacc = acc[known].astype(np.float64), linacc[known].astype(np.float64)
+    acc = acc[known].astype(np.float64)
+    linacc = linacc[known].astype(np.float64)
     if len(acc) < 20:
         return 0.0, False
     length = np.linalg.norm(acc, axis=1)
@@ -331,13 +344,15 @@ def _compare(acc: np.ndarray, linacc: np.ndarray) -> tuple[float, bool]:
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:
     a, b = (np.clip(values, *np.percentile(values, [2, 98], axis=0)) for values in (a, b))
-    a, b = (a - a.mean(axis=0)).ravel(), (b - b.mean(axis=0)).ravel()
+    a = (a - a.mean(axis=0)).ravel()
+    b = (b - b.mean(axis=0)).ravel()
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-9))
 
 
 def _add_gravity(settled: dict[str, Channel], log: Log) -> None:
     """Where nothing better holds gravity, `acc` is `linacc` plus the gravity channel."""
-    gravity, linacc = settled.pop("gravity", None), settled.get("linacc")
+    gravity = settled.pop("gravity", None)
+    linacc = settled.get("linacc")
     if not gravity or not linacc or ("acc" in settled and settled["acc"].rank < 2):
         return
     if gravity.times_s is linacc.times_s or np.array_equal(gravity.times_s, linacc.times_s):
