@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from harcube.errors import DamagedError, InputError, unknown_name
 from harcube.signals.catalogue import Block, Catalogue, RecordingEntry
-from harcube.signals.recording import UNLABELLED, Recording, Segment
+from harcube.signals.recording import UNLABELLED, Recording
 from harcube.storage.formats import SIGNALS_FORMAT, versioned_json
 from harcube.storage.workspace import STORE_MARKER, Workspace
 from harcube.storage.zarr_files import arrays_of, to_files
@@ -93,7 +93,11 @@ def _write_block(workspace: Workspace, recordings: Sequence[Recording]) -> Block
         "position": first.position,
         "rate_hz": float(first.rate_hz),
         "sensors": list(sensors),
-        "recordings": [RecordingEntry.of(recording).model_dump(mode="json") for recording in recordings],
+        "recordings": [
+            # Without its defaults, a recording with no calendar keeps the name of its store.
+            RecordingEntry.of(recording).model_dump(mode="json", exclude_defaults=True)
+            for recording in recordings
+        ],
     }
     store = _digest(described, activities, sensors | {"activity": codes})
     meaning = {"activities": activities, "unlabelled": UNLABELLED}
@@ -134,18 +138,11 @@ def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
     block = Block(store=store, **described)
     stops = np.cumsum([entry.samples for entry in block.recordings])
     return [
-        Recording(
-            entry.name,
-            block.subject,
-            block.position,
-            block.rate_hz,
+        entry.recording(
+            block,
             {name: arrays[name][stop - entry.samples : stop] for name in block.sensors},
             arrays["activity"][stop - entry.samples : stop],
             tuple(attrs["activities"]),
-            tuple(Segment(*segment) for segment in entry.segments),
-            dict(entry.attributes),
-            list(entry.notes),
-            list(entry.warnings),
         )
         for entry, stop in zip(block.recordings, stops, strict=True)
     ]

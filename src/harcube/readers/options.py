@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from harcube.errors import InputError, unknown_name
+from harcube.signals.zones import zone_name
 
 EXPORT_FORMATS = (
     "phyphox",
@@ -41,6 +42,7 @@ class ReadOptions:
     encoding: str | None = _flag("Text encoding, such as cp1251.")
     decimal: str | None = _flag("Decimal mark: point or comma.")
     date_order: str | None = _flag("How to read a date such as 01/02/2024: dmy, mdy or ymd.")
+    tz: str | None = _flag("The time zone of the recording, such as Europe/Berlin or +02:00.")
     subject: str | None = _flag("Who carried the phone.")
     position: str | None = _flag("Where the phone was carried.")
     device: str | None = _flag("Which phone made the recording.")
@@ -62,6 +64,8 @@ class ReadOptions:
         for name in ("manifest", "labels"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, Path(value))
+        if self.tz is not None:
+            object.__setattr__(self, "tz", zone_name(str(self.tz)))
         if self.rate_hz is not None and not 0 < self.rate_hz < float("inf"):
             raise InputError(f"--rate-hz must be a positive number, not {self.rate_hz}.")
 

@@ -1,11 +1,12 @@
 """What an ingested source holds, without its samples: enough to plan a study."""
 
 import re
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from harcube.signals.recording import Recording
+from harcube.signals.recording import Recording, Segment
 from harcube.signals.spec import Frozen
 
 
@@ -23,10 +24,16 @@ class RecordingEntry(Frozen):
     attributes: dict[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    start: str | None = None
+    """ISO 8601; without an offset, a wall-clock time with no zone."""
+    zone: str | None = None
+    paused_s: tuple[float, ...] = ()
+    """For each segment, if the recording's clock ever stood still."""
 
     @classmethod
     def of(cls, recording: Recording) -> "RecordingEntry":
         counts = np.bincount(recording.labels[recording.labels >= 0], minlength=len(recording.activities))
+        paused_s = tuple(part.paused_s for part in recording.segments)
         return cls(
             name=recording.name,
             samples=len(recording),
@@ -39,6 +46,30 @@ class RecordingEntry(Frozen):
             attributes=recording.attributes,
             notes=tuple(recording.notes),
             warnings=tuple(recording.warnings),
+            start=recording.start.isoformat() if recording.start else None,
+            zone=recording.zone,
+            paused_s=paused_s if any(paused_s) else (),
+        )
+
+    def recording(
+        self, block: "Block", sensors: dict[str, np.ndarray], labels: np.ndarray, activities: tuple[str, ...]
+    ) -> Recording:
+        """The recording that this describes, given its samples."""
+        paused_s = self.paused_s or (0.0,) * len(self.segments)
+        return Recording(
+            self.name,
+            block.subject,
+            block.position,
+            block.rate_hz,
+            sensors,
+            labels,
+            activities,
+            tuple(Segment(*part, pause_s) for part, pause_s in zip(self.segments, paused_s, strict=True)),
+            dict(self.attributes),
+            list(self.notes),
+            list(self.warnings),
+            start=datetime.fromisoformat(self.start) if self.start else None,
+            zone=self.zone,
         )
 
 

@@ -1,6 +1,7 @@
 """Recordings as labelled xarray data."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 from urllib.parse import quote
@@ -43,6 +44,12 @@ def to_dataset(recording: Recording) -> xr.Dataset:
         "notes": list(recording.notes),
         "warnings": list(recording.warnings),
     }
+    if start := recording.time_at(0.0, Segment(0, 0)):
+        attrs["start"] = start.isoformat()
+    if recording.zone:
+        attrs["time_zone"] = recording.zone
+    if any(segment.paused_s for segment in recording.segments):
+        attrs["paused_s"] = [segment.paused_s for segment in recording.segments]
     return xr.Dataset(sensor_variables(recording.sensors, "time"), coords, attrs)
 
 
@@ -56,6 +63,10 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
     if "segment" in dataset.coords:
         jumps |= np.diff(dataset["segment"].values) != 0
     edges = [0, *(np.flatnonzero(jumps) + 1).tolist(), len(seconds)] if len(seconds) else []
+    paused_s = np.zeros(len(edges[:-1]))
+    if "paused_s" in dataset.attrs and "segment" in dataset.coords:
+        paused_s = np.asarray(dataset.attrs["paused_s"])[dataset["segment"].values[edges[:-1]]]
+    began = dataset.attrs.get("start")
     return Recording(
         name=dataset.attrs.get("recording", ""),
         subject=dataset.attrs.get("subject", ""),
@@ -66,8 +77,13 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
         },
         labels=np.full(len(seconds), UNLABELLED, np.int16),
         activities=(),
-        segments=tuple(Segment(start, stop, float(seconds[start])) for start, stop in pairwise(edges)),
+        segments=tuple(
+            Segment(start, stop, float(seconds[start]), float(pause_s))
+            for (start, stop), pause_s in zip(pairwise(edges), paused_s, strict=True)
+        ),
         warnings=list(dataset.attrs.get("warnings", ())),
+        start=datetime.fromisoformat(began) if began else None,
+        zone=dataset.attrs.get("time_zone"),
     )
 
 

@@ -1,10 +1,12 @@
 """One recording in memory: what every reader returns and every later stage takes."""
 
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from harcube.errors import InputError
+from harcube.signals.zones import zone_info
 
 GRAVITY = 9.80665
 SENSOR_UNITS = {"acc": "m/s^2", "linacc": "m/s^2", "gyro": "rad/s", "mag": "uT"}
@@ -18,6 +20,8 @@ class Segment:
     start: int
     stop: int
     start_s: float = 0.0
+    paused_s: float = 0.0
+    """Real time before the segment that `start_s` does not count: phyphox's clock stops in a pause."""
 
 
 @dataclass
@@ -43,8 +47,14 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     """What the reader concluded, and why."""
     warnings: list[str] = field(default_factory=list)
+    start: datetime | None = field(default=None, kw_only=True)
+    """When second 0 was: an instant (held in UTC), a wall-clock time with no zone (naive), or unknown."""
+    zone: str | None = field(default=None, kw_only=True)
+    """Where an instant's local time is known: an IANA name, or an offset such as `+02:00`."""
 
     def __post_init__(self) -> None:
+        if self.start is not None and self.start.tzinfo is not None:
+            self.start = self.start.astimezone(UTC)  # so that adding seconds is right across a clock change
         self.sensors = {name: np.asarray(values, np.float32) for name, values in self.sensors.items()}
         self.labels = np.asarray(self.labels, np.int16)
         self.segments = self.segments or (Segment(0, len(self)),)
@@ -63,3 +73,17 @@ class Recording:
     def duration_s(self) -> float:
         """Seconds of data, without the gaps."""
         return len(self) / self.rate_hz
+
+    def time_at(self, seconds: float, segment: Segment | None = None) -> datetime | None:
+        """The calendar time of a second on the recording's own clock, or None if it has no `start`.
+
+        It is local where `zone` is known, in UTC where only the instant is, and naive for a wall clock.
+        `segment` is the one that holds the second; it settles which side of a pause is meant.
+        """
+        if self.start is None:
+            return None
+        if segment is None:
+            begun = (part for part in reversed(self.segments) if part.start_s <= seconds)
+            segment = next(begun, self.segments[0])
+        moment = self.start + timedelta(seconds=seconds + segment.paused_s)
+        return moment.astimezone(zone_info(self.zone)) if self.zone and moment.tzinfo else moment
