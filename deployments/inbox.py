@@ -12,7 +12,8 @@ from functools import cache, partial
 from pathlib import Path
 
 from harcube.errors import InputError, StorageError, one_line
-from harcube.flows.ingest import READERS_VERSION, SIMULATED, Staging, staged
+from harcube.fingerprint import code_digest
+from harcube.flows.ingest import SIMULATED, Staging, staged
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.exports.folder import NoRecordingsError
 from harcube.readers.exports.identity import Directory
@@ -62,7 +63,7 @@ def take_in(inbox: Path, workspace: Workspace, name: str, options: ReadOptions, 
     how = digest(asdict(options))
     named_tables = [table for table in (options.manifest, options.labels) if table]
     marks = {path: _mark(path) for path in (*find(inbox, "*"), *named_tables)}
-    stamp = digest(READERS_VERSION, how, list(marks.items()))
+    stamp = digest(code_digest(__name__), how, list(marks.items()))
     if before and before.stamp == stamp:
         return Intake()
 

@@ -12,10 +12,10 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from harcube.errors import DamagedError, InputError, unknown_name
+from harcube.fingerprint import code_digest
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.options import ReadOptions
-from harcube.readers.sources import Source, open_source
-from harcube.recipes.parts import source_digest
+from harcube.readers.sources import Source, open_source, reader_digest
 from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import Block, Catalogue, PartEntry
@@ -23,8 +23,6 @@ from harcube.storage import signals
 from harcube.storage.workspace import Workspace, scratch_workspace
 from harcube.studies.study import name_from, safe_name
 
-READERS_VERSION = 1
-"""Raise it when a change to a reader changes what it gives, so that sources are read again."""
 SIMULATED = "simulated"
 
 
@@ -181,8 +179,8 @@ class Staging:
         old = before.parts if before else {}
         parts = {}
         errors = dict[str, str]()
+        code = [reader_digest(source.format), code_digest(signals.__name__, Calibration.__module__)]
         for number, part in enumerate(source.parts):
-            code = source.format == SIMULATED and source_digest("harcube.readers.datasets.simulated.simulate")
             stamp = _stamp(part.files, draft.options, draft.origin, source.format == "folder", code)
             if part.name in old and old[part.name].stamp == stamp and self._holds(old[part.name].blocks):
                 parts[part.name] = old[part.name]
@@ -234,4 +232,4 @@ def _stamp(files: Iterable[Path], *how: object) -> str:
                 contents.append((path.parts[-4:], hashlib.file_digest(file, "sha256").hexdigest()))
         except OSError as error:  # The reader reports it.
             contents.append((path.parts[-4:], str(error)))
-    return digest(READERS_VERSION, contents, how)
+    return digest(contents, how)

@@ -148,7 +148,7 @@ def _counts(computation: "Computation") -> dict[str, int]:
 
 
 def _publish(computation: "Computation", workspace: Workspace) -> tuple["xr.Dataset", str]:
-    from harcube.recipes.parts import installed_version
+    from harcube.fingerprint import installed_version
     from harcube.recipes.recipe import digest
     from harcube.report.page import render
     from harcube.storage import cubes

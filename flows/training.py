@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from harcube.errors import HarcubeError, InputError, one_line
 from harcube.evaluation.metrics import METRICS, recalls
 from harcube.export.portable.codec import check_portable
+from harcube.fingerprint import installed_version
 from harcube.flows.computation import Computation
 from harcube.flows.ingest import SIMULATED, Ingested, staged
 from harcube.flows.preparation import sample_at
@@ -23,7 +24,6 @@ from harcube.flows.runtime.progress import Progress
 from harcube.flows.study import Execution, execute
 from harcube.inference.prediction import Model
 from harcube.readers.options import ReadOptions
-from harcube.recipes.parts import installed_version
 from harcube.recipes.protocol_names import ACROSS_POSITIONS, check_protocol
 from harcube.recipes.recipe import digest
 from harcube.signals.catalogue import Catalogue

@@ -68,7 +68,7 @@ def _outcomes(
 
 
 def _feature_costs(cache: Cache, sample: Sample, recipe: Recipe) -> dict[str, float]:
-    from harcube.features.placement import feature_costs
+    from harcube.features.placement import feature_costs  # keyed with its part
 
     few = Sample(units=sample.units[:3], selection=sample.selection)
     windows = read_block(cache, few, Need(signal=recipe.signal, sensors=recipe.sensors))

@@ -10,12 +10,12 @@ import numpy as np
 
 from harcube.errors import StorageError
 from harcube.features.extract import Inputs, as_windows, extract
-from harcube.recipes.parts import load, source_digest
+from harcube.fingerprint import code_digest
+from harcube.recipes.parts import AUGMENTER, load, target_digest
 from harcube.recipes.recipe import Part, Recipe, Selection, digest
 from harcube.signals.recording import Recording
 from harcube.signals.spec import Frozen, SignalSpec
 from harcube.storage.cache import Cache, Entry
-from harcube.studies.plan import AUGMENTER, SIGNALS_VERSION
 from harcube.studies.scope import Unit
 from harcube.tasks.job import Job, Sample
 from harcube.tasks.preprocessing import index_key, seeded, store_index, unit_recordings
@@ -36,10 +36,10 @@ class Need(Frozen):
     @cached_property
     def key(self) -> str:
         code = [
-            self.part and source_digest(self.part.entry.target),
-            self.augmented and source_digest(AUGMENTER),
+            self.part and self.part.entry.code,
+            self.augmented and target_digest(AUGMENTER),
         ]
-        return digest(SIGNALS_VERSION, self, code)
+        return digest(code_digest(__name__), self, code)
 
 
 def needs_of(recipe: Recipe, *, rotation: str = "none", augmented: int = 0) -> list[Need]:

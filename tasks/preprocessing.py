@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from harcube.evaluation.index import WindowIndex, index_windows, joined, selected
+from harcube.fingerprint import code_digest
 from harcube.recipes.recipe import Selection, digest
 from harcube.signals.recording import Recording
 from harcube.signals.spec import SignalSpec
 from harcube.storage.cache import Cache, Entry
 from harcube.storage.signals import read_recordings
-from harcube.studies.plan import SIGNALS_VERSION
 from harcube.studies.scope import Unit
 from harcube.tasks.job import Sample
 
@@ -26,7 +26,8 @@ def seeded(*content: object) -> np.random.Generator:
 
 
 def index_key(unit: Unit, selection: Selection, spec: SignalSpec) -> str:
-    return f"windows/{digest(SIGNALS_VERSION, unit.stores, selection, spec.rate_hz, spec.size, spec.step)}"
+    code = code_digest(__name__)
+    return f"windows/{digest(code, unit.stores, selection, spec.rate_hz, spec.size, spec.step)}"
 
 
 def store_index(cache: Cache, key: str, recordings: list[Recording], spec: SignalSpec) -> Entry:

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from harcube.features.extract import Inputs
-from harcube.recipes.parts import source_digest
+from harcube.fingerprint import code_digest
 from harcube.recipes.recipe import Recipe, digest
 from harcube.shape.pool import draw_pool, pooled_input, queries_of, shape_channel
 from harcube.signals.spec import Frozen
@@ -19,7 +19,7 @@ from harcube.tasks.job import Job, Sample
 from harcube.tasks.preprocessing import unit_indices
 
 _DEFAULT_CANDIDATES = 1000
-_KERNEL = "harcube.shape.dtw_kernel.*"
+_DISTANCES = "harcube.shape.dtw"
 
 
 class Pool(Frozen):
@@ -31,10 +31,10 @@ class Pool(Frozen):
 
     def key(self, sample: Sample) -> str:
         stores = [unit.stores for unit in sample.units]
-        return f"pools/{digest(stores, sample.selection, self, self.windows.key)}"
+        return f"pools/{digest(stores, sample.selection, self, self.windows.key, code_digest(__name__))}"
 
     def distance_keys(self, sample: Sample) -> list[str]:
-        own = digest(self.key(sample), source_digest(_KERNEL))
+        own = digest(self.key(sample), code_digest(_DISTANCES))
         return [f"distances/{own}-{number}.zarr" for number in range(len(sample.units))]
 
 
@@ -77,7 +77,7 @@ def _drawn(cache: Cache, sample: Sample, pool: Pool) -> Entry:
 def _distances(
     cache: Cache, sample: Sample, pool: Pool, drawn: Entry, units: Sequence[int]
 ) -> list[np.ndarray]:
-    from harcube.shape.dtw import subsequence_dtw
+    from harcube.shape.dtw import subsequence_dtw  # keyed with its part
 
     keys = pool.distance_keys(sample)
     blocks = []

@@ -5,7 +5,7 @@ from typing import ClassVar
 from harcube.errors import UnavailableError
 from harcube.evaluation.labels import label_windows
 from harcube.features.extract import side_by_side
-from harcube.recipes.parts import source_digest
+from harcube.fingerprint import code_digest
 from harcube.recipes.recipe import Labelling, digest
 from harcube.storage.cache import Cache, Entry
 from harcube.tasks.features import Need, read_block
@@ -22,7 +22,7 @@ class RankingJob(Job):
     @property
     def key(self) -> str:
         data = ([unit.stores for unit in self.sample.units], self.sample.selection, self.labelling, self.seed)
-        code = source_digest("harcube.analysis.ranking.rank_features")
+        code = code_digest(__name__)
         return f"rankings/{digest(data, [need.key for need in self.needs], code)}"
 
     def run(self, cache: Cache) -> None:

@@ -15,8 +15,9 @@ from threadpoolctl import threadpool_limits
 
 import harcube
 from harcube.errors import HarcubeError, one_line
+from harcube.fingerprint import installed_version
 from harcube.flows.runtime.processes import ONE_THREAD
-from harcube.recipes.parts import installed_version, source_digest
+from harcube.recipes.parts import load, target_digest
 from harcube.recipes.recipe import Part
 from harcube.signals.spec import Frozen
 from harcube.storage.workspace import Workspace
@@ -50,7 +51,7 @@ class Demands(Frozen):
             run=run,
             code=code_digest(),
             versions={package: installed_version(package) for package in _SHARED_PACKAGES},
-            classes={kind: source_digest(kind) for kind in {part.kind for part in parts if part.is_custom}},
+            classes={kind: target_digest(kind) for kind in {part.kind for part in parts if part.is_custom}},
             import_paths=import_paths,
             alone=any(p.is_custom or p.kind in _ON_GLOBAL_STATE or "probability" in p.options for p in parts),
         )
@@ -98,7 +99,8 @@ def _classes_fault(demands: Demands) -> str | None:
     importlib.invalidate_caches()
     for target, wanted in demands.classes.items():
         try:
-            on_disk = source_digest(target)
+            load(target)
+            on_disk = target_digest(target)
         except Exception as error:
             cause = one_line(error.__cause__ or error)
             return f"cannot import {target} ({cause}). Install it there, or share its folder."

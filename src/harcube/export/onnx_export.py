@@ -9,10 +9,11 @@ import numpy as np
 
 from harcube.errors import HarcubeError, UnavailableError
 from harcube.features.extract import as_windows
+from harcube.fingerprint import installed_version
 from harcube.pipeline.decisions import judge
 from harcube.pipeline.trained import Trained
 from harcube.readers.datasets.simulated import simulate
-from harcube.recipes.parts import installed_version, load
+from harcube.recipes.parts import load
 from harcube.recipes.recipe import Part, Recipe
 from harcube.signals.recording import SENSOR_UNITS
 from harcube.signals.stream import segment_windows

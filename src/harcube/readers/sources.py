@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harcube.errors import InputError, unknown_name
+from harcube.fingerprint import code_digest
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.files import unpacked
 from harcube.readers.options import EXPORT_FORMATS, ReadOptions
@@ -32,6 +33,14 @@ class Source:
             if not self.tolerant:
                 raise
             errors[part.name] = str(error)
+
+
+def reader_digest(format: str) -> str:
+    """Of all the code that reads a source of this format, so that a changed reader reads it again."""
+    if format in DATASETS or format == "simulated":
+        datasets = "harcube.readers.datasets"
+        return code_digest(f"{datasets}.{format.replace('-', '_')}", f"{datasets}.layout")
+    return code_digest(__name__)
 
 
 @contextmanager

@@ -1,15 +1,12 @@
 """The parts that a recipe can name. Nothing here imports a part until it is used."""
 
-import hashlib
 import importlib
-import importlib.util
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
 from typing import Any, Literal
 
 from harcube.errors import InputError
+from harcube.fingerprint import code_digest
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,13 @@ class Kind:
     """Rough microseconds to compute or fit, for each value of the input. It orders and times the work."""
     extra: tuple[str, str] | None = None
     """A module that it needs, and the extra that installs it."""
+    also_runs: tuple[str, ...] = ()
+    """Modules that run for this part though its target does not import them."""
+
+    @property
+    def code(self) -> list[str]:
+        """Changes with any code that the part can run, so that its old results are not reused."""
+        return [target_digest(self.target), *map(code_digest, self.also_runs)]
 
 
 def _basic(*types: str) -> Kind:
@@ -86,12 +90,14 @@ SELECTORS = {
     "reduction": Kind("harcube.selection.reduction.Reduction", fields=("reduction", "dimensions"), cost=0.1),
 }
 
+_FAST_SVM = ("harcube.classifiers.fast.svm",)
+_FAST_TREES = ("harcube.classifiers.fast.trees",)
 _CNN = "harcube.classifiers.cnn.CNNClassifier"
 CLASSIFIERS = {
     "gnb": Kind("sklearn.naive_bayes.GaussianNB", cost=0.007),
-    "svm": Kind("sklearn.svm.SVC", cost=0.1),
-    "dt": Kind("sklearn.tree.DecisionTreeClassifier", cost=0.02),
-    "rf": Kind("sklearn.ensemble.RandomForestClassifier", cost=0.25),
+    "svm": Kind("sklearn.svm.SVC", cost=0.1, also_runs=_FAST_SVM),
+    "dt": Kind("sklearn.tree.DecisionTreeClassifier", cost=0.02, also_runs=_FAST_TREES),
+    "rf": Kind("sklearn.ensemble.RandomForestClassifier", cost=0.25, also_runs=_FAST_TREES),
     "knn": Kind("sklearn.neighbors.KNeighborsClassifier", cost=0.05),
     "linear_svm": Kind("sklearn.svm.LinearSVC", cost=0.2),
     "logistic": Kind("sklearn.linear_model.LogisticRegression", {"max_iter": 500}, cost=0.3),
@@ -111,6 +117,7 @@ REJECTORS = {"ocsvm": Kind("harcube.classifiers.rejection.Rejector", fields=("fa
 
 KINDS = {"features": FEATURES, "selector": SELECTORS, "classifier": CLASSIFIERS, "rejection": REJECTORS}
 PARAMETER_OF_FIELD = {"prototypes": "method"}
+AUGMENTER = "harcube.features.augment.robust_augment"
 
 
 def load(target: str) -> Any:
@@ -123,28 +130,6 @@ def load(target: str) -> Any:
         ) from error
 
 
-@cache
-def _file_digest(path: str, changed_ns: int) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:16]
-
-
-def source_digest(target: str) -> str:
-    """Changes when the part's code does, so that its old results are not reused."""
-    if target.startswith("sklearn."):
-        return installed_version("scikit-learn")
-    spec = importlib.util.find_spec(target.rpartition(".")[0]) if target.startswith("harcube.") else None
-    if spec is None:
-        spec = importlib.import_module(load(target).__module__).__spec__
-    if spec is None or not spec.origin or not spec.has_location:
-        raise InputError(f"{target!r} has no source file that workers could import. Move it to a module.")
-    return _file_digest(spec.origin, Path(spec.origin).stat().st_mtime_ns)
-
-
-@cache
-def installed_version(package: str) -> str:
-    from importlib.metadata import PackageNotFoundError, version
-
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "not installed"
+def target_digest(target: str) -> str:
+    """Of all the code that a class or function can run."""
+    return code_digest(target.rpartition(".")[0])

@@ -11,7 +11,7 @@ import xarray as xr
 
 from harcube.evaluation.metrics import METRICS, ratio, sensitivity_and_specificity
 from harcube.evaluation.outcome import Outcome
-from harcube.recipes.parts import installed_version
+from harcube.fingerprint import installed_version
 from harcube.recipes.recipe import UNKNOWN, digest
 from harcube.signals.catalogue import natural
 from harcube.studies.plan import Plan

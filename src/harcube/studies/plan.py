@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError, UnavailableError
-from harcube.recipes.parts import source_digest
+from harcube.fingerprint import code_digest
+from harcube.recipes.parts import AUGMENTER, target_digest
 from harcube.recipes.recipe import Cell, digest
 from harcube.signals.catalogue import Catalogue
 from harcube.studies.factors import factor_levels
@@ -19,11 +20,7 @@ from harcube.studies.resolve import cell_settings, resolve
 from harcube.studies.scope import Scope, scope_of
 from harcube.studies.study import Study, Table
 
-SIGNALS_VERSION = 1
-"""Raise it when a change to the signal chain, the windows or a feature's helpers changes a value."""
-EVALUATION_VERSION = 2
-"""Raise it when a change to the protocols, the model chain or an estimator's helpers changes a result."""
-AUGMENTER = "harcube.features.augment.robust_augment"
+_EVALUATION_STAGE = "harcube.tasks.evaluation"
 _MOST_CELLS = 200_000
 
 
@@ -87,7 +84,8 @@ def make_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
             [(unit.subject, unit.position, unit.stores) for unit in scope.at(positions)], scope.selection
         )
 
-    code_key = cache(source_digest)
+    stage_code = code_digest(_EVALUATION_STAGE)
+    part_code: dict[tuple[str, str], list[str]] = {}
     cells = []
     for combination in product(*factors.values()):
         levels = dict(zip(factors, combination, strict=True))
@@ -98,9 +96,13 @@ def make_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
         except UnavailableError as reason:
             cells.append(PlannedCell(levels, settings, cell, "", str(reason)))
             continue
-        code = [code_key(part.entry.target) for part in cell.recipe.parts()]
-        code += [code_key(AUGMENTER) for reader in cell.recipe.readers() if reader.augment]
-        key = digest(SIGNALS_VERSION, EVALUATION_VERSION, data_key(cell.split.positions_read), cell, code)
+        code: list[object] = [stage_code]
+        for part in cell.recipe.parts():
+            if (part.role, part.kind) not in part_code:
+                part_code[part.role, part.kind] = part.entry.code
+            code.append(part_code[part.role, part.kind])
+        code += [target_digest(AUGMENTER) for reader in cell.recipe.readers() if reader.augment]
+        key = digest(data_key(cell.split.positions_read), cell, code)
         cells.append(PlannedCell(levels, settings, cell, key, ""))
     plan = Plan(study, catalogues, scope, factors, cells)
     if not plan.runnable:

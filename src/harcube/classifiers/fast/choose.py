@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from harcube.classifiers.fast.svm import FastSVC
-from harcube.classifiers.fast.trees import FastForestClassifier, FastTreeClassifier
+from harcube.classifiers.fast.svm import FastSVC  # keyed with its part
+from harcube.classifiers.fast.trees import FastForestClassifier, FastTreeClassifier  # keyed with its part
 from harcube.errors import InputError
 
 _TWINS: dict[str, Any] = {
