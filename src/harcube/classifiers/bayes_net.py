@@ -6,8 +6,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from harcube.errors import InputError
+from harcube.numerics.checks import encoded, matching_table, training_table
+from harcube.numerics.probabilities import softmax
 from harcube.selection.discretise import BinnedEntropies
-from harcube.selection.tables import encoded, matching_table, training_table
 
 
 class BayesNetClassifier(ClassifierMixin, BaseEstimator):
@@ -59,8 +60,7 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
             if parent >= 0:
                 rows += bins[:, parent] * self.discretiser_.n_bins_[feature]
             scores += self.log_chances_[rows]
-        chances = np.exp(scores - scores.max(axis=1, keepdims=True))
-        return chances / chances.sum(axis=1, keepdims=True)
+        return softmax(scores)
 
     def predict(self, X: Any) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from harcube.classifiers.cnn_layers import ARCHITECTURES, initial_weights, logits
 from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.numerics.probabilities import softmax
 from harcube.shape.pool import series_of
 
 _PREDICTION_BATCH = 64
@@ -84,8 +85,7 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
             rows = slice(start, start + _PREDICTION_BATCH)
             batch = np.ascontiguousarray(series[rows].T)
             scores[rows] = logits(np, ARCHITECTURES[self.architecture], self.weights_, batch).T
-        odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+        return softmax(scores)
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)

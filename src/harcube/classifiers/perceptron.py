@@ -7,7 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from harcube.selection.tables import encoded, matching_table, require_count, standardisation, training_table
+from harcube.numerics.checks import encoded, matching_table, training_table, whole_number
+from harcube.numerics.probabilities import softmax
+from harcube.numerics.standardisation import standardisation
 
 
 class PerceptronClassifier(ClassifierMixin, BaseEstimator):
@@ -31,8 +33,8 @@ class PerceptronClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, labels = encoded(y, len(table))
         n_classes = len(self.classes_)
         n_hidden = max((table.shape[1] + n_classes) // 2, 8) if self.n_hidden is None else self.n_hidden
-        require_count("n_hidden", n_hidden)
-        require_count("max_epochs", self.max_epochs)
+        whole_number("n_hidden", n_hidden)
+        whole_number("max_epochs", self.max_epochs)
         self.mean_, self.scale_ = standardisation(table)
         network = MLPClassifier(
             (n_hidden,),
@@ -60,8 +62,7 @@ class PerceptronClassifier(ClassifierMixin, BaseEstimator):
         standard = (matching_table(self, X) - self.mean_) / self.scale_
         hidden = 0.5 + 0.5 * np.tanh((standard @ self.hidden_weights_ + self.hidden_bias_) / 2)
         scores = hidden @ self.output_weights_ + self.output_bias_
-        chances = np.exp(scores - scores.max(axis=1, keepdims=True))
-        return chances / chances.sum(axis=1, keepdims=True)
+        return softmax(scores)
 
     def predict(self, X: Any) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 
 from harcube.classifiers.tree_walk import find_leaves
 from harcube.errors import InputError
-from harcube.selection.tables import encoded, matching_table, require_count, training_table
+from harcube.numerics.checks import encoded, matching_table, training_table, whole_number
 
 
 class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
@@ -29,7 +29,7 @@ class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
 
         if not 0 < self.confidence <= 0.5:
             raise InputError(f"confidence is {self.confidence!r}: give a number above 0 and up to 0.5.")
-        require_count("min_samples_leaf", self.min_samples_leaf)
+        whole_number("min_samples_leaf", self.min_samples_leaf)
         table = training_table(self, X)
         self.classes_, labels = encoded(y, len(table))
         grower = DecisionTreeClassifier(

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.numerics.window_layout import as_table, positive_number
+from harcube.numerics.checks import as_table, positive_number
 
 _FOLDS = 5
 _NU = 0.1

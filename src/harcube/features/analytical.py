@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from harcube.features.virtual import real_and_virtual, virtual_sensors
 from harcube.features.windows import Windows
-from harcube.numerics.window_layout import as_windows, channel_names, positive_number
+from harcube.numerics.checks import as_windows, positive_number
+from harcube.numerics.window_layout import channel_names
 from harcube.selection.reduction import learn_axes
 
 _CHUNK_WINDOWS = 512

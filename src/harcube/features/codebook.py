@@ -10,13 +10,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.numerics.window_layout import (
-    as_windows,
-    channel_names,
-    positive_number,
-    sensor_axes,
-    whole_number,
-)
+from harcube.numerics.checks import as_windows, positive_number, whole_number
+from harcube.numerics.window_layout import channel_names, sensor_axes
 
 STRATEGIES = ("separate", "appended")
 # k-means sees a sample of this size, so its time and memory do not grow with the data.

@@ -11,14 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 from harcube.errors import UnavailableError, unknown_name
 from harcube.features.virtual import inclinations, magnitude
 from harcube.features.windows import Features, Windows
-from harcube.numerics.window_layout import (
-    ACCELEROMETERS,
-    as_windows,
-    channel_names,
-    positive_number,
-    sensor_axes,
-    whole_number,
-)
+from harcube.numerics.checks import as_windows, positive_number, whole_number
+from harcube.numerics.window_layout import ACCELEROMETERS, channel_names, sensor_axes
 
 SUBSETS = ("all", "cepstral", "autoregressive")
 _ENTROPY_BINS = 256

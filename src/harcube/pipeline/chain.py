@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from harcube.errors import UnavailableError
+from harcube.numerics.probabilities import softmax
 from harcube.pipeline.building import build, fit, fit_classifier
 from harcube.pipeline.rows import Rows
 from harcube.pipeline.scaling import Scaler
@@ -157,8 +158,7 @@ class RecipeModel:
             return (self.predict(X)[:, None] == self.classes_).astype(float)
         margins = classifier.decision_function(self.transform(X))
         margins = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-        weights = np.exp(margins - margins.max(axis=1, keepdims=True))
-        return weights / weights.sum(axis=1, keepdims=True)
+        return softmax(margins)
 
     def rejects(self, X: Rows) -> np.ndarray:
         if self.rejector_ is None:

@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.numerics.probabilities import softmax
 from harcube.pipeline.building import build
 from harcube.recipes.parts import CLASSIFIERS
 from harcube.recipes.recipe import Part
@@ -192,8 +193,7 @@ def _probabilities(model: Any, X: Any, classes: np.ndarray) -> np.ndarray:
     elif hasattr(model, "decision_function"):
         margins = model.decision_function(X)
         margins = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-        odds = np.exp(margins - margins.max(axis=1, keepdims=True))
-        known = odds / odds.sum(axis=1, keepdims=True)
+        known = softmax(margins)
     else:
         return (np.asarray(model.predict(X))[:, None] == classes).astype(float)
     probabilities = np.zeros((len(known), len(classes)))

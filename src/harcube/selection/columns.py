@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError
-from harcube.selection.tables import encoded, matching_table, require_count, training_table
+from harcube.numerics.checks import encoded, matching_table, training_table, whole_number
 
 Units = list[np.ndarray]
 """What a selector takes or leaves: single columns, or all the columns of a feature type."""
@@ -43,7 +43,7 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
         labels = encoded(y, len(table))[1]
         subjects = None if groups is None else encoded(groups, len(table), "group")[1]
         if self.n_features is not None:
-            require_count("n_features", self.n_features)
+            whole_number("n_features", self.n_features)
         units = self._units(getattr(X, "columns", None))
         if len(units) <= (self.n_features or 1):
             chosen: Sequence[int] = range(len(units))

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from harcube.selection.tables import encoded, matching_table, training_table
+from harcube.numerics.checks import encoded, matching_table, training_table
 
 
 class MDLDiscretiser(TransformerMixin, BaseEstimator):

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from harcube.errors import unknown_name
+from harcube.numerics.checks import whole_number
+from harcube.numerics.standardisation import standardisation
 from harcube.selection.columns import ColumnSelector, Units, validation_folds
-from harcube.selection.tables import require_count, standardisation
 
 _VOTE_SHARE = 0.2
 
@@ -41,8 +42,8 @@ class ForwardSelector(ColumnSelector):
     ) -> list[int]:
         if self.classifier not in ("knn", "dt"):
             raise unknown_name("classifier for forward selection", self.classifier, ("knn", "dt"))
-        require_count("n_runs", self.n_runs)
-        require_count("max_windows", self.max_windows)
+        whole_number("n_runs", self.n_runs)
+        whole_number("max_windows", self.max_windows)
         rng = np.random.default_rng(self.random_state)
         mean, scale = standardisation(table)
         # Runs on the same windows would all agree.

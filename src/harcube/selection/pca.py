@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from harcube.selection.tables import matching_table, require_count, standardisation, training_table
+from harcube.numerics.checks import matching_table, training_table, whole_number
+from harcube.numerics.standardisation import standardisation
 
 _VARIANCE_KEPT = 0.95
 
@@ -23,7 +24,7 @@ class PCASelector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     def fit(self, X: Any, y: Any = None) -> Self:
         table = training_table(self, X)
         if self.n_features is not None:
-            require_count("n_features", self.n_features)
+            whole_number("n_features", self.n_features)
         self.mean_, self.scale_ = standardisation(table)
         standard = (table - self.mean_) / self.scale_
         variances, vectors = np.linalg.eigh(standard.T @ standard)

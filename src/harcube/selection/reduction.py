@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.numerics.window_layout import as_table, whole_number
+from harcube.numerics.checks import as_table, whole_number
 
 REDUCTIONS = ("pca", "lda")
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from harcube.numerics.checks import whole_number
+from harcube.numerics.standardisation import standardisation
 from harcube.selection.columns import ColumnSelector, Units, columns_of, validation_folds
-from harcube.selection.tables import require_count, standardisation
 
 _ONE_AT_A_TIME_FROM = 20
 _C = 0.1
@@ -37,7 +38,7 @@ class SVMEliminationSelector(ColumnSelector):
     def _choose(
         self, table: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None, units: Units
     ) -> list[int]:
-        require_count("max_windows", self.max_windows)
+        whole_number("max_windows", self.max_windows)
         rng = np.random.default_rng(self.random_state)
         rows = rng.permutation(len(table))[: self.max_windows]
         mean, scale = standardisation(table)

@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from harcube.classifiers.fast._checks import is_positive, new_data, require, training_data
+from harcube.classifiers.fast._training_rows import rows_by_class
 from harcube.errors import InputError
+from harcube.numerics.checks import is_positive, matching_table, require
 
 _KERNEL_BLOCK_VALUES = 2**17
 
@@ -32,17 +33,17 @@ class FastSVC(ClassifierMixin, BaseEstimator):
         self.cache_size = cache_size
 
     def _check_parameters(self) -> None:
-        require(self, "C", is_positive(self.C) and self.C <= 1e6, "a positive number up to 1e6")
+        require("C", self.C, is_positive(self.C) and self.C <= 1e6, "a positive number up to 1e6")
         valid = is_positive(self.gamma) or self.gamma in ("scale", "auto")
-        require(self, "gamma", valid, "'scale', 'auto' or a positive number")
-        require(self, "tol", is_positive(self.tol) and self.tol >= 1e-5, "1e-5 or more")
-        require(self, "cache_size", is_positive(self.cache_size), "a positive number of MB")
+        require("gamma", self.gamma, valid, "'scale', 'auto' or a positive number")
+        require("tol", self.tol, is_positive(self.tol) and self.tol >= 1e-5, "1e-5 or more")
+        require("cache_size", self.cache_size, is_positive(self.cache_size), "a positive number of MB")
 
     def fit(self, X: Any, y: Any) -> Self:
         from harcube.classifiers.fast._svm_solver import Solver
 
         self._check_parameters()
-        table, codes = training_data(self, X, y, np.float64)
+        table, codes = rows_by_class(self, X, y, np.float64)
         n_classes = len(self.classes_)
         if n_classes < 2:
             raise InputError("The training data holds one class: an SVM needs two or more.")
@@ -69,7 +70,7 @@ class FastSVC(ClassifierMixin, BaseEstimator):
 
     def _pair_values(self, X: Any) -> np.ndarray:
         """Rows × pairs of classes."""
-        table = new_data(self, X, np.float64)
+        table = np.ascontiguousarray(matching_table(self, X, np.float64))
         n_classes = len(self.classes_)
         centre = self.support_vectors_.sum(axis=0) / max(len(self.support_vectors_), 1)
         table, vectors = ((rows - centre) * np.sqrt(self.gamma_) for rows in (table, self.support_vectors_))

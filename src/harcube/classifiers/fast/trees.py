@@ -12,8 +12,9 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
 
-from harcube.classifiers.fast._checks import is_count, is_positive, new_data, require, training_data
+from harcube.classifiers.fast._training_rows import rows_by_class
 from harcube.errors import InputError
+from harcube.numerics.checks import is_count, is_positive, matching_table, require
 
 if TYPE_CHECKING:
     from harcube.classifiers.fast._split_kernels import Node
@@ -101,14 +102,21 @@ class _Trees(ClassifierMixin, BaseEstimator):
     random_state: Any
 
     def _check_parameters(self) -> None:
-        require(self, "criterion", self.criterion in ("gini", "entropy", "log_loss"), "'gini' or 'entropy'")
-        require(self, "max_depth", self.max_depth is None or is_count(self.max_depth, 1), "1 or more")
+        require(
+            "criterion",
+            self.criterion,
+            self.criterion in ("gini", "entropy", "log_loss"),
+            "'gini' or 'entropy'",
+        )
+        require(
+            "max_depth", self.max_depth, self.max_depth is None or is_count(self.max_depth, 1), "1 or more"
+        )
         for name, least in (("min_samples_split", 2), ("min_samples_leaf", 1)):
             value = getattr(self, name)
-            require(self, name, is_count(value, least) or _is_share(value), f"{least} or more, or a share")
+            require(name, value, is_count(value, least) or _is_share(value), f"{least} or more, or a share")
         drawn = self.max_features
         valid = drawn in (None, "sqrt", "log2") or is_count(drawn, 1) or _is_share(drawn)
-        require(self, "max_features", valid, "'sqrt', 'log2', a count or a share")
+        require("max_features", self.max_features, valid, "'sqrt', 'log2', a count or a share")
 
     def _limits(self, n_rows: int, n_features: int) -> "Limits":
         from harcube.classifiers.fast._tree_kernels import Limits
@@ -132,7 +140,7 @@ class _Trees(ClassifierMixin, BaseEstimator):
     def _grow(self, X: Any, y: Any, n_trees: int, bootstrap: bool) -> Self:
         from harcube.classifiers.fast._tree_kernels import LEAF, grow
 
-        table, codes = training_data(self, X, y, np.float32)
+        table, codes = rows_by_class(self, X, y, np.float32)
         node, tree, ordered = _workspace(table, codes, self.criterion != "gini")
         limits = self._limits(*table.shape)
         features = []
@@ -168,7 +176,7 @@ class _Trees(ClassifierMixin, BaseEstimator):
         """Rows × classes: the mean over the trees of the class shares in the row's leaf."""
         from harcube.classifiers.fast._tree_kernels import add_votes
 
-        table = new_data(self, X, np.float32)
+        table = np.ascontiguousarray(matching_table(self, X, np.float32))
         votes = np.zeros((len(table), len(self.classes_)))
         if not add_votes(
             table, self.roots_, self.feature_, self.threshold_, self.child_, self.shares_, votes
@@ -232,8 +240,8 @@ class FastForestClassifier(_Trees):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        require(self, "n_estimators", is_count(self.n_estimators, 1), "1 or more")
-        require(self, "bootstrap", isinstance(self.bootstrap, bool | np.bool_), "true or false")
+        require("n_estimators", self.n_estimators, is_count(self.n_estimators, 1), "1 or more")
+        require("bootstrap", self.bootstrap, isinstance(self.bootstrap, bool | np.bool_), "true or false")
 
     def fit(self, X: Any, y: Any) -> Self:
         self._check_parameters()
