@@ -9,7 +9,8 @@ from typer import Argument, Option
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json
 from harcube.errors import InputError
-from harcube.storage.workspace import DEFAULT_WORKSPACE, write_user_file
+from harcube.outputs import FEATURE_DEFINITIONS, ONNX, check_outputs, write_output
+from harcube.storage.workspace import DEFAULT_WORKSPACE
 
 if TYPE_CHECKING:
     pass
@@ -28,15 +29,15 @@ def export(
     from harcube.export import onnx_export
     from harcube.storage.bundles import load_model
 
-    if out.suffix.lower() != ".onnx" or out.resolve() == model.expanduser().resolve():
+    if out.suffix.lower() != ".onnx":
         raise InputError(f"Cannot export to {out}. Give a new name that ends in .onnx.")
+    features = out.with_suffix(".features.json")
+    check_outputs((out, ONNX), (features, FEATURE_DEFINITIONS))
     exported = onnx_export.export(load_model(model)._trained)
     definitions = exported.definitions
     written = {
-        "onnx": write_user_file(out, exported.content),
-        "features": write_user_file(
-            out.with_suffix(".features.json"), json.dumps(definitions, indent=1).encode()
-        ),
+        "onnx": write_output(out, exported.content, ONNX),
+        "features": write_output(features, json.dumps(definitions, indent=1).encode(), FEATURE_DEFINITIONS),
     }
     parity = definitions["parity"]
     left_out = definitions["left_out"]

@@ -9,8 +9,9 @@ from typer import Argument, Option
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
+from harcube.outputs import PLOT, WINDOWS_CSV, check_outputs, write_output
 from harcube.readers.options import ReadOptions
-from harcube.storage.workspace import DEFAULT_WORKSPACE, write_user_file
+from harcube.storage.workspace import DEFAULT_WORKSPACE
 
 if TYPE_CHECKING:
     from harcube.inference.timeline import Timeline
@@ -34,8 +35,10 @@ def predict(
     """Label recordings with a model: windows, bouts and the time of each activity."""
     from harcube.storage.bundles import load_model
 
+    if plot and _format(plot) not in ("png", "svg", "pdf"):
+        raise InputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
+    check_outputs((out, WINDOWS_CSV), (plot, PLOT))
     loaded = load_model(model)
-    _check_outputs(model, path, out, plot)
     timeline = loaded.predict(path, smooth=not no_smooth, **asdict(options))
     written = {"out": out and _write_windows(timeline, out), "plot": plot and _write_plot(timeline, plot)}
     left_out = [f"Left out {error}" for error in timeline.errors.values()]
@@ -61,24 +64,6 @@ def predict(
     )
 
 
-def _check_outputs(model: Path, path: Path, out: Path | None, plot: Path | None) -> None:
-    """Before the work, and so that no input is written over."""
-    from harcube.inference.timeline import Interval
-
-    if plot and _format(plot) not in ("png", "svg", "pdf"):
-        raise InputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
-    if out and plot and out.resolve() == plot.resolve():
-        raise InputError(f"--out and --plot are both {out}. Give each its own file.")
-    inputs = [given.expanduser().resolve() for given in (model, path)]
-    for file in filter(None, (out, plot)):
-        is_input = file.resolve() in inputs
-        if file is out and file.is_file() and inputs[1] in file.resolve().parents:
-            with file.open(errors="replace") as text:
-                is_input = text.readline(100).strip() != ",".join(Interval._fields)
-        if is_input:
-            raise InputError(f"{file} is one of the inputs, so it is kept. Choose another path.")
-
-
 def _format(plot: Path) -> str:
     return plot.suffix.lower().removeprefix(".")
 
@@ -86,8 +71,8 @@ def _format(plot: Path) -> str:
 def _write_windows(timeline: "Timeline", out: Path) -> str:
     from harcube.analysis.query import to_csv
 
-    return write_user_file(
-        out, to_csv([window._asdict() for window in timeline.windows]).encode(errors="replace")
+    return write_output(
+        out, to_csv([window._asdict() for window in timeline.windows]).encode(errors="replace"), WINDOWS_CSV
     )
 
 
@@ -96,7 +81,7 @@ def _write_plot(timeline: "Timeline", plot: Path) -> str:
 
     if (count := len({bout.recording for bout in timeline.bouts})) > MOST_PANELS:
         timeline.warnings.insert(0, f"The plot shows the first {MOST_PANELS} of {count:,} recordings.")
-    return write_user_file(plot, draw(timeline, _format(plot)))
+    return write_output(plot, draw(timeline, _format(plot)), PLOT)
 
 
 def _print_timeline(timeline: "Timeline") -> None:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
+from harcube.outputs import CALIBRATION, check_outputs
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
@@ -98,10 +99,11 @@ def calibrate(
     from harcube.readers.sources import open_source
     from harcube.signals import calibration
 
+    check_outputs((out, CALIBRATION))
     with open_source(path, options) as source:
         found = calibration.calibrate(recording for part in source.parts for recording in part.read())
     found.save(out)
-    facts = {"calibration": str(out.absolute()), **found.as_dict()}
+    facts = {"calibration": str(out.expanduser().absolute()), **found.as_dict()}
     if as_json:
         print_json(facts)
     else:

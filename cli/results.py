@@ -8,6 +8,7 @@ from typer import Argument, Option
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
+from harcube.outputs import STUDY_REPORT, check_outputs, write_output
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
 StudyName = Annotated[str, Argument(help="A study's name or file, or the path of a cube.")]
@@ -98,12 +99,16 @@ def report(
     """Write a study's report: one HTML file that needs no network."""
     from harcube.report.page import render
     from harcube.storage.cubes import open_cube, write_report
-    from harcube.storage.workspace import write_user_file
 
+    check_outputs((out, STUDY_REPORT))
     place = Workspace(workspace)
     cube = open_cube(place, study)
     html = render(cube)
-    path = write_user_file(out, html.encode()) if out else write_report(place, cube.attrs["name"], html)
+    path = (
+        write_output(out, html.encode(), STUDY_REPORT)
+        if out
+        else write_report(place, cube.attrs["name"], html)
+    )
     if as_json:
         print_json({"report": path})
     else:

@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
+from harcube.outputs import MODEL, check_outputs, write_output
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
@@ -29,16 +30,15 @@ def train(
 ) -> None:
     """Train a recipe on labelled recordings, score it on held-out subjects, and write the model."""
     from harcube.flows.training import train_model
-    from harcube.storage.bundles import check_destination, write_bundle
     from harcube.studies.study import parse_overrides
 
-    check_destination(out := out.expanduser())
+    check_outputs((out, MODEL))
     changes = parse_overrides(overrides or [])
     with redirect_stdout(sys.stderr):  # An estimator may print.
         bundle = train_model(
             recipe, data or [], Workspace(workspace), options, changes, progress=True, may_start_workers=True
         )
-    path = write_bundle(out, bundle.content)
+    path = write_output(out, bundle.content, MODEL)
     card = bundle.model.card
     warn(bundle.messages)
     if as_json:

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from harcube.documents import parse_json
 from harcube.errors import DamagedError, InputError
 from harcube.export.portable.codec import freeze, thaw
 from harcube.inference.prediction import Model
+from harcube.outputs import MODEL, MODEL_CARD
 from harcube.pipeline.trained import Trained
 from harcube.storage.formats import BUNDLE_FORMAT, versioned_json
-from harcube.storage.workspace import write_user_file
 
-_CARD = "harcube-model.json"
 _STEPS = "steps.json"
 _ARRAYS = "arrays/"
-"""The card holds the format version. It comes first, so even the start of a bundle shows what it is."""
-_NAME_AT = 30
-"""Where a zip file names its first member."""
+_DEEPEST_STEPS = 200
+"""Each level of a model's steps takes up to three of JSON."""
+_START_BYTES = 100
 _MOST_BYTES = 4 * 2**30
 _MEND = "Copy or train it again."
 
@@ -45,7 +45,7 @@ def from_bytes(content: bytes, name: str = "The model") -> Model:
 def to_bytes(trained: Trained, card: dict[str, Any]) -> bytes:
     steps, arrays = freeze({field.name: getattr(trained, field.name) for field in fields(trained)})
     members = {
-        _CARD: json.dumps({"format_version": BUNDLE_FORMAT, **card}, indent=1, allow_nan=False).encode(),
+        MODEL_CARD: json.dumps({"format_version": BUNDLE_FORMAT, **card}, indent=1, allow_nan=False).encode(),
         _STEPS: json.dumps(steps, allow_nan=False).encode(),
     }
     for name, values in arrays.items():
@@ -59,42 +59,15 @@ def to_bytes(trained: Trained, card: dict[str, Any]) -> bytes:
     return content.getvalue()
 
 
-def check_destination(path: Path) -> None:
-    """Only a bundle, whole or damaged, or an empty file may be replaced."""
-    try:
-        if not path.exists():
-            nearest = next(parent for parent in path.absolute().parents if parent.exists())
-            if not nearest.is_dir():
-                raise InputError(f"{nearest} is not a folder. Choose another path for the model.")
-            return
-        if not path.is_file():
-            raise InputError(f"{path} is not a file, and a model is one. Try {path / 'model.harcube'}.")
-        with path.open("rb") as file:
-            if path.stat().st_size and not _starts_as_bundle(file):
-                raise InputError(f"{path} exists and is not a model, so it is kept. Choose another path.")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
-
-
-def write_bundle(path: Path, content: bytes) -> str:
-    """Whole or not at all. Gives the absolute path."""
-    check_destination(path)
-    return write_user_file(path, content)
-
-
-def _starts_as_bundle(file: Any) -> bool:
-    return bool(file.read(_NAME_AT + len(_CARD))[_NAME_AT:] == _CARD.encode())
-
-
 def _read(file: Any, name: str) -> Model:
-    is_bundle = _starts_as_bundle(file)
+    is_bundle = MODEL.recognises(file.read(_START_BYTES))
     try:
         with zipfile.ZipFile(file) as archive:
-            is_bundle |= _CARD in archive.namelist()
+            is_bundle |= MODEL_CARD in archive.namelist()
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
                 raise ValueError("too large")
-            card = versioned_json(archive.read(_CARD), BUNDLE_FORMAT, name, _MEND)
-            steps = json.loads(archive.read(_STEPS))
+            card = versioned_json(archive.read(MODEL_CARD), BUNDLE_FORMAT, name, _MEND)
+            steps = parse_json(archive.read(_STEPS), name, deepest=_DEEPEST_STEPS)
             arrays = {
                 Path(member).stem: np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
                 for member in archive.namelist()

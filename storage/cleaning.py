@@ -8,9 +8,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from harcube.atomic import UNFINISHED
+from harcube.documents import parse_json
 from harcube.recipes.recipe import digest
 from harcube.storage import cubes
-from harcube.storage.workspace import STORE_MARKER, UNFINISHED, Workspace
+from harcube.storage.workspace import STORE_MARKER, Workspace
 
 _CLAIMS = "cache/claims"
 _CLAIM_LIFE_S = 7 * 86400
@@ -70,7 +72,7 @@ def _claimed_keys(workspace: Workspace, claims: Sequence[str]) -> set[str]:
     keys: set[str] = set()
     for content in workspace.read_many(claims).values():
         with suppress(ValueError):
-            keys.update(json.loads(content))
+            keys.update(parse_json(content, "A claim"))
     return keys
 
 

@@ -1,8 +1,8 @@
 """The versions of what users keep, and the check that refuses a newer one."""
 
-import json
 from typing import Any
 
+from harcube.documents import parse_json
 from harcube.errors import DamagedError, InputError
 
 SIGNALS_FORMAT = 1
@@ -15,7 +15,7 @@ def versioned_json(
 ) -> dict[str, Any]:
     """A JSON object with a `format_version`, or the one under its key `inside`."""
     try:
-        document = json.loads(content)
+        document = parse_json(content, where)
         document = document[inside] if inside else document
         is_newer = document["format_version"] > supported
     except (ValueError, KeyError, TypeError) as error:

@@ -2,21 +2,19 @@
 
 import errno
 import os
-import shutil
 import tempfile
-import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from harcube.atomic import draft_beside, move_into_place, write_file
 from harcube.errors import HarcubeError, InputError, StorageError, one_line
 
 DEFAULT_WORKSPACE = "harcube-workspace"
 STORE_MARKER = "zarr.json"
 """The root metadata of a store. Without it the store does not exist, so it is written last."""
-UNFINISHED = ".unfinished"
 _S3_SETTINGS = "the AWS credentials and AWS_ENDPOINT_URL"
 
 
@@ -128,9 +126,9 @@ class Workspace:
             if not self.is_local:
                 self._fs.pipe_file(self._full(path), content)
                 return
-            with _beside(Path(self.url, path)) as draft:
-                _write_file(draft, content, durable=durable)
-                draft.replace(Path(self.url, path))
+            with draft_beside(Path(self.url, path)) as draft:
+                write_file(draft, content, durable=durable)
+                move_into_place(draft, Path(self.url, path))
 
     def read_store(self, path: str) -> dict[str, bytes]:
         """A store's files by their keys; none if it is absent."""
@@ -143,9 +141,9 @@ class Workspace:
         """A store is named for its content, so whoever else writes it writes the same."""
         with self._failing("write", path):
             if self.is_local and not Path(self.url, path).exists():
-                with _beside(Path(self.url, path)) as draft:
+                with draft_beside(Path(self.url, path)) as draft:
                     for key, content in files.items():
-                        _write_file(draft / key, content, durable=False)
+                        write_file(draft / key, content, durable=False)
                     try:
                         draft.rename(Path(self.url, path))
                     except OSError:
@@ -211,38 +209,3 @@ def _check_bucket(files: Any, bucket: str) -> None:
             files.call_s3("head_bucket", Bucket=bucket)
     except FileNotFoundError as error:
         raise InputError(f"There is no bucket {bucket}. Create it, or check {_S3_SETTINGS}.") from error
-
-
-@contextmanager
-def _beside(target: Path) -> Iterator[Path]:
-    draft = target.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
-    try:
-        yield draft
-    finally:
-        if draft.is_dir():
-            shutil.rmtree(draft, ignore_errors=True)
-        with suppress(OSError):
-            draft.unlink()
-
-
-def _write_file(path: Path, content: bytes, *, durable: bool) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(content)
-        if durable:
-            file.flush()
-            os.fsync(file.fileno())
-
-
-def write_user_file(path: Path, content: bytes) -> str:
-    """Writes outside the workspace, whole or not at all, and gives the absolute path."""
-    try:
-        if path.exists() and not path.is_file():  # Such as /dev/stdout, which must not be replaced.
-            path.write_bytes(content)
-        else:
-            with _beside(path.resolve()) as draft:
-                _write_file(draft, content, durable=True)
-                draft.replace(path.resolve())
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
-    return str(path.absolute())

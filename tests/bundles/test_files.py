@@ -11,6 +11,7 @@ import pytest
 import harcube
 from harcube.errors import InputError
 from harcube.export.portable import codec
+from harcube.outputs import MODEL, write_output
 from harcube.storage import bundles
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -114,12 +115,12 @@ def test_features_are_taken_by_name(bundle, recordings, monkeypatch):
 def test_only_a_bundle_is_replaced(bundle, tmp_path, recordings):
     for name, content in {"empty": b"", "cut": bundle.content[:100], "whole": bundle.content}.items():
         (tmp_path / name).write_bytes(content)
-        assert Path(bundles.write_bundle(tmp_path / name, bundle.content)).read_bytes() == bundle.content
+        assert Path(write_output(tmp_path / name, bundle.content, MODEL)).read_bytes() == bundle.content
     table = Path(shutil.copy(recordings / "s1-pocket.csv", tmp_path))
     before = table.read_bytes()
     for path, words in ((table, "is not a model"), (tmp_path, "not a file"), (table / "m", "not a folder")):
         with pytest.raises(InputError, match=words):
-            bundles.write_bundle(path, bundle.content)
+            write_output(path, bundle.content, MODEL)
     assert table.read_bytes() == before
 
 
@@ -129,6 +130,6 @@ def test_a_failed_write_leaves_the_old_bundle(bundle, model_file, monkeypatch):
 
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(InputError, match="No space left"):
-        bundles.write_bundle(model_file, b"new")
+        write_output(model_file, b"new", MODEL)
     assert list(model_file.parent.iterdir()) == [model_file]
     assert model_file.read_bytes() == bundle.content

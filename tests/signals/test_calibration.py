@@ -136,5 +136,5 @@ def test_a_newer_or_damaged_file_is_refused(calibration, tmp_path, change, messa
 def test_unusable_paths_are_input_errors(calibration, tmp_path):
     with pytest.raises(InputError, match="cannot be read"):
         Calibration.load(tmp_path / "absent.json")
-    with pytest.raises(InputError, match="cannot be written"):
+    with pytest.raises(InputError, match="is not a file"):
         calibration.save(tmp_path)

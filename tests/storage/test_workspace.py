@@ -28,7 +28,7 @@ def test_files_and_stores_come_back(workspace):
 
 @pytest.mark.parametrize("failing", list(_STORE))
 def test_a_store_that_lacks_any_file_is_absent(workspace, monkeypatch, failing):
-    holder, name = (module, "_write_file") if workspace.is_local else (workspace._fs, "_pipe_file")
+    holder, name = (module, "write_file") if workspace.is_local else (workspace._fs, "_pipe_file")
     write = getattr(holder, name)
     fail = (Mock if workspace.is_local else AsyncMock)(side_effect=OSError(errno.EIO, "Input/output error"))
 

@@ -8,6 +8,7 @@ from matplotlib import colormaps, rc_context
 from matplotlib.figure import Figure
 
 from harcube.inference.timeline import Interval, Timeline, clock
+from harcube.outputs import plot_metadata
 
 MOST_PANELS = 24
 _ROW_IN = 0.24
@@ -33,7 +34,7 @@ def draw(timeline: Timeline, format: str = "png") -> bytes:
         panels = figure.subplots(len(shown), squeeze=False, height_ratios=rows)[:, 0]
         for panel, bouts in zip(panels, shown, strict=True):
             _draw_recording(panel, bouts, colours)
-        figure.savefig(picture := io.BytesIO(), format=format, dpi=_DPI)
+        figure.savefig(picture := io.BytesIO(), format=format, dpi=_DPI, metadata=plot_metadata(format))
     return picture.getvalue()
 
 

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from harcube.documents import parse_json
 from harcube.errors import InputError
+from harcube.outputs import CALIBRATION, write_output
 from harcube.signals.recording import GRAVITY, Recording
 
 _FORMAT = "harcube-calibration"
@@ -70,19 +72,16 @@ class Calibration:
         return {"format": _FORMAT, "format_version": _FORMAT_VERSION, **fields}
 
     def save(self, path: str | Path) -> None:
-        try:
-            Path(path).write_text(json.dumps(self.as_dict(), indent=2) + "\n", encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{path} cannot be written ({error.strerror}). Choose another path.") from error
+        write_output(path, (json.dumps(self.as_dict(), indent=2) + "\n").encode(), CALIBRATION)
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
         mend = "Make one with `harcube calibrate`."
         try:
-            data = json.loads(Path(path).read_bytes())
+            data = parse_json(Path(path).expanduser().read_bytes(), path)
         except OSError as error:
             raise InputError(f"{path} cannot be read ({error.strerror}). {mend}") from error
-        except (ValueError, RecursionError) as error:
+        except ValueError as error:
             raise InputError(f"{path} is not a calibration file. {mend}") from error
         if not isinstance(data, dict) or data.get("format") != _FORMAT:
             raise InputError(f"{path} is not a calibration file. {mend}")

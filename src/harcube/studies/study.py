@@ -2,13 +2,13 @@
 
 import re
 import sys
-import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from harcube.documents import TooDeepError, check_depth, parse_toml
 from harcube.errors import InputError, unknown_name
 from harcube.studies.builtins import builtin_file, builtin_names
 from harcube.studies.settings import Positive, Settings, Strict, checked
@@ -60,12 +60,16 @@ def name_from(path: Path) -> str:
 def read_toml(path: Path) -> Table:
     try:
         raw = path.read_bytes()
-        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return parse_toml(
+            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"), path
+        )
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
-    except tomllib.TOMLDecodeError as error:
+    except TooDeepError:
+        raise
+    except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from error
 
 
@@ -76,7 +80,9 @@ def load_study(
     shelf: str = "study",
 ) -> Study:
     """From a built-in name, a TOML file or its table. A recipe is a study on the shelf `recipe`."""
+    check_depth(dict(overrides or {}), "An override")
     if isinstance(study, Mapping):
+        check_depth(dict(study), "The study")
         table = {"name": "study", **_plain(study)}
     else:
         path = _find(str(study), shelf)
@@ -85,6 +91,7 @@ def load_study(
     _join_option_keys(table)
     for key, value in (overrides or {}).items():
         _override(table, key, _plain(value))
+    check_depth(table, "An override")
     _let_import_from(Path.cwd(), table)
     return _checked_study(table)
 
@@ -117,8 +124,10 @@ def parse_overrides(assignments: Iterable[str]) -> Table:
 
 def _value(text: str) -> Any:
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        return parse_toml(f"value = {text}", "A value of --set")["value"]
+    except TooDeepError:
+        raise
+    except ValueError:
         if "," in text or text.startswith("["):
             return [_value(item.strip()) for item in text.strip("[]").split(",") if item.strip()]
         return text
