@@ -7,6 +7,10 @@ from itertools import groupby, pairwise
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
+_LONGEST_STEP_S = 1.5
+
 
 class Interval(NamedTuple):
     """A window or a bout. Times count from the start of the recording."""
@@ -39,11 +43,23 @@ class Timeline:
 def bouts_of(windows: Sequence[Interval]) -> Iterator[Interval]:
     """Of one gap-free run. Where two windows disagree, the change is put in the middle of their overlap."""
     groups = [list(group) for _, group in groupby(windows, key=lambda window: window.activity)]
-    changes = [round((before[-1].end_s + after[0].start_s) / 2, 4) for before, after in pairwise(groups)]
+    changes = [change_s(before[-1], after[0]) for before, after in pairwise(groups)]
     edges = [windows[0].start_s, *changes, windows[-1].end_s] if windows else []
     for group, (start_s, end_s) in zip(groups, pairwise(edges), strict=True):
         confidence = round(fmean(window.confidence for window in group), 4)
         yield group[0]._replace(start_s=start_s, end_s=end_s, confidence=confidence)
+
+
+def change_s(before: Interval, after: Interval) -> float:
+    """When one window's activity gives way to the next's."""
+    return round((before.end_s + after.start_s) / 2, 4)
+
+
+def cadence_spm(steps_s: np.ndarray) -> float:
+    """Steps a minute, without the pauses. 0 where no step follows another."""
+    intervals_s = np.diff(steps_s)
+    intervals_s = intervals_s[intervals_s < _LONGEST_STEP_S]
+    return round(60 / float(intervals_s.mean()), 1) if len(intervals_s) else 0.0
 
 
 def clock(seconds: float) -> str:
