@@ -25,7 +25,7 @@ def browser():
 
 @pytest.fixture
 def open_page(browser):
-    """Opens a URL or a file. The test fails if a script does, or if the page asks anything of another host."""
+    """Opens a URL or a file. The test fails if a script does, or if the page asks another host."""
     faults = []
     contexts = []
 
