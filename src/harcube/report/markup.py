@@ -7,9 +7,9 @@ import numpy as np
 from markupsafe import Markup, escape
 
 MISSING = "–"
-_PALE = (244, 249, 248)
-_MIDDLE = (126, 196, 188)
-_DEEP = (10, 79, 92)
+# Neither dark nor white digits read well on a mid-tone, so cells with numbers stay light and change in hue.
+_BEHIND_NUMBERS = ((255, 253, 238), (184, 228, 190), (104, 192, 226))
+_WITHOUT_NUMBERS = ((244, 249, 248), (126, 196, 188), (10, 79, 92))
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,9 @@ def heat_map(
         if not np.isfinite(value):
             return element("td", MISSING)
         depth = float(np.clip((value - low) / (high - low), 0, 1)) if high > low else 0.5
-        red, green, blue = (
-            int(np.interp(depth, (0, 0.55, 1), c)) for c in zip(_PALE, _MIDDLE, _DEEP, strict=True)
-        )
-        style = f"background:#{red:02x}{green:02x}{blue:02x}" + (";color:#fff" if depth > 0.76 else "")
+        ramp = np.transpose(_BEHIND_NUMBERS if form else _WITHOUT_NUMBERS)
+        red, green, blue = (int(np.interp(depth, (0, 0.55, 1), channel)) for channel in ramp)
+        style = f"background:#{red:02x}{green:02x}{blue:02x}"
         return element(
             "td", number(value, form) if form else "", style=style, title=None if form else f"{value:.3g}"
         )

@@ -1,0 +1,130 @@
+"""What a cache key holds. tests/flows/test_edits.py shows the effect on whole runs."""
+
+import importlib
+import importlib.metadata
+import os
+import sys
+
+import pytest
+
+from harcube import fingerprint
+from harcube.errors import InputError
+from harcube.fingerprint import code_digest, reachable_code
+from harcube.recipes.parts import KINDS, load, target_digest
+from harcube.studies.plan import _EVALUATION_STAGE
+
+PARTS = {name: kind for kinds in KINDS.values() for name, kind in kinds.items()}
+
+
+@pytest.fixture
+def write(tmp_path, monkeypatch):
+    """Writes a user's modules, and forgets them afterwards."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    monkeypatch.setattr(fingerprint, "_seen_texts", {})
+
+    def written(name, text):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_bytes(text.encode())
+        importlib.invalidate_caches()
+        return tmp_path / name
+
+    yield written
+    for name in [name for name in sys.modules if name.startswith("mine")]:
+        del sys.modules[name]
+
+
+def code_of(kind):
+    return reachable_code(kind.target.rpartition(".")[0], *kind.also_runs)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import mine.helper",
+        "import os, mine.helper as h",
+        "from mine import helper",
+        "from . import (\n    helper,\n)",
+        "from .helper import *",
+        "from mine.middle import GAIN",
+        "def late():\n    try:\n        pass\n    except OSError:\n        from mine import helper",
+        "class Part:\n    def fit(self):\n        if self: pass\n        else: import mine.helper",
+    ],
+)
+def test_a_key_follows_every_spelling_of_an_import(write, statement):
+    for name, text in {"__init__": "", "part": statement, "middle": "from .helper import GAIN"}.items():
+        write(f"mine/{name}.py", text)
+    write("mine/helper.py", "GAIN = 1")
+    before = code_digest("mine.part")
+    write("mine/unused.py", "GAIN = 2")
+    assert code_digest("mine.part") == before
+    write("mine/helper.py", "GAIN = 2")
+    assert code_digest("mine.part") != before
+    assert "mine" not in sys.modules
+
+
+def test_line_ends_and_imports_for_types_change_no_key(write):
+    text = "from typing import TYPE_CHECKING\nif TYPE_CHECKING:\n    import mine_types\n"
+    write("mine.py", text)
+    before = code_digest("mine")
+    write("mine.py", text.replace("\n", "\r\n"))
+    write("mine_types.py", "Count = int")
+    assert code_digest("mine") == before
+
+
+def test_a_key_holds_the_versions_of_libraries(write):
+    write("mine.py", "import json\nimport pywt\nfrom yaml import safe_load\nimport absent_library")
+    versions = {name: text for name, text in reachable_code("mine").items() if name.endswith(" version")}
+    assert versions == {
+        "pywt version": importlib.metadata.version("PyWavelets"),
+        "yaml version": importlib.metadata.version("PyYAML"),
+    }
+
+
+@pytest.mark.parametrize("seen_before", [True, False])
+def test_the_code_that_runs_is_the_code_in_the_key(write, seen_before):
+    write("mine.py", "from mine_helper import GAIN")
+    os.utime(write("mine_helper.py", "GAIN = 1"), (1, 1))
+    assert load("mine.GAIN") == 1
+    if seen_before:
+        target_digest("mine.GAIN")
+    else:
+        os.utime(sys.modules["mine_helper"].__cached__, (2, 2))
+    write("mine_helper.py", "GAIN = 2")
+    target_digest("mine.GAIN")
+    assert load("mine.GAIN") == 2
+
+
+def test_a_part_without_a_file_is_refused():
+    with pytest.raises(InputError, match="no source file"):
+        target_digest("absent_module.Part")
+
+
+def test_the_stage_that_all_cells_share_holds_no_part_and_no_report():
+    shared = set(reachable_code(_EVALUATION_STAGE))
+    assert {"harcube.evaluation.protocols", "harcube.signals.madgwick", "numpy version"} <= shared
+    assert not shared & {kind.target.rpartition(".")[0] for kind in PARTS.values()}
+    assert not [name for name in shared if name.startswith(("harcube.report", "harcube.cli"))]
+
+
+@pytest.mark.parametrize(
+    ("module", "parts"),
+    [
+        ("classifiers.fast._split_kernels", {"dt", "rf"}),
+        ("classifiers.fast._svm_kernels", {"svm"}),
+        ("features.waveform", {"robust"}),
+        ("shape.dtw_kernel", {"shape"}),
+    ],
+)
+def test_a_helper_is_in_the_keys_of_the_parts_that_run_it(module, parts):
+    tables = KINDS["features"] if module.startswith(("features", "shape")) else KINDS["classifier"]
+    holders = {name for name, kind in tables.items() if f"harcube.{module}" in code_of(kind)}
+    assert parts <= holders and not holders & {"gnb", "knn", "fs1", "raw"}
+    assert f"harcube.{module}" not in reachable_code(_EVALUATION_STAGE)
+
+
+def test_no_library_of_harcube_needs_the_slow_search_for_its_version():
+    roots = [_EVALUATION_STAGE, "harcube.readers.sources"]
+    code = reachable_code(*roots, *(kind.target.rpartition(".")[0] for kind in PARTS.values()))
+    for package in (name.split()[0] for name in code if name.endswith(" version")):
+        assert importlib.metadata.version(fingerprint._DISTRIBUTIONS.get(package, [package])[0])
