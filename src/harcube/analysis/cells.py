@@ -17,6 +17,7 @@ SCORES = (
     "f1_macro",
     "accuracy",
     "balanced_accuracy",
+    "f_measure",
     "sensitivity",
     "specificity",
     "activity_f1_macro",

@@ -6,6 +6,7 @@ from harcube.analysis.cells import Level, level_text
 
 _METRICS = {
     "f1_macro": "macro F1",
+    "f_measure": "F-measure",
     "activity_f1_macro": "macro F1 on activity alone",
     "activity_accuracy": "accuracy on activity alone",
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,10 +43,11 @@ def selected(recordings: Sequence[Recording], selection: Selection) -> list[Reco
     kept = []
     for recording in recordings:
         labels = np.full_like(recording.labels, UNLABELLED)
+        trimmed = _trimmed(recording.labels, round(selection.trim_seconds * recording.rate_hz))
         for code, activity in enumerate(recording.activities):
             if selection.activities and activity not in selection.activities:
                 continue
-            samples = np.flatnonzero(recording.labels == code)
+            samples = np.flatnonzero(trimmed == code)
             if selection.first_seconds is not None:
                 left_s = selection.first_seconds - used_s.get(activity, 0.0)
                 samples = samples[: max(0, round(left_s * recording.rate_hz))]
@@ -59,6 +61,19 @@ def selected(recordings: Sequence[Recording], selection: Selection) -> list[Reco
         if segments:
             kept.append(replace(recording, labels=labels, segments=tuple(segments)))
     return kept
+
+
+def _trimmed(labels: np.ndarray, samples: int) -> np.ndarray:
+    """Without that many samples at each end of a bout. A short bout keeps its middle half."""
+    if not samples:
+        return labels
+    trimmed = labels.copy()
+    borders = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1), len(labels)]
+    for start, stop in pairwise(borders):
+        cut = min(samples, (stop - start) // 4)
+        trimmed[start : start + cut] = UNLABELLED
+        trimmed[stop - cut : stop] = UNLABELLED
+    return trimmed
 
 
 def index_windows(recordings: Sequence[Recording], spec: SignalSpec) -> WindowIndex:

@@ -28,6 +28,19 @@ def f1_macro(confusion: np.ndarray) -> np.ndarray:
     return _mean_of_defined(ratio(2 * _hits(confusion), confusion.sum(axis=-1) + confusion.sum(axis=-2)))
 
 
+def f_measure(confusion: np.ndarray) -> np.ndarray:
+    """The harmonic mean of mean precision and mean recall (Saeedi and El-Sheimy 2015, Eq. 23–25).
+
+    The classes are those of `f1_macro`. One that is never predicted, or never true, scores 0 on that side.
+    """
+    true = confusion.sum(axis=-1)
+    predicted = confusion.sum(axis=-2)
+    classes = (true + predicted > 0).sum(axis=-1)
+    precision = ratio(np.nansum(ratio(_hits(confusion), predicted), axis=-1), classes)
+    recall = ratio(np.nansum(recalls(confusion), axis=-1), classes)
+    return np.where(recall == 0, 0.0, ratio(2 * precision * recall, precision + recall))
+
+
 def accuracy(confusion: np.ndarray) -> np.ndarray:
     return ratio(_hits(confusion).sum(axis=-1), confusion.sum(axis=(-2, -1)))
 
@@ -52,4 +65,5 @@ METRICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "f1_macro": f1_macro,
     "accuracy": accuracy,
     "balanced_accuracy": balanced_accuracy,
+    "f_measure": f_measure,
 }

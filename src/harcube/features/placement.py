@@ -20,9 +20,13 @@ _STEP_HEIGHT_M_S2 = 1.0
 _TINY = 1e-20
 
 
-def placement_features(windows: Windows) -> Features:
-    """Time, frequency and wavelet features of each channel, and the paper's features of a whole sensor."""
-    batch = _Batch(windows)
+def placement_features(windows: Windows, *, keep_dc: bool = False) -> Features:
+    """Time, frequency and wavelet features of each channel, and the paper's features of a whole sensor.
+
+    `spectral_energy` is the mean squared magnitude of the Fourier coefficients. With `keep_dc` the constant
+    term counts, as in Eq. 17, and it equals the sum of the squared samples. Without, they are centred first.
+    """
+    batch = _Batch(windows, keep_dc)
     return {name: values for kind in _TYPES for name, values in _extract(batch, kind).items()}
 
 
@@ -36,7 +40,7 @@ def feature_costs(windows: Windows) -> dict[str, float]:
     costs: dict[str, float] = {}
     for kind in _TYPES:
         for _ in range(3):
-            batch = _Batch(windows)
+            batch = _Batch(windows, keep_dc=True)
             start = time.perf_counter()
             applies = bool(_extract(batch, kind))
             cost_us = (time.perf_counter() - start) * 1e6 / len(windows)
@@ -48,7 +52,8 @@ def feature_costs(windows: Windows) -> dict[str, float]:
 class _Batch:
     """Windows × channels × samples, with the intermediate results that feature types share."""
 
-    def __init__(self, windows: Windows) -> None:
+    def __init__(self, windows: Windows, keep_dc: bool) -> None:
+        self.keep_dc = keep_dc
         self.channels = windows.channels
         self.rate_hz = windows.rate_hz
         self.values = windows.values.astype(np.float64)
@@ -112,6 +117,11 @@ def _peak_amplitude(batch: _Batch) -> np.ndarray:
 def _fft(batch: _Batch) -> dict[str, np.ndarray]:
     # Sums over a slice are 0 where a short window lacks the coefficient.
     return {str(k + 1): np.sqrt(batch.power[..., k : k + 1].sum(axis=2)) for k in range(_FFT_COEFFICIENTS)}
+
+
+def _spectral_energy(batch: _Batch) -> np.ndarray:
+    constant = batch.values.mean(axis=2) ** 2 if batch.keep_dc else 0
+    return (batch.power.sum(axis=2) + constant) * batch.samples
 
 
 def _spectral_entropy(batch: _Batch) -> np.ndarray:
@@ -200,7 +210,7 @@ _CHANNEL_TYPES: dict[str, Callable[[_Batch], np.ndarray | dict[str, np.ndarray]]
     "upper_quartile": lambda batch: np.percentile(batch.values, 75, axis=2),
     "fft": _fft,
     "spectral_centroid": lambda batch: (batch.power_shares * batch.frequencies_hz).sum(axis=2),
-    "spectral_energy": lambda batch: batch.power.sum(axis=2) * batch.samples,
+    "spectral_energy": _spectral_energy,
     "spectral_entropy": _spectral_entropy,
     "band_power": _band_power,
     "wavelet_ratio": _wavelet_ratio,

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from harcube.errors import UnavailableError, unknown_name
+from harcube.errors import InputError, UnavailableError, unknown_name
 from harcube.features.virtual import inclinations, magnitude
 from harcube.features.windows import Features, Windows
 from harcube.numerics.checks import as_windows, positive_number, whole_number
@@ -40,11 +40,11 @@ def _filter_bank(samples: int, filters: int, growth: float) -> np.ndarray:
     return np.diff(risen**2 / (2 * rise) + fallen - fallen**2 / (2 * fall), axis=1)
 
 
-def _cepstrum(values: np.ndarray, filters: int, growth: float) -> np.ndarray:
+def _cepstrum(values: np.ndarray, bank: np.ndarray) -> np.ndarray:
     from scipy.fft import dct, rfft
 
     spectrum = rfft(values, norm="forward")
-    energies = (spectrum.real**2 + spectrum.imag**2) @ _filter_bank(values.shape[1], filters, growth).T
+    energies = (spectrum.real**2 + spectrum.imag**2) @ bank.T
     return dct(np.log(energies + _POWER_FLOOR), norm="ortho")
 
 
@@ -110,13 +110,13 @@ def _summaries(windows: Windows, sensor: str, axes: dict[str, np.ndarray], norm:
             yield f"{channel}.min", values.min(axis=1)
 
 
-def _extract(windows: Windows, filters: int, growth: float, order: int, subset: str) -> _Named:
+def _extract(windows: Windows, bank: np.ndarray, order: int, subset: str) -> _Named:
     for sensor, names in sensor_axes(windows.channels).items():
         axes = {name: windows.channel(name).astype(np.float64) for name in names}
         norm = magnitude(windows, sensor)
         if subset != "autoregressive":
             for name, values in (axes if norm is None else {**axes, f"{sensor}_magnitude": norm}).items():
-                yield from _numbered(f"{name}.cepstrum", _cepstrum(values, filters, growth))
+                yield from _numbered(f"{name}.cepstrum", _cepstrum(values, bank))
         if subset != "cepstral" and sensor in (*ACCELEROMETERS, "signal"):
             for name, values in axes.items():
                 yield from _numbered(f"{name}.autoregression", _autoregression(values, order))
@@ -125,22 +125,34 @@ def _extract(windows: Windows, filters: int, growth: float, order: int, subset: 
 
 
 def statistical_features(
-    windows: Windows, *, filters: int = 10, growth: float = 1.6, order: int = 5, subset: str = "all"
+    windows: Windows,
+    *,
+    filters: int = 10,
+    growth: float = 1.6,
+    normalised: bool = False,
+    order: int = 5,
+    subset: str = "all",
 ) -> Features:
     """Each sensor's features, from its own channels alone.
 
     `subset` keeps only "cepstral" or "autoregressive" coefficients (the latter need an accelerometer).
+    With `normalised`, each cepstral filter has an area of 1 in place of a height of 1.
     """
     filters = whole_number("filters", filters)
     order = whole_number("order", order)
     growth = positive_number("growth", growth)
     if subset not in SUBSETS:
         raise unknown_name("subset of the statistical features", subset, SUBSETS)
+    if not isinstance(normalised, bool | np.bool_):
+        raise InputError(f"normalised is {normalised!r}: give true or false.")
+    bank = _filter_bank(windows.values.shape[2], filters, growth)
+    if normalised:
+        bank = _quotient(bank, bank.sum(axis=1, keepdims=True))
     features: Features = {}
     for start in range(0, max(len(windows), 1), _CHUNK_WINDOWS):
         rows = slice(start, start + _CHUNK_WINDOWS)
         chunk = Windows(windows.values[rows], windows.channels, windows.rate_hz)
-        for name, values in _extract(chunk, filters, growth, order, subset):
+        for name, values in _extract(chunk, bank, order, subset):
             if not start:
                 features[name] = np.empty(len(windows))
             features[name][rows] = values
@@ -158,6 +170,7 @@ class StatisticalFeatures(TransformerMixin, BaseEstimator):
         *,
         filters: int = 10,
         growth: float = 1.6,
+        normalised: bool = False,
         order: int = 5,
         subset: str = "all",
         channels: Sequence[str] | None = None,
@@ -166,6 +179,7 @@ class StatisticalFeatures(TransformerMixin, BaseEstimator):
     ) -> None:
         self.filters = filters
         self.growth = growth
+        self.normalised = normalised
         self.order = order
         self.subset = subset
         self.channels = channels
@@ -176,7 +190,12 @@ class StatisticalFeatures(TransformerMixin, BaseEstimator):
         names = tuple(channel_names(self.channels, values.shape[1]))
         windows = Windows(values, names, positive_number("rate_hz", self.rate_hz))
         return statistical_features(
-            windows, filters=self.filters, growth=self.growth, order=self.order, subset=self.subset
+            windows,
+            filters=self.filters,
+            growth=self.growth,
+            normalised=self.normalised,
+            order=self.order,
+            subset=self.subset,
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:

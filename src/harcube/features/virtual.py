@@ -6,7 +6,7 @@ import numpy as np
 
 from harcube.errors import unknown_name
 from harcube.features.windows import Windows
-from harcube.numerics.window_layout import ACCELEROMETERS, sensor_axes
+from harcube.numerics.window_layout import ACCELEROMETERS, INCLINATIONS, sensor_axes
 
 VIRTUAL_SENSORS = ("magnitude", "inclination", "std", "rms")
 MOVING_WINDOW_S = 0.3
@@ -37,13 +37,17 @@ def magnitude(windows: Windows, sensor: str) -> np.ndarray | None:
 
 
 def inclinations(windows: Windows, sensor: str) -> dict[str, np.ndarray]:
-    """The top-down and left-right angles in radians (Eq. 5). They need gravity along three axes."""
-    xyz = windows.xyz(sensor) if sensor == "acc" else None
+    """The top-down and left-right angles in radians (Eq. 5): channels of their own, or from three axes."""
+    if sensor != "acc":
+        return {}
+    if set(INCLINATIONS) <= set(windows.channels):
+        return {name: windows.channel(name).astype(np.float64) for name in INCLINATIONS}
+    xyz = windows.xyz(sensor)
     if xyz is None:
         return {}
     # Adding zero turns −0.0 into 0.0, which atan2 would tell apart.
     x, y, z = np.moveaxis(xyz.astype(np.float64) + 0.0, 1, 0)
-    return {"acc_inclination_td": np.arctan2(y, z), "acc_inclination_lr": np.arctan2(x, z)}
+    return dict(zip(INCLINATIONS, (np.arctan2(y, z), np.arctan2(x, z)), strict=True))
 
 
 def _moving_mean(values: np.ndarray, width: int) -> np.ndarray:

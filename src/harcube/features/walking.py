@@ -8,10 +8,11 @@ from harcube.features.windows import Features, Windows
 _SPREAD_AXES = ("x", "y", "z", "earth_x", "earth_y", "vertical")
 
 
-def walking_features(windows: Windows) -> Features:
+def walking_features(windows: Windows, *, candidates: bool = False) -> Features:
     """All 21 where the acceleration comes in both the device's frame and the earth's, beside a gyroscope.
 
     Features whose channel is absent are left out. Without a vertical channel, z takes its place.
+    `candidates` gives 41 to select from: each of the paper's types on the vertical and on both norms.
     """
     have = set(windows.channels)
     verticals = [f"{sensor}_{axis}" for sensor in ("acc", "linacc") for axis in ("vertical", "z")]
@@ -35,7 +36,7 @@ def walking_features(windows: Windows) -> Features:
         ("gyro_magnitude", _of_gyroscope_norm),
     ):
         if channel in have:
-            found = extract(read(channel), windows.rate_hz)
+            found = (_of_any if candidates else extract)(read(channel), windows.rate_hz)
             features |= {f"{channel}.{kind}": values for kind, values in found.items()}
     return features
 
@@ -59,7 +60,7 @@ def _of_vertical(series: np.ndarray, rate_hz: float) -> Features:
 
 def _of_acceleration_norm(series: np.ndarray, rate_hz: float) -> Features:
     frequencies_hz, shares = _spectrum(series, rate_hz)
-    above = _centred(series) >= 0  # A norm never crosses zero itself.
+    above = _centred(series) >= 0  # Not every filter centres the norm.
     return {
         "zero_crossing_rate": (above[:, 1:] != above[:, :-1]).sum(axis=1) / series.shape[1],
         "peak_count": _peak_count(series),
@@ -73,6 +74,13 @@ def _of_gyroscope_norm(series: np.ndarray, rate_hz: float) -> Features:
         "variance": series.var(axis=1),
         "skewness": _skewness_and_kurtosis(series)[0],
     }
+
+
+def _of_any(series: np.ndarray, rate_hz: float) -> Features:
+    features = {"std": series.std(axis=1)}
+    for extract in (_of_vertical, _of_acceleration_norm, _of_gyroscope_norm):
+        features |= extract(series, rate_hz)
+    return features
 
 
 def _centred(series: np.ndarray) -> np.ndarray:

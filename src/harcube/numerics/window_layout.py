@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from harcube.errors import InputError
 
 ACCELEROMETERS = ("acc", "linacc")
+INCLINATIONS = ("acc_inclination_td", "acc_inclination_lr")
 
 
 def channel_names(channels: Sequence[str] | None, count: int) -> list[str]:
@@ -16,11 +17,11 @@ def channel_names(channels: Sequence[str] | None, count: int) -> list[str]:
 
 
 def sensor_axes(channels: Sequence[str]) -> dict[str, list[str]]:
-    """Each sensor's channels. Its magnitude is derived from them, so it counts only where it stands alone."""
+    """Each sensor's channels. Its magnitude and inclination are derived, and count only without others."""
     sensors: dict[str, list[str]] = {}
     for name in channels:
         sensors.setdefault(name.partition("_")[0], []).append(name)
     return {
-        sensor: [name for name in names if name != f"{sensor}_magnitude"] or names
+        sensor: [name for name in names if name not in (f"{sensor}_magnitude", *INCLINATIONS)] or names
         for sensor, names in sensors.items()
     }

@@ -14,6 +14,8 @@ class Kind:
     target: str
     """The dotted path of its class or function."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """Options that are written into each recipe, so that a model file without them keeps the part's own."""
     fields: tuple[str, ...] = ()
     """The recipe fields that it reads."""
     takes: Literal["sensor", "channels", "windows", "table", "members"] = "table"
@@ -48,7 +50,9 @@ FEATURES = {
     "basic": _basic(),
     "simple": Kind("harcube.features.thesis.simple_features", takes="sensor", cost=0.01),
     "extended": Kind("harcube.features.thesis.extended_features", takes="sensor", cost=0.02),
-    "placement": Kind("harcube.features.placement.placement_features", takes="sensor", cost=0.1),
+    "placement": Kind(
+        "harcube.features.placement.placement_features", defaults={"keep_dc": True}, takes="sensor", cost=0.1
+    ),
     "statistical": Kind(
         "harcube.features.statistical.statistical_features",
         fields=("filters", "growth", "order", "subset"),
@@ -86,6 +90,13 @@ SELECTORS = {
     "svm_elimination": Kind(
         "harcube.selection.svm_elimination.SVMEliminationSelector", fields=_COUNT, cost=0.5
     ),
+    "svm_validation": Kind(
+        "harcube.selection.svm_elimination.SVMEliminationSelector",
+        {"criterion": "validation_error"},
+        fields=_COUNT,
+        cost=0.5,
+    ),
+    "rfe_cfs": Kind("harcube.selection.rfe_cfs.RFECFSSelector", fields=_COUNT, cost=0.6),
     "gain_ratio": Kind("harcube.selection.gain_ratio.GainRatioSelector", fields=_COUNT, cost=0.1),
     "reduction": Kind("harcube.selection.reduction.Reduction", fields=("reduction", "dimensions"), cost=0.1),
 }

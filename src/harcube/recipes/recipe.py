@@ -131,6 +131,7 @@ class Selection(Frozen):
     activities: tuple[str, ...] = ()
     """Left empty, all."""
     first_seconds: float | None = None
+    trim_seconds: float = 0.0
 
 
 def digest(*content: Any) -> str:

@@ -1,13 +1,16 @@
 """Recursive elimination with a linear SVM (Guyon, Weston, Barnhill and Vapnik 2002)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from harcube.errors import unknown_name
 from harcube.numerics.checks import whole_number
 from harcube.numerics.standardisation import standardisation
 from harcube.selection.columns import ColumnSelector, Units, columns_of, validation_folds
 
+_CRITERIA = ("weights", "validation_error")
 _ONE_AT_A_TIME_FROM = 20
 _C = 0.1
 _NEAR_THE_MARGIN = 0.03
@@ -28,10 +31,12 @@ class SVMEliminationSelector(ColumnSelector):
         *,
         by_type: bool = False,
         feature_names: Sequence[str] | None = None,
+        criterion: str = "weights",
         max_windows: int = 1500,
         random_state: int | None = 0,
     ) -> None:
         super().__init__(n_features, by_type=by_type, feature_names=feature_names)
+        self.criterion = criterion
         self.max_windows = max_windows
         self.random_state = random_state
 
@@ -39,6 +44,9 @@ class SVMEliminationSelector(ColumnSelector):
         self, table: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None, units: Units
     ) -> list[int]:
         whole_number("max_windows", self.max_windows)
+        if self.criterion not in _CRITERIA:
+            raise unknown_name("criterion of the elimination", self.criterion, _CRITERIA)
+        by_errors = self.criterion == "validation_error"
         rng = np.random.default_rng(self.random_state)
         rows = rng.permutation(len(table))[: self.max_windows]
         mean, scale = standardisation(table)
@@ -46,26 +54,50 @@ class SVMEliminationSelector(ColumnSelector):
         table = np.column_stack([(table[rows] - mean) / scale, np.ones(len(rows))])
         labels = labels[rows]
         held_out = np.zeros(len(rows), bool)
-        if self.n_features is None:
+        if self.n_features is None or by_errors:
             held_out = validation_folds(None if subjects is None else subjects[rows], len(rows), rng) == 0
         classes = np.unique(labels[~held_out])
         if len(classes) < 2:  # Nothing to tell apart, so no reason to drop any.
             return list(range(self.n_features or len(units)))
         signs = np.where(labels[~held_out, None] == classes, 1.0, -1.0)
-        path = list(_eliminate(table[~held_out], signs, units, self.n_features or 1))
+        validation = _Validation(table[held_out], labels[held_out], classes)
+
+        def importance(weights: np.ndarray, kept: Units) -> list[tuple[int, float]]:
+            errors = validation.errors_without(weights, kept) if by_errors else [0] * len(kept)
+            return list(zip(errors, [(weights[columns] ** 2).sum() for columns in kept], strict=True))
+
+        path = list(_eliminate(table[~held_out], signs, units, self.n_features or 1, importance))
         if self.n_features is not None:
             return path[-1][0]
-        scores = [
-            (classes[(table[held_out] @ weights).argmax(axis=1)] == labels[held_out]).mean()
-            for _, weights in path
-        ]
+        scores = [1 - validation.errors(validation.table @ weights) / held_out.sum() for _, weights in path]
         best = max(scores)
         good_enough = best - np.sqrt(best * (1 - best) / held_out.sum())
         return [kept for (kept, _), score in zip(path, scores, strict=True) if score >= good_enough][-1]
 
 
+@dataclass(frozen=True)
+class _Validation:
+    """The windows that the SVMs do not learn from."""
+
+    table: np.ndarray
+    labels: np.ndarray
+    classes: np.ndarray
+
+    def errors(self, margins: np.ndarray) -> int:
+        return int((self.classes[margins.argmax(axis=1)] != self.labels).sum())
+
+    def errors_without(self, weights: np.ndarray, units: Units) -> list[int]:
+        """With each unit in turn left out of the kernel, and no new fit (Saeedi and El-Sheimy, Table 4)."""
+        margins = self.table @ weights
+        return [self.errors(margins - self.table[:, columns] @ weights[columns]) for columns in units]
+
+
 def _eliminate(
-    table: np.ndarray, signs: np.ndarray, units: Units, fewest: int
+    table: np.ndarray,
+    signs: np.ndarray,
+    units: Units,
+    fewest: int,
+    importance: Callable[[np.ndarray, Units], list[tuple[int, float]]],
 ) -> Iterator[tuple[list[int], np.ndarray]]:
     """Ever fewer units, each time with the weights (columns × classes) of the SVMs fitted on them."""
     kept = list(range(len(units)))
@@ -79,7 +111,8 @@ def _eliminate(
         if len(kept) <= fewest:
             return
         count = max(len(kept) * 4 // 5, _ONE_AT_A_TIME_FROM, fewest)
-        ranked = sorted(kept, key=lambda unit: -(weights[units[unit]] ** 2).sum())
+        scores = dict(zip(kept, importance(weights, [units[unit] for unit in kept]), strict=True))
+        ranked = sorted(kept, key=scores.__getitem__, reverse=True)
         kept = sorted(ranked[: min(count, len(kept) - 1)])
 
 

@@ -26,6 +26,10 @@ def channels_of(vectors: np.ndarray, axes: tuple[str, ...], up: np.ndarray | Non
             found |= {"vertical": vertical, "horizontal": np.linalg.norm(level, axis=1)}
     if {"pitch", "roll"} & set(axes):
         found |= {"pitch": np.arctan2(y, z), "roll": np.arctan2(x, z)}
+    if "inclination_td" in axes:
+        # Adding zero turns −0.0 into 0.0, which atan2 would tell apart.
+        found["inclination_td"] = np.arctan2(y + 0.0, z + 0.0)
+        found["inclination_lr"] = np.arctan2(x + 0.0, z + 0.0)
     channels = np.empty((len(vectors), len(axes), vectors.shape[2]), np.float32)
     for column, axis in enumerate(axes):
         channels[:, column] = found[axis]

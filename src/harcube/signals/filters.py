@@ -60,10 +60,12 @@ class Smoother:
 
 
 class SensorFilter:
-    """The recipe's `filter` for one sensor."""
+    """The recipe's `filter` for one sensor. Where the spec centres its magnitude, that is one more column."""
 
-    def __init__(self, spec: SignalSpec) -> None:
-        self._low_pass = self._trend = None
+    def __init__(self, spec: SignalSpec, sensor: str) -> None:
+        self._adds_magnitude = spec.centres_magnitude(sensor)
+        self._low_pass: Smoother | None = None
+        self._trend: Smoother | None = None
         if spec.filter == "gaussian":
             self._low_pass = Smoother.gaussian(spec.low_pass_hz, spec.rate_hz)
         elif spec.filter != "none":
@@ -74,4 +76,7 @@ class SensorFilter:
     def push(self, samples: np.ndarray) -> np.ndarray:
         if self._low_pass:
             samples = self._low_pass.push(samples)
+        if self._adds_magnitude:
+            # Centring takes gravity out of the axes, and their norm would then fold each trough into a peak.
+            samples = np.column_stack([samples, np.linalg.norm(samples[:, :3], axis=1)])
         return samples - self._trend.push(samples) if self._trend else samples

@@ -18,6 +18,11 @@ _FRAME_CHANNELS: dict[str, tuple[str, ...]] = {
     "vertical_horizontal": ("vertical", "horizontal", "magnitude"),
     "two_channel": ("vertical", "horizontal"),
 }
+_ACCELEROMETERS = ("acc", "linacc")
+_ACC_ONLY_AXES: dict[str, tuple[str, ...]] = {
+    "acc": ("vertical", "horizontal", "inclination_td", "inclination_lr"),
+    "linacc": ("vertical", "horizontal"),
+}
 
 
 class Frozen(BaseModel):
@@ -33,6 +38,11 @@ class SignalSpec(Frozen):
     """Left empty, the frame's own."""
     window_s: float = 2.0
     overlap: float = 0.5
+    # Studies switch the next two on. A model file that lacks them was trained with both off.
+    norm_first: bool = False
+    """The `walking` filter centres acc's magnitude, in place of taking it from the centred axes."""
+    acc_only: bool = False
+    """`two_channel` is that of Ebner et al.: it reduces acceleration alone, and keeps gravity and tilt."""
 
     @property
     def size(self) -> int:
@@ -48,21 +58,33 @@ class SignalSpec(Frozen):
     def low_pass_hz(self) -> float:
         return self.cutoff_hz or (5.0 if self.filter == "gaussian" else 3.0)
 
+    def frame_of(self, sensor: str) -> Frame:
+        """The frame that the sensor's vectors are turned into, before its channels are taken from them."""
+        if not self.acc_only:
+            return self.frame
+        return "device_and_earth" if sensor in _ACCELEROMETERS else "device"
+
     def axes(self, sensor: str) -> tuple[str, ...]:
         """The channels of one sensor, without its name."""
         if sensor == "orientation":
             return ("roll", "pitch", "yaw")
+        if self.acc_only:
+            return _ACC_ONLY_AXES.get(sensor, ("x", "y", "z", "magnitude"))
         axes: list[str] = []
         own = _FRAME_CHANNELS.get(self.frame, ("xyz", "magnitude"))
         if (sensor, self.frame) == ("acc", "device_and_earth"):
             own += ("earth_x", "earth_y", "vertical")
         for channel in self.channels or own:
-            if channel not in ("pitch", "roll") or sensor in ("acc", "linacc"):
+            if channel not in ("pitch", "roll") or sensor in _ACCELEROMETERS:
                 axes += list("xyz") if channel == "xyz" else [channel]
         return tuple(axes)
 
+    def centres_magnitude(self, sensor: str) -> bool:
+        """Whether the sensor's magnitude goes through the filter as a signal of its own."""
+        return self.norm_first and sensor == "acc" and "magnitude" in self.axes(sensor)
+
     def needs_attitude(self, sensor: str, available: Collection[str]) -> bool:
-        if sensor == "orientation" or self.frame in _TRACKED_FRAMES:
+        if sensor == "orientation" or self.frame_of(sensor) in _TRACKED_FRAMES:
             return True
         return (sensor, self.frame) == ("acc", "linear") or (sensor == "linacc" and sensor not in available)
 
@@ -97,6 +119,11 @@ class SignalSpec(Frozen):
             notes.append(
                 "In earth_no_heading, x and y turn with the phone's heading. z and magnitude do not."
             )
-        if sensor == "acc" and self.frame in EARTH_FRAMES:
+        if sensor == "acc" and self.frame_of(sensor) in EARTH_FRAMES:
             notes.append("The frames earth, earth_no_heading and two_channel take gravity out of acc.")
+        if self.acc_only:
+            notes.append(
+                "With transform, codebook and statistical, two_channel reduces only the acceleration, as in "
+                'Ebner et al. To be orientation-free, set channels = "vertical+horizontal".'
+            )
         return notes

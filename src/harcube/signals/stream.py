@@ -32,10 +32,10 @@ class WindowStream:
         """The recorded sensors that `push` reads."""
         self._resampler = Resampler(source_hz, spec.rate_hz)
         self._attitudes = {with_heading: Attitude(spec.rate_hz) for with_heading in (False, True)}
-        self._filters = {sensor: SensorFilter(spec) for sensor in sensors}
-        carried = [*sensors, _RAW_ACC] if any(map(spec.needs_window_gravity, sensors)) else sensors
-        both = spec.frame == "device_and_earth"
-        self._waiting = {name: np.empty((0, 6 if both and name != "orientation" else 3)) for name in carried}
+        self._filters = {sensor: SensorFilter(spec, sensor) for sensor in sensors}
+        self._waiting = {sensor: np.empty((0, _columns(spec, sensor))) for sensor in sensors}
+        if any(map(spec.needs_window_gravity, sensors)):
+            self._waiting[_RAW_ACC] = np.empty((0, 3))
 
     def push(self, samples: Mapping[str, np.ndarray], *, last: bool = False) -> dict[str, np.ndarray]:
         """Samples × 3 by recorded sensor in; the windows that they complete out, × channels × samples."""
@@ -59,8 +59,8 @@ class WindowStream:
                 followed[with_heading] = tracker.push(recorded["acc"], recorded.get("gyro"), mag)
             return followed[with_heading]
 
-        frame = self._spec.frame
         for sensor in self._sensors:
+            frame = self._spec.frame_of(sensor)
             if sensor == "orientation":
                 # Angles wrap at ±π, where a filter would smear them.
                 yield sensor, euler_angles(attitude(True))
@@ -91,7 +91,18 @@ class WindowStream:
     def _channels(self, sensor: str, vectors: np.ndarray, up: np.ndarray | None) -> np.ndarray:
         if sensor == "orientation":
             return np.ascontiguousarray(vectors, np.float32)
-        return channels_of(vectors, self._spec.axes(sensor), up)
+        axes = self._spec.axes(sensor)
+        if not self._spec.centres_magnitude(sensor):
+            return channels_of(vectors, axes, up)
+        channels = channels_of(vectors[:, :-1], axes, up)
+        channels[:, axes.index("magnitude")] = vectors[:, -1]
+        return channels
+
+
+def _columns(spec: SignalSpec, sensor: str) -> int:
+    """Of a filtered sensor: three axes in each of its frames, and perhaps its magnitude."""
+    in_two_frames = sensor != "orientation" and spec.frame_of(sensor) == "device_and_earth"
+    return 3 + 3 * in_two_frames + spec.centres_magnitude(sensor)
 
 
 def window_count(spec: SignalSpec, samples: int, source_hz: float) -> int:

@@ -24,6 +24,7 @@ VARIABLES = {
     "f1_macro": "Mean F1 over the classes, from the confusion summed over folds",
     "accuracy": "Share of the test windows labelled rightly",
     "balanced_accuracy": "Mean recall over the classes",
+    "f_measure": "Harmonic mean of the classes' mean precision and mean recall",
     "sensitivity": "Recall of the class against `other`, or the mean over the classes",
     "specificity": "Recall of `other`, or the mean over the classes",
     "activity_f1_macro": "Mean F1 of joint labels, judged on the activity alone",

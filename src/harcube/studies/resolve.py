@@ -22,6 +22,7 @@ MERGES: dict[str, dict[str, list[str]]] = {
         "other": ["*"],
     },
 }
+_OF_EBNER = ("transform", "codebook", "statistical")
 _SHARED_WITH_MEMBERS = ("rate_hz", "window_s", "overlap")
 _OF_THE_ENSEMBLE = ("recipe", "classifier", "members", "rejection", "smoothing", "balance")
 
@@ -98,6 +99,8 @@ def _checked_merge(merge: dict[str, list[str]]) -> dict[str, tuple[str, ...]]:
 
 def _recipe(study: Study, table: Table, data_rate_hz: float, inside: tuple[str, ...]) -> Recipe:
     settings = check_settings(table, "[recipe]")
+    features = tuple(_part(study, "features", name, table) for name in names(settings.features) or ("",))
+    follows_ebner = settings.channels == "default" and any(part.kind in _OF_EBNER for part in features)
     signal = SignalSpec(
         rate_hz=settings.rate_hz or data_rate_hz,
         frame=settings.frame,
@@ -106,10 +109,11 @@ def _recipe(study: Study, table: Table, data_rate_hz: float, inside: tuple[str, 
         channels=_among("channel", names(settings.channels, empty="default"), CHANNELS),
         window_s=settings.window_s,
         overlap=settings.overlap,
+        norm_first=settings.filter == "walking",
+        acc_only=settings.frame == "two_channel" and follows_ebner,
     )
     sensors = _among("sensor", names(settings.sensors) or ("",), SENSORS)
     classifier = _part(study, "classifier", settings.classifier, table)
-    features = tuple(_part(study, "features", name, table) for name in names(settings.features) or ("",))
     if len(features) > 1 and any(part.entry.takes == "windows" for part in features):
         raise InputError(f"features = {settings.features!r}: only fixed sets can be joined. Use an ensemble.")
     selector_name = settings.selector
@@ -195,7 +199,9 @@ def _part(study: Study, role: str, name: str, table: Table) -> Part:
     if "virtual" in fields:
         chosen = check_settings(table, "[recipe]").virtual or False
         fields["virtual"] = "+".join(sorted(set(virtual_sensors(chosen)))) or "none"
-    return Part(role=role, kind=kind, options=fields | options, grid=grid, learned=learned)
+    return Part(
+        role=role, kind=kind, options={**entry.defaults, **fields, **options}, grid=grid, learned=learned
+    )
 
 
 def _or_none(value: Any) -> Any:

@@ -109,7 +109,9 @@ def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
     notes += _namesakes(catalogues)
     everything = len(activities) == len({name for catalogue in catalogues for name in catalogue.activities})
     selection = Selection(
-        activities=() if everything else tuple(activities), first_seconds=data.first_seconds
+        activities=() if everything else tuple(activities),
+        first_seconds=data.first_seconds,
+        trim_seconds=data.trim_seconds,
     )
     used = {store: blocks[store] for unit in units for store in unit.stores}
     return Scope(units, used, selection, activities, notes)

@@ -25,6 +25,7 @@ class Data(Strict):
     subjects: Annotated[list[str | int], Field(min_length=1)] | None = None
     positions: Names | None = None
     first_seconds: Positive | None = None
+    trim_seconds: float = Field(default=0.0, ge=0, allow_inf_nan=False)
     merge: dict[str, Names] = {}
 
 
@@ -32,7 +33,7 @@ class Study(Strict):
     name: str
     description: str = ""
     seed: int = Field(0, ge=0, lt=2**32)
-    metric: Literal["f1_macro", "accuracy", "balanced_accuracy"] = "f1_macro"
+    metric: Literal["f1_macro", "accuracy", "balanced_accuracy", "f_measure"] = "f1_macro"
     feature_ranking: bool = False
     data: Data = Data()
     recipe: Table = {}
@@ -185,7 +186,7 @@ def _check_places(table: Table) -> None:
         if key in Settings.model_fields and key != "seed" and not isinstance(value, dict):
             raise InputError(f"Say where {key} goes: recipe.{key} fixes it, factors.{key} varies it.")
     for inner in (table, table.get("recipe"), table.get("factors")):
-        for key in ("activities", "subjects", "first_seconds"):
+        for key in ("activities", "subjects", "first_seconds", "trim_seconds"):
             if isinstance(inner, dict) and key in inner:
                 raise InputError(
                     f"{key} chooses the data of the whole study. Put it in [data], as data.{key}."

@@ -32,6 +32,7 @@ ON_TABLES = {
     "fast_forest": {"n_estimators": 5, "random_state": np.random.RandomState(0)},
     "perceptron": {"max_epochs": 3},
     "reduction": {"dimensions": 2},
+    "rfe_cfs": {},
     "robust": {"n_members": 2, "n_steps": 5},
     "stacking": MEMBERS | {"top": LogisticRegression()},
     "weighted_average": MEMBERS,

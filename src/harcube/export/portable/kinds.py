@@ -28,6 +28,7 @@ _TABLE_STEPS = {
     "gain_ratio": "harcube.selection.gain_ratio.GainRatioSelector",
     "pca": "harcube.selection.pca.PCASelector",
     "reduction": "harcube.selection.reduction.Reduction",
+    "rfe_cfs": "harcube.selection.rfe_cfs.RFECFSSelector",
     "svm_elimination": "harcube.selection.svm_elimination.SVMEliminationSelector",
     "twin.discriminant": f"{_TWINS}.dense_twins.Discriminant",
     "twin.linear": f"{_TWINS}.dense_twins.LinearMargins",
