@@ -14,9 +14,9 @@ from harcube.classifiers.perceptron import PerceptronClassifier
 from harcube.classifiers.pruned_tree import PrunedTreeClassifier
 from harcube.errors import UnavailableError
 from harcube.export.onnx_graph import Graph
-from harcube.export.portable import dense_twins as dense
-from harcube.export.portable.distance_twins import Kernel, SupportVectors
-from harcube.export.portable.tree_twins import Boosting, Forest, Trees, single_trees
+from harcube.export.portable import dense
+from harcube.export.portable.distance import Kernel, SupportVectors
+from harcube.export.portable.trees import Boosting, Forest, Trees, single_trees
 from harcube.pipeline.chain import RecipeModel
 
 _ACTIVATIONS = {"identity": "Identity", "logistic": "Sigmoid", "tanh": "Tanh", "relu": "Relu"}
@@ -89,7 +89,7 @@ def _layers(graph: Graph, table: str, layers: list[np.ndarray], activation: str 
     return table
 
 
-def _perceptron_twin(graph: Graph, table: str, model: dense.Perceptron) -> str:
+def _multilayer_perceptron(graph: Graph, table: str, model: dense.Perceptron) -> str:
     layers = [values for layer in zip(model.weights, model.biases, strict=True) for values in layer]
     return _squashed(graph, _layers(graph, table, layers, model.activation), len(model.classes_))
 
@@ -197,7 +197,7 @@ _PROBABILITIES: dict[type, Callable[[Graph, str, Any], str]] = {
     dense.LinearMargins: _linear,
     dense.Logistic: _linear,
     dense.NaiveBayes: _naive_bayes,
-    dense.Perceptron: _perceptron_twin,
+    dense.Perceptron: _multilayer_perceptron,
     FastForestClassifier: _fast_trees,
     FastTreeClassifier: _fast_trees,
     Forest: lambda graph, table, model: _mean_leaf(graph, table, model.trees),

@@ -183,7 +183,7 @@ def test_a_damaged_model_is_refused_or_still_runs(model):
     assert refused > len(arrays)
 
 
-def test_twins_run_without_scikit_learn(tmp_path):
+def test_portable_estimators_run_without_scikit_learn(tmp_path):
     description, arrays = freeze(make_pipeline(MinMaxScaler(), RandomForestClassifier(3)).fit(*toy_table()))
     np.savez(tmp_path / "arrays.npz", **arrays)
     script = (

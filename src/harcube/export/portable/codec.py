@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError, UnavailableError
-from harcube.export.portable.from_sklearn import check_has_twin, twin_of
+from harcube.export.portable.base import damaged
+from harcube.export.portable.from_sklearn import check_convertible, to_portable
 from harcube.export.portable.kinds import KINDS, check_recipe, check_thawed, foreign
-from harcube.export.portable.twin import damaged
 from harcube.recipes.parts import load
 from harcube.recipes.recipe import Recipe
 
@@ -39,7 +39,7 @@ def freeze(obj: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def thaw(description: Any, arrays: Mapping[str, np.ndarray]) -> Any:
-    """What was frozen, with a NumPy twin in place of each scikit-learn estimator."""
+    """What was frozen, with a portable estimator in place of each scikit-learn estimator."""
     try:
         if description["format"] != _FORMAT:
             raise InputError(
@@ -66,7 +66,7 @@ def check_portable(recipe: Recipe) -> None:
             step = load(part.kind)
             path = _path(step) if isinstance(step, type) else part.kind
             if path.startswith("sklearn."):
-                check_has_twin(step.__name__)
+                check_convertible(step.__name__)
             elif path not in _KIND_OF_CLASS:
                 raise foreign(path)
 
@@ -109,7 +109,7 @@ class _Freezer:
             return {"kind": "recipe", "fields": self.node(check_recipe(value).model_dump(), depth + 1)}
         path = _path(type(value))
         if path.startswith("sklearn.") and hasattr(value, "fit"):
-            return self.node(twin_of(value), depth)
+            return self.node(to_portable(value), depth)
         if path not in _KIND_OF_CLASS:
             raise foreign(path)
         parameters, fitted = _state(value)

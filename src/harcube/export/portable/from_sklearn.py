@@ -1,4 +1,4 @@
-"""Makes the twin of a fitted scikit-learn estimator. Only this file knows scikit-learn's attributes."""
+"""Makes a fitted scikit-learn estimator portable. Only this file knows scikit-learn's attributes."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -6,22 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.export.portable import dense_twins as dense
-from harcube.export.portable import distance_twins as distance
-from harcube.export.portable import tree_twins
+from harcube.export.portable import dense, distance
+from harcube.export.portable.trees import Boosting, Forest, Trees
 
 
-def check_has_twin(name: str) -> None:
+def check_convertible(name: str) -> None:
     if name not in _MAKERS:
         raise InputError(f"A model file cannot hold scikit-learn's {name}. Use one of: {', '.join(_MAKERS)}.")
 
 
-def twin_of(model: Any) -> Any:
+def to_portable(model: Any) -> Any:
     from sklearn.exceptions import NotFittedError
     from sklearn.utils.validation import check_is_fitted
 
     name = type(model).__name__
-    check_has_twin(name)
+    check_convertible(name)
     try:
         check_is_fitted(model)
     except NotFittedError:
@@ -93,7 +92,7 @@ def _perceptron(model: Any) -> dense.Perceptron:
 
 
 def _pipeline(model: Any) -> dense.Pipeline:
-    # The codec makes the steps' own twins as it meets them.
+    # The codec converts the steps as it meets them.
     steps = [(name, step) for name, step in model.steps if step is not None and step != "passthrough"]
     _require(model, bool(steps), "only empty steps")
     return dense.Pipeline(steps)
@@ -157,7 +156,7 @@ def _nodes(tree: Any, outputs: np.ndarray) -> _Nodes:
     return _Nodes(left < 0, left, tree.children_right, tree.feature, tree.threshold, outputs)
 
 
-def _joined(model: Any, trees: Iterable[_Nodes], *, single_precision: bool) -> tree_twins.Trees:
+def _joined(model: Any, trees: Iterable[_Nodes], *, single_precision: bool) -> Trees:
     trees = list(trees)
     sizes = [len(tree.left) for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
@@ -167,7 +166,7 @@ def _joined(model: Any, trees: Iterable[_Nodes], *, single_precision: bool) -> t
     output_row = np.zeros(len(children), np.int32)
     # Most leaves of a forest are pure, so few rows are distinct.
     outputs, output_row[nodes.is_leaf] = np.unique(nodes.outputs[nodes.is_leaf], axis=0, return_inverse=True)
-    return tree_twins.Trees(
+    return Trees(
         model.n_features_in_,
         roots=roots,
         children=children.astype(np.int32),
@@ -180,12 +179,12 @@ def _joined(model: Any, trees: Iterable[_Nodes], *, single_precision: bool) -> t
     )
 
 
-def _forest(model: Any) -> tree_twins.Forest:
+def _forest(model: Any) -> Forest:
     trees = (_nodes(one.tree_, one.tree_.value[:, 0]) for one in getattr(model, "estimators_", [model]))
-    return tree_twins.Forest(*_head(model), _joined(model, trees, single_precision=True))
+    return Forest(*_head(model), _joined(model, trees, single_precision=True))
 
 
-def _gradient_boosting(model: Any) -> tree_twins.Boosting:
+def _gradient_boosting(model: Any) -> Boosting:
     _require(model, model.init in (None, "zero"), "an init of your own")
     steps = model.learning_rate * np.eye(model.estimators_.shape[1])
     trees = (
@@ -195,10 +194,10 @@ def _gradient_boosting(model: Any) -> tree_twins.Boosting:
     )
     baseline = model._raw_predict_init(np.zeros((1, model.n_features_in_)))[0]
     joined = _joined(model, trees, single_precision=True)
-    return tree_twins.Boosting(*_head(model), joined, baseline, 2.0 if model.loss == "exponential" else 1.0)
+    return Boosting(*_head(model), joined, baseline, 2.0 if model.loss == "exponential" else 1.0)
 
 
-def _histogram_boosting(model: Any) -> tree_twins.Boosting:
+def _histogram_boosting(model: Any) -> Boosting:
     _require(model, model.is_categorical_ is None, "categorical features")
     _require(model, len(model.classes_) > 1, "a single class")
     trees = (
@@ -214,7 +213,7 @@ def _histogram_boosting(model: Any) -> tree_twins.Boosting:
         for one, column in zip(stage, np.eye(len(stage)), strict=True)
     )
     joined = _joined(model, trees, single_precision=False)
-    return tree_twins.Boosting(*_head(model), joined, model._baseline_prediction[0], 1.0)
+    return Boosting(*_head(model), joined, model._baseline_prediction[0], 1.0)
 
 
 _MAKERS: dict[str, Callable[[Any], Any]] = {

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.export.portable.tree_twins import Forest, single_trees
-from harcube.export.portable.twin import damaged
+from harcube.export.portable.base import damaged
+from harcube.export.portable.trees import Forest, single_trees
 from harcube.recipes.recipe import Recipe
 
-_TWINS = "harcube.export.portable"
+_PORTABLE = "harcube.export.portable"
 _MOST_FEATURES = 1_000_000
 
 _TABLE_STEPS = {
@@ -30,21 +30,22 @@ _TABLE_STEPS = {
     "reduction": "harcube.selection.reduction.Reduction",
     "rfe_cfs": "harcube.selection.rfe_cfs.RFECFSSelector",
     "svm_elimination": "harcube.selection.svm_elimination.SVMEliminationSelector",
-    "twin.discriminant": f"{_TWINS}.dense_twins.Discriminant",
-    "twin.linear": f"{_TWINS}.dense_twins.LinearMargins",
-    "twin.logistic": f"{_TWINS}.dense_twins.Logistic",
-    "twin.min_max_scaler": f"{_TWINS}.dense_twins.MinMaxScaler",
-    "twin.naive_bayes": f"{_TWINS}.dense_twins.NaiveBayes",
-    "twin.perceptron": f"{_TWINS}.dense_twins.Perceptron",
-    "twin.projection": f"{_TWINS}.dense_twins.Projection",
-    "twin.standard_scaler": f"{_TWINS}.dense_twins.StandardScaler",
-    "twin.neighbours": f"{_TWINS}.distance_twins.Neighbours",
-    "twin.one_class": f"{_TWINS}.distance_twins.OneClass",
-    "twin.support_vectors": f"{_TWINS}.distance_twins.SupportVectors",
-    "twin.boosting": f"{_TWINS}.tree_twins.Boosting",
-    "twin.forest": f"{_TWINS}.tree_twins.Forest",
+    "twin.discriminant": f"{_PORTABLE}.dense.Discriminant",
+    "twin.linear": f"{_PORTABLE}.dense.LinearMargins",
+    "twin.logistic": f"{_PORTABLE}.dense.Logistic",
+    "twin.min_max_scaler": f"{_PORTABLE}.dense.MinMaxScaler",
+    "twin.naive_bayes": f"{_PORTABLE}.dense.NaiveBayes",
+    "twin.perceptron": f"{_PORTABLE}.dense.Perceptron",
+    "twin.projection": f"{_PORTABLE}.dense.Projection",
+    "twin.standard_scaler": f"{_PORTABLE}.dense.StandardScaler",
+    "twin.neighbours": f"{_PORTABLE}.distance.Neighbours",
+    "twin.one_class": f"{_PORTABLE}.distance.OneClass",
+    "twin.support_vectors": f"{_PORTABLE}.distance.SupportVectors",
+    "twin.boosting": f"{_PORTABLE}.trees.Boosting",
+    "twin.forest": f"{_PORTABLE}.trees.Forest",
 }
-"""They take windows × `n_features_in_`, so each can be tried as it is thawed."""
+"""They take windows × `n_features_in_`, so each can be tried as it is thawed. The kinds that start with
+`twin.` stand for scikit-learn's estimators."""
 
 KINDS = {
     **_TABLE_STEPS,
@@ -60,9 +61,9 @@ KINDS = {
     "stacking": "harcube.pipeline.ensembles.Stacking",
     "statistical": "harcube.features.statistical.StatisticalFeatures",
     "weighted_average": "harcube.pipeline.ensembles.WeightedAverage",
-    "twin.kernel": f"{_TWINS}.distance_twins.Kernel",
-    "twin.pipeline": f"{_TWINS}.dense_twins.Pipeline",
-    "twin.trees": f"{_TWINS}.tree_twins.Trees",
+    "twin.kernel": f"{_PORTABLE}.distance.Kernel",
+    "twin.pipeline": f"{_PORTABLE}.dense.Pipeline",
+    "twin.trees": f"{_PORTABLE}.trees.Trees",
 }
 """Estimators thaw from parameters and attributes that end in `_`; dataclasses from their fields."""
 

@@ -1,4 +1,4 @@
-"""What the NumPy twins of scikit-learn's estimators share. No twin imports scikit-learn."""
+"""What the portable estimators share. They predict as scikit-learn's do, in NumPy alone."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ def damaged(cause: str) -> InputError:
 
 
 @dataclass(eq=False, repr=False)
-class Twin:
+class PortableEstimator:
     """Fields are checked on construction, since they may come from a file."""
 
     n_features_in_: int
@@ -61,7 +61,7 @@ class Twin:
 
 
 @dataclass(eq=False, repr=False)
-class ClassifierTwin(Twin):
+class PortableClassifier(PortableEstimator):
     classes_: np.ndarray
 
     def _class_sizes(self) -> dict[str, int]:

@@ -70,7 +70,7 @@ def overlapping(n, n_classes=4, seed=0):
 
 @pytest.mark.parametrize(("n_classes", "dtype"), [(2, np.float64), (4, np.float64), (4, np.float32)])
 @pytest.mark.parametrize("template", MODELS, ids=lambda model: type(model).__name__)
-def test_a_twin_gives_what_scikit_learn_gives(template, n_classes, dtype):
+def test_a_portable_estimator_gives_what_scikit_learn_gives(template, n_classes, dtype):
     table, labels = overlapping(160, n_classes)
     model = clone(template).fit(table.astype(dtype), labels)
     new = overlapping(300, n_classes, seed=1)[0].astype(dtype)
@@ -84,8 +84,8 @@ def test_exponential_boosting():
 
 def test_a_stored_window_takes_all_the_weight():
     table, labels = overlapping(50)
-    twin = through_files(KNeighborsClassifier(weights="distance").fit(table, labels))
-    assert (twin.predict_proba(table).max(axis=1) == 1).all()
+    portable = through_files(KNeighborsClassifier(weights="distance").fit(table, labels))
+    assert (portable.predict_proba(table).max(axis=1) == 1).all()
 
 
 def test_a_value_on_a_threshold_goes_the_same_way():
@@ -98,19 +98,19 @@ def test_a_value_on_a_threshold_goes_the_same_way():
 )
 def test_a_large_batch_takes_little_memory(template):
     model = clone(template).fit(*overlapping(1000))
-    twin, new = through_files(model), overlapping(12_000, seed=1)[0]
+    portable, new = through_files(model), overlapping(12_000, seed=1)[0]
     tracemalloc.start()
-    labels = twin.predict(new)
+    labels = portable.predict(new)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40e6
     np.testing.assert_array_equal(labels[::40], model.predict(new[::40]))
 
 
-def test_a_twin_takes_no_windows_and_refuses_wrong_ones():
-    twin = through_files(SVC().fit(*overlapping(40)))
-    assert twin.predict(np.empty((0, 6))).shape == (0,)
+def test_a_portable_estimator_takes_no_windows_and_refuses_wrong_ones():
+    portable = through_files(SVC().fit(*overlapping(40)))
+    assert portable.predict(np.empty((0, 6))).shape == (0,)
     with pytest.raises(InputError, match="6 features"):
-        twin.predict(np.zeros((1, 5)))
+        portable.predict(np.zeros((1, 5)))
     with pytest.raises(InputError, match="NaN"):
-        twin.predict(np.full((1, 6), np.nan))
+        portable.predict(np.full((1, 6), np.nan))

@@ -1,4 +1,4 @@
-"""Twins of trees, forests and gradient boosting."""
+"""Trees, forests and gradient boosting, in NumPy."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from harcube.classifiers.tree_walk import check_trees, find_leaves
-from harcube.export.portable.twin import ClassifierTwin, Twin, damaged, flat_if_single, softmax
+from harcube.export.portable.base import (
+    PortableClassifier,
+    PortableEstimator,
+    damaged,
+    flat_if_single,
+    softmax,
+)
 
 # Many windows through a few trees at a time keeps the nodes in the processor's cache.
 _BLOCK_ROWS = 1024
@@ -15,7 +21,7 @@ _BLOCK_WALKERS = 16_384
 
 
 @dataclass(eq=False, repr=False)
-class Trees(Twin):
+class Trees(PortableEstimator):
     """The nodes of all trees, as `tree_walk` takes them. A leaf's output is `outputs[output_row]`."""
 
     roots: np.ndarray
@@ -57,7 +63,7 @@ class Trees(Twin):
 
 
 @dataclass(eq=False, repr=False)
-class Forest(ClassifierTwin):
+class Forest(PortableClassifier):
     trees: Trees
 
     def __post_init__(self) -> None:
@@ -72,7 +78,7 @@ class Forest(ClassifierTwin):
 
 
 @dataclass(eq=False, repr=False)
-class Boosting(ClassifierTwin):
+class Boosting(PortableClassifier):
     trees: Trees
     baseline: np.ndarray
     log_odds_per_score: float

@@ -1,4 +1,4 @@
-"""Twins of scalers, projections, linear models, naive Bayes, perceptrons and pipelines."""
+"""Scalers, projections, linear models, naive Bayes, perceptrons and pipelines, in NumPy."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from harcube.export.portable.twin import ClassifierTwin, Twin, damaged, flat_if_single, softmax
+from harcube.export.portable.base import (
+    PortableClassifier,
+    PortableEstimator,
+    damaged,
+    flat_if_single,
+    softmax,
+)
 
 _ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "identity": lambda values: values,
@@ -17,7 +23,7 @@ _ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 
 
 @dataclass(eq=False, repr=False)
-class StandardScaler(Twin):
+class StandardScaler(PortableEstimator):
     mean: np.ndarray
     scale: np.ndarray
 
@@ -32,7 +38,7 @@ class StandardScaler(Twin):
 
 
 @dataclass(eq=False, repr=False)
-class MinMaxScaler(Twin):
+class MinMaxScaler(PortableEstimator):
     scale: np.ndarray
     offset: np.ndarray
     clip: tuple[float, float] | None
@@ -48,7 +54,7 @@ class MinMaxScaler(Twin):
 
 
 @dataclass(eq=False, repr=False)
-class Projection(Twin):
+class Projection(PortableEstimator):
     mean: np.ndarray
     directions: np.ndarray
 
@@ -60,7 +66,7 @@ class Projection(Twin):
 
 
 @dataclass(eq=False, repr=False)
-class LinearMargins(ClassifierTwin):
+class LinearMargins(PortableClassifier):
     weights: np.ndarray
     bias: np.ndarray
 
@@ -88,7 +94,7 @@ class Discriminant(Logistic):
 
 
 @dataclass(eq=False, repr=False)
-class NaiveBayes(ClassifierTwin):
+class NaiveBayes(PortableClassifier):
     priors: np.ndarray
     means: np.ndarray
     variances: np.ndarray
@@ -112,7 +118,7 @@ class NaiveBayes(ClassifierTwin):
 
 
 @dataclass(eq=False, repr=False)
-class Perceptron(ClassifierTwin):
+class Perceptron(PortableClassifier):
     weights: list[np.ndarray]
     biases: list[np.ndarray]
     activation: str

@@ -1,4 +1,4 @@
-"""Twins of the models that compare a window with stored ones: SVMs and nearest neighbours."""
+"""The models that compare a window with stored ones, in NumPy: SVMs and nearest neighbours."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from harcube.export.portable.twin import ClassifierTwin, Twin, damaged
+from harcube.export.portable.base import PortableClassifier, PortableEstimator, damaged
 
 KERNELS = ("rbf", "linear", "poly", "sigmoid")
 METRICS = ("euclidean", "cityblock", "chebyshev", "cosine")
@@ -28,7 +28,7 @@ class _SquaredDistances:
 
 
 @dataclass(eq=False, repr=False)
-class Kernel(Twin):
+class Kernel(PortableEstimator):
     vectors: np.ndarray
     name: str
     gamma: float
@@ -56,7 +56,7 @@ class Kernel(Twin):
 
 
 @dataclass(eq=False, repr=False)
-class SupportVectors(ClassifierTwin):
+class SupportVectors(PortableClassifier):
     """One machine for each pair of classes, laid out as in LIBSVM. A positive margin votes for the first."""
 
     kernel: Kernel
@@ -107,7 +107,7 @@ class SupportVectors(ClassifierTwin):
 
 
 @dataclass(eq=False, repr=False)
-class OneClass(Twin):
+class OneClass(PortableEstimator):
     kernel: Kernel
     weights: np.ndarray
     offset: float
@@ -128,7 +128,7 @@ class OneClass(Twin):
 
 
 @dataclass(eq=False, repr=False)
-class Neighbours(ClassifierTwin):
+class Neighbours(PortableClassifier):
     """Which of several equally near windows counts is arbitrary, as it is in scikit-learn."""
 
     stored: np.ndarray
