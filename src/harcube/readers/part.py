@@ -16,3 +16,5 @@ class Part:
     files: tuple[Path, ...]
     """Every file that `read` depends on: unchanged files are not read again."""
     read: Callable[[], list[Recording]]
+    context: str = ""
+    """What the source's other files settle for this one, such as a unit. If it changes, read it again."""
