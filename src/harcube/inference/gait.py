@@ -1,22 +1,26 @@
-"""The rhythm of gait in short frames of acceleration: how many steps pass from each sample to the next.
+"""The rhythm of gait in short frames of acceleration: what part of a step passes with each sample.
 
 The body bounces once a step, and every limb repeats itself once a stride of two steps. A frame's cadence is
 the frequency at which both hold best. Steps are then the turns of the signal's phase around that frequency,
 so a ringing heel strike or a weak left step changes nothing.
 """
 
+import math
+
 import numpy as np
 
-FRAME_S = 6.0
+_FRAME_S = 6.0
 """Three strides of a slow walk."""
 _CADENCES_HZ = np.geomspace(0.85, 4.0, 80)
-_RHYTHM_FROM_HZ = 0.35
-_WALK_HZ = 1.75
-_RUN_HZ = 2.7
-_WALK_TO_RUN = (3.0, 8.0)
-"""m/s², root mean square: the usual cadence rises from a walk's to a run's over this range."""
-_SPREAD_OCTAVES = 0.45
-_REGULARITY_WEIGHT = 5.0
+_TURNING_BELOW_HZ = 0.35
+"""Slower than any stride: the phone is being turned."""
+_USUAL_BOUNCE = (0.5, 2.5, 8.0)
+"""m/s², root mean square, of a stroll, a walk and a run."""
+_USUAL_HZ = (1.3, 1.85, 2.7)
+"""Their cadences. These tell a slow walk's steps from a run's strides, which come at the same rate."""
+_SPREAD_OCTAVES = 0.4
+_REGULARITY_WEIGHT = 8.0
+"""Of the correlation from stride to stride, against the logarithm of the power at the cadence."""
 _LEAST_REGULARITY = 0.1
 _LEAST_BOUNCE = 0.2
 """m/s². Breathing, and a hand at rest, stay below it."""
@@ -24,58 +28,66 @@ _FADED = 0.3
 """Of the frame's largest bounce. Below it the filter only rings: the walk has ended, or not begun."""
 _BANDWIDTH = 0.2
 """Of the cadence. It shuts out the stride's harmonics on either side, at 0.5 and 1.5 times the cadence."""
+_TINY = 1e-9
 
 
 class Rhythm:
-    """Follows gait through the middle `hop` samples of frames of `size` samples."""
+    """Follows gait through the middle second (`hop` samples, after `margin`) of frames of `size` samples."""
 
     def __init__(self, rate_hz: float) -> None:
-        self.hop = hop = round(rate_hz)
-        self.margin = round((FRAME_S * rate_hz - hop) / 2)
-        self.size = hop + 1 + 2 * self.margin
-        self._length = 1 << (2 * self.size - 1).bit_length()
-        self._taper = np.hanning(self.size + 2)[1:-1].astype(np.float32)
-        self._hz = np.fft.rfftfreq(self._length, 1 / rate_hz)
-        self._bins = _CADENCES_HZ / self._hz[1]
+        self.hop = round(rate_hz)
+        self.margin = round((_FRAME_S * rate_hz - self.hop) / 2)
+        self.size = self.hop + 1 + 2 * self.margin
         self._strides = 2 * rate_hz / _CADENCES_HZ
-        overlap = np.correlate(self._taper, self._taper, "full")[self.size - 1 :]
-        self._overlap = np.sqrt(_at(overlap[None] / overlap[0], self._strides))
+        # Padded by the longest stride, so that the correlation does not wrap around.
+        self._length = 64 * math.ceil((self.size + self._strides[0] + 1) / 64)
+        self._hz = np.fft.rfftfreq(self._length, 1 / rate_hz).astype(np.float32)
+        self._taper = np.hanning(self.size + 2)[1:-1].astype(np.float32)
+        overlap = np.correlate(self._taper, self._taper, "full")[None, self.size - 1 :]
+        self._overlap = _at(overlap / overlap[0, 0], self._strides)
 
     def advance(self, frames: np.ndarray) -> np.ndarray:
+        """Frames × channels × `size` in; frames × `hop` parts of a step out.
+
+        The channels are the three axes, then the magnitude if they include gravity. Without gravity the
+        magnitude would fold each bounce in two, so the axes stand in for it. NaN is time outside the stretch.
+        """
         if np.isnan(frames[:, 0, [0, -1]]).any():
             frames = np.where(np.isnan(frames), np.nanmean(frames, axis=2, keepdims=True), frames)
-        frames = frames - (frames * self._taper).sum(axis=2, keepdims=True) / self._taper.sum()
-        spectra = np.fft.rfft(frames * self._taper, self._length)
-        power = (spectra.real**2 + spectra.imag**2) * (self._hz > _RHYTHM_FROM_HZ)
-        bounce = slice(3, None) if frames.shape[1] == 4 else slice(None)
-        cadence_hz, regularity = self._cadence(power, power[:, bounce].sum(axis=1))
-        band = np.exp(-0.5 * ((self._hz / cadence_hz[:, None] - 1) / _BANDWIDTH) ** 2)
-        waves = np.fft.ifft(2 * spectra[:, bounce] * band[:, None], self._length)[..., : self.size]
-        turns = (waves[..., 1:] * waves[..., :-1].conj()).sum(axis=1)
-        height = np.sqrt(np.abs(turns))
-        least = np.maximum(_FADED * height.max(axis=1), _LEAST_BOUNCE)
+        means = (frames * self._taper).sum(axis=2, keepdims=True) / self._taper.sum()
+        spectra = np.fft.rfft((frames - means) * self._taper, self._length)
+        power = (spectra.real**2 + spectra.imag**2) * (self._hz > _TURNING_BELOW_HZ)
+        bouncing = slice(3 if frames.shape[1] == 4 else 0, None)
+        cadence_hz, regularity = self._cadence(power.sum(axis=1), power[:, bouncing].sum(axis=1))
+        turns = self._turns(spectra[:, bouncing], cadence_hz)
+        bounce = np.sqrt(np.abs(turns))
+        least = np.maximum(_FADED * bounce.max(axis=1, keepdims=True), _LEAST_BOUNCE)
         middle = slice(self.margin, self.margin + self.hop)
-        is_gait = (height[:, middle] > least[:, None]) & (regularity > _LEAST_REGULARITY)[:, None]
+        is_gait = (bounce[:, middle] > least) & (regularity[:, None] > _LEAST_REGULARITY)
         return is_gait * np.angle(turns[:, middle]).clip(0) / (2 * np.pi)
 
-    def _cadence(self, power: np.ndarray, bounce: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        total = power.sum(axis=1) + 1e-9
-        correlation = np.fft.irfft(total)
+    def _cadence(self, all_power: np.ndarray, bounce_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each frame's likeliest cadence, and the correlation of its strides."""
+        correlation = np.fft.irfft(all_power + _TINY)
         regularity = _at(correlation, self._strides) / correlation[:, :1] / self._overlap
-        vigour = np.sqrt(2 * bounce.sum(axis=1) / self._length / (self._taper**2).sum())
-        usual_hz = np.interp(vigour, _WALK_TO_RUN, (_WALK_HZ, _RUN_HZ))
-        octaves = np.log2(_CADENCES_HZ / usual_hz[:, None])
-        score = (
-            np.log(_at(bounce, self._bins) + 1e-9)
-            + _REGULARITY_WEIGHT * regularity
-            - 0.5 * (octaves / _SPREAD_OCTAVES) ** 2
-        )
-        best = score.argmax(axis=1)
-        return _CADENCES_HZ[best], regularity[np.arange(len(best)), best]
+        energy = (bounce_power * (self._hz < _CADENCES_HZ[-1])).sum(axis=1)
+        bounce = np.sqrt(2 * energy / self._length / (self._taper**2).sum())
+        octaves = np.log2(_CADENCES_HZ) - np.log2(np.interp(bounce, _USUAL_BOUNCE, _USUAL_HZ))[:, None]
+        strength = np.log(_at(bounce_power, _CADENCES_HZ / self._hz[1]) + _TINY)
+        scores = strength + _REGULARITY_WEIGHT * regularity - 0.5 * (octaves / _SPREAD_OCTAVES) ** 2
+        best = scores.argmax(axis=1)
+        return _CADENCES_HZ[best].astype(np.float32), regularity[np.arange(len(best)), best]
+
+    def _turns(self, spectra: np.ndarray, cadence_hz: np.ndarray) -> np.ndarray:
+        """From each sample to the next: the angle that the phase turns, and the amplitude squared."""
+        widths = (self._hz / cadence_hz[:, None] - 1) / _BANDWIDTH
+        band = 2 * np.exp(-0.5 * np.minimum(widths**2, 36))  # Smaller numbers would underflow, which is slow.
+        waves = np.fft.ifft(spectra * band[:, None], self._length)[..., : self.size]
+        return (waves[..., 1:] * waves[..., :-1].conj()).sum(axis=1)
 
 
 def _at(rows: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Each row, interpolated at fractional columns."""
-    below = np.minimum(places.astype(int), rows.shape[1] - 2)
-    share = np.minimum(places - below, 1).astype(np.float32)
+    below = places.astype(int)
+    share = (places - below).astype(np.float32)
     return rows[:, below] * (1 - share) + rows[:, below + 1] * share
