@@ -9,7 +9,7 @@ from harcube.errors import UnavailableError
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.protocols import whole_fold
-from harcube.evaluation.tally import fit_hmm
+from harcube.evaluation.out_of_fold import fit_hmm
 from harcube.pipeline.trained import Trained
 from harcube.recipes.recipe import Cell
 from harcube.signals.catalogue import natural

@@ -150,6 +150,46 @@ def test_each_value_of_an_attribute_is_held_out_in_turn(attribute, held_out):
     assert [fold.name for fold in design.folds] == list(held_out)
 
 
+def test_the_orientation_test_trains_on_the_same_person_in_the_other_orientation():
+    flat = ["bag", "hand"]
+    assert Design("person_other_orientations").sides() == [
+        *((of(person, ["pocket"]), of(person, flat)) for person in PEOPLE),
+        *((of(person, flat), of(person, ["pocket"])) for person in PEOPLE),
+    ]
+
+
+def test_a_person_s_other_device_is_of_the_same_model_and_their_other_model_is_not():
+    index = make_index(units=of("a", PLACES))
+    index.recordings[2]["model"] = "new"
+    assert Design("person_other_devices", index).sides() == [
+        (set(), of("a", ["pocket"])),
+        (of("a", ["hand"]), of("a", ["bag"])),
+        (of("a", ["bag"]), of("a", ["hand"])),
+    ]
+    assert Design("person_other_models", index).sides() == [
+        (of("a", ["bag", "hand"]), of("a", ["pocket"])),
+        (of("a", ["pocket"]), of("a", ["bag", "hand"])),
+    ]
+    for recording in index.recordings:
+        del recording["model"]
+    assert Design("person_other_devices", index).sides()[0] == (of("a", PLACES[1:]), of("a", ["bag"]))
+
+
+def test_person_blocked_is_blocked_with_one_person_on_both_sides():
+    own = Design("person_blocked", folds=2)
+    subject = own.index.attribute("subject")
+    expected = [
+        (
+            person,
+            list(fold.train[subject[fold.train] == person]),
+            list(fold.test[subject[fold.test] == person]),
+        )
+        for fold in Design("blocked", folds=2).folds
+        for person in PEOPLE
+    ]
+    assert [(fold.name, list(fold.train), list(fold.test)) for fold in own.folds] == expected
+
+
 def test_an_attribute_that_one_recording_lacks_is_refused():
     index = make_index()
     del index.recordings[4]["device"]
@@ -235,7 +275,9 @@ def test_a_transfer_between_datasets_trains_on_all_of_the_other():
 
 @pytest.mark.parametrize("protocol", [*PROTOCOLS, *HOLD_OUT])
 def test_no_window_is_on_both_sides_and_no_unscored_one_on_either(protocol):
-    design = Design(protocol, make_index(units=ALL - {("b", "hand")}))
+    index = make_index(units=ALL - {("b", "hand")})
+    index.recordings[0]["model"] = "new"
+    design = Design(protocol, index)
     for fold in design.folds:
         assert not set(fold.train) & set(fold.test)
         assert {*fold.train, *fold.test} <= set(design.scored)

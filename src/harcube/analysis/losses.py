@@ -16,9 +16,17 @@ from harcube.analysis.question import (
 )
 from harcube.analysis.words import cell_words, counted, metric_words
 from harcube.evaluation.metrics import METRICS
+from harcube.recipes.protocol_names import WITHIN_PERSON, held_out_attribute
 
 SIDES = ("train_on", "test_on")
-_SAME_PERSON_PROTOCOLS = ("blocked", "kfold", "random_split", "balanced_split", "position_kfold")
+_SAME_PERSON_PROTOCOLS = (
+    "blocked",
+    "kfold",
+    "random_split",
+    "balanced_split",
+    "position_kfold",
+    "person_blocked",
+)
 _ATTRIBUTE_WORDS = {"subject": "person", "model": "phone model"}
 _NEGLIGIBLE = 0.005
 
@@ -123,6 +131,8 @@ def _protocol_losses(cube: xr.Dataset) -> Iterator[Loss | None]:
             # The baseline should differ in the held-out attribute alone, not also in knowing the person.
             knows_person = cells.flatters(parts[name]).any()
             baselines = [*same_person, *new_person] if knows_person else [*new_person, *same_person]
+            if name in WITHIN_PERSON and "person_blocked" in scored:
+                baselines = ["person_blocked"]
             if baselines:
                 if not knows_person and not new_person:
                     what = f"person and {what}"
@@ -130,12 +140,12 @@ def _protocol_losses(cube: xr.Dataset) -> Iterator[Loss | None]:
 
 
 def _held_out(protocol: str) -> str | None:
-    if protocol in ("person_other_positions", "new_subject_and_position"):
+    if protocol == "new_subject_and_position":
         return "position"
-    if protocol.startswith("leave_") and protocol not in NEW_PERSON_PROTOCOLS:
-        attribute = protocol.removeprefix("leave_").removesuffix("_out")
-        return _ATTRIBUTE_WORDS.get(attribute, attribute)
-    return None
+    attribute = WITHIN_PERSON.get(protocol) or held_out_attribute(protocol)
+    if attribute is None or protocol in NEW_PERSON_PROTOCOLS:
+        return None
+    return _ATTRIBUTE_WORDS.get(attribute, attribute)
 
 
 def _rotation_losses(cube: xr.Dataset) -> Iterator[Loss | None]:

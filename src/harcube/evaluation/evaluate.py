@@ -50,13 +50,11 @@ def evaluate(cells: Sequence[Cell], index: WindowIndex, source: Callable[[str], 
     for number, cell in enumerate(cells):
         with ending_only(number):
             labels = label_windows(index, cell.labelling)
-            tallies[number] = Tally(cell, index, labels, source(cell.split.test_rotation))
-            for fold in make_folds(index, labels, cell.split, cell.recipe.seed):
-                if len(fold.train):
-                    key = hashlib.sha256(fold.train.tobytes() + b"|" + fold.outliers.tobytes()).digest()
-                    by_training.setdefault(key, []).append((number, fold))
-                else:
-                    tallies[number].note(f"Fold {fold.name} has nothing to train on, and is not scored.")
+            folds = make_folds(index, labels, cell.split, cell.recipe.seed)
+            tallies[number] = Tally(cell, index, labels, folds, source(cell.split.test_rotation))
+            for fold in tallies[number].folds:
+                key = hashlib.sha256(fold.train.tobytes() + b"|" + fold.outliers.tobytes()).digest()
+                by_training.setdefault(key, []).append((number, fold))
 
     for users in by_training.values():
         memo: Memo = {}
@@ -67,4 +65,7 @@ def evaluate(cells: Sequence[Cell], index: WindowIndex, source: Callable[[str], 
                         cells[number].recipe, fold, index, labels, source("none"), memo
                     )
                     tallies[number].add(fold, model, training)
-    return [ended.get(number) or tallies[number].outcome() for number in range(len(cells))]
+    for number in tallies.keys() - ended.keys():
+        with ending_only(number):
+            ended[number] = tallies[number].outcome()
+    return [ended[number] for number in range(len(cells))]

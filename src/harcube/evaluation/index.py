@@ -36,6 +36,15 @@ class WindowIndex:
             raise UnavailableError(f"Not every recording has a {name}. Give it when you ingest them.")
         return np.array([recording[name] for recording in self.recordings], str)[self.recording]
 
+    def sharing_samples(self, chosen: np.ndarray) -> np.ndarray:
+        """A mask of the windows that are `chosen`, or that overlap one that is."""
+        sharing = chosen.copy()
+        for gap in range(1, self.reach + 1):
+            same_run = self.run[gap:] == self.run[:-gap]
+            sharing[gap:] |= chosen[:-gap] & same_run
+            sharing[:-gap] |= chosen[gap:] & same_run
+        return sharing
+
 
 def selected(recordings: Sequence[Recording], selection: Selection) -> list[Recording]:
     """One subject and position, without the labels and segments that the study does not use."""

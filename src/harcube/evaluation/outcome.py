@@ -24,6 +24,8 @@ class Outcome(BaseModel):
     """Times, costs and sizes, by their names in the cube."""
     selection_rate: dict[str, float] = {}
     details: dict[str, Any] = {}
+    notes: list[str] = []
+    """What limits the score, or kept a setting from having its full effect."""
 
     @property
     def confusion(self) -> np.ndarray:

@@ -8,14 +8,14 @@ import numpy as np
 from harcube.errors import UnavailableError
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import UNSCORED, Labels
-from harcube.recipes.protocol_names import DEFAULT_FOLDS, held_out_attribute
+from harcube.recipes.protocol_names import DEFAULT_FOLDS, WITHIN_PERSON, held_out_attribute
 from harcube.recipes.recipe import Split
 
 _TRAINING_SHARE = 0.7
 _Masks = Iterator[tuple[str, np.ndarray, np.ndarray]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fold:
     """Rows of the index. Folds may share a name, as a subject's positions do."""
 
@@ -65,6 +65,8 @@ def _masks(index: WindowIndex, labels: Labels, split: Split, rng: np.random.Gene
     position = index.attribute("position")
     if attribute := held_out_attribute(protocol):
         return _hold_out(index.attribute(attribute))
+    if attribute := WITHIN_PERSON.get(protocol):
+        return _for_each_person(subject, _other_values(index, attribute))
     match protocol:
         case "loso" | "general" | "joint":
             return _hold_out(subject)
@@ -77,12 +79,13 @@ def _masks(index: WindowIndex, labels: Labels, split: Split, rng: np.random.Gene
             return _within_positions(position, _dealt(_strata(position, codes), count, rng))
         case "position_specific":
             return _within_positions(position, subject)
-        case "blocked":
-            return _blocked(index, _strata(subject, position, codes), codes != UNSCORED, count)
+        case "blocked" | "person_blocked":
+            blocks = _blocked(index, _strata(subject, position, codes), codes != UNSCORED, count)
+            return blocks if protocol == "blocked" else _for_each_person(subject, blocks)
         case "random_split" | "balanced_split":
             return _random_splits(labels, count, rng, balanced=protocol == "balanced_split")
         case _:
-            return _other_positions(subject, position, same_person=protocol == "person_other_positions")
+            return _new_subject_and_position(subject, position)
 
 
 def _strata(*columns: np.ndarray) -> np.ndarray:
@@ -117,10 +120,26 @@ def _within_positions(position: np.ndarray, values: np.ndarray) -> _Masks:
             yield name, train & here, test & here
 
 
-def _other_positions(subject: np.ndarray, position: np.ndarray, *, same_person: bool) -> _Masks:
+def _new_subject_and_position(subject: np.ndarray, position: np.ndarray) -> _Masks:
     for _, elsewhere, here in _hold_out(position):
         for name, others, person in _hold_out(subject):
-            yield name, (person if same_person else others) & elsewhere, person & here
+            yield name, others & elsewhere, person & here
+
+
+def _for_each_person(subject: np.ndarray, masks: _Masks) -> _Masks:
+    """Each split once a person, with only that person on both sides."""
+    for _, train, test in masks:
+        for name, _, person in _hold_out(subject):
+            yield name, train & person, test & person
+
+
+def _other_values(index: WindowIndex, attribute: str) -> _Masks:
+    """Another device is one of the same model where models are known, so that the two tests stay apart."""
+    by_model = attribute == "device" and all("model" in recording for recording in index.recordings)
+    model = index.attribute("model") if by_model else np.zeros(len(index))
+    for _, _, alike in _hold_out(model):
+        for name, train, test in _hold_out(index.attribute(attribute)):
+            yield name, train & alike, test & alike
 
 
 def _blocked(index: WindowIndex, strata: np.ndarray, scored: np.ndarray, count: int) -> _Masks:
@@ -129,11 +148,7 @@ def _blocked(index: WindowIndex, strata: np.ndarray, scored: np.ndarray, count: 
         fold[rows] = np.arange(len(rows)) * count // len(rows) + 1
     for name, train, test in _hold_out(fold):
         test &= scored
-        for gap in range(1, index.reach + 1):
-            same_run = index.run[gap:] == index.run[:-gap]
-            train[gap:] &= ~(test[:-gap] & same_run)
-            train[:-gap] &= ~(test[gap:] & same_run)
-        yield name, train, test
+        yield name, train & ~index.sharing_samples(test), test
 
 
 def _random_splits(labels: Labels, count: int, rng: np.random.Generator, *, balanced: bool) -> _Masks:

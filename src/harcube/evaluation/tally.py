@@ -2,51 +2,54 @@
 
 import time
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
+from harcube.evaluation.limits import limit_notes
+from harcube.evaluation.out_of_fold import OutOfFold
 from harcube.evaluation.outcome import Matrices, Outcome
 from harcube.evaluation.protocols import Fold
 from harcube.pipeline.building import backend_of
 from harcube.pipeline.chain import RecipeModel
-from harcube.pipeline.decisions import Decider, judge
 from harcube.pipeline.rows import Rows, Source
-from harcube.pipeline.smoothing import by_run
+from harcube.recipes.protocol_names import REPEATED
 from harcube.recipes.recipe import UNKNOWN, Cell
 
 _COST_SAMPLE = 256
 _DESCRIBED_WINDOWS = 3000
-
-
-def fit_hmm(model: RecipeModel, index: WindowIndex, labels: Labels, train: np.ndarray) -> Any:
-    """A smoother over the model's classes, from the order of the training labels."""
-    from harcube.pipeline.hmm import HiddenMarkovSmoother
-
-    columns = np.searchsorted(model.classes_, labels.codes[train])
-    return HiddenMarkovSmoother().fit(by_run(columns, index.run[train]), len(model.classes_))
+_NAMED_FOLDS = 5
 
 
 class Tally:
-    def __init__(self, cell: Cell, index: WindowIndex, labels: Labels, test_source: Source) -> None:
+    """`folds` are those to `add`, and so to score: the ones that have something to train on."""
+
+    def __init__(
+        self, cell: Cell, index: WindowIndex, labels: Labels, folds: Sequence[Fold], test_source: Source
+    ) -> None:
         self.cell = cell
+        self.folds = [fold for fold in folds if len(fold.train)]
         self._index = index
         self._labels = labels
         self._source = test_source
         self._subject = index.attribute("subject")
         self._person = np.unique(self._subject, return_inverse=True)[1]
-        self._tested: list[tuple[str, np.ndarray, np.ndarray]] = []
+        self._out_of_fold = OutOfFold(cell, index, labels, self.folds)
         self._kept: Counter[str] = Counter()
         self._widths: list[int] = []
-        self._fit_s = self._predict_s = 0.0
+        self._fit_s = 0.0
+        self._predict_s = 0.0
         self._outcome = Outcome()
+        if names := list(dict.fromkeys(fold.name for fold in folds if not len(fold.train))):
+            listed = ", ".join(names[:_NAMED_FOLDS]) + " and others" * (len(names) > _NAMED_FOLDS)
+            self._note(f"A fold with nothing to train on is not scored: {listed}.")
 
     def add(self, fold: Fold, model: RecipeModel, training: Rows) -> None:
         started = time.process_time()
-        self._tested.append((fold.name, fold.test, self._predict(fold, model)))
+        self._out_of_fold.add(fold, model, self._source)
         self._predict_s += time.process_time() - started
         self._fit_s += model.fit_s_
         self._widths.append(model.n_features_)
@@ -57,27 +60,12 @@ class Tally:
             )
         if not self._outcome.backend and model.classifier_ is not None:
             self._describe(model, training)
+            for text in limit_notes(model):
+                self._note(text)
 
-    def note(self, text: str) -> None:
-        self._outcome.details.setdefault("notes", []).append(text)
-
-    def _predict(self, fold: Fold, model: RecipeModel) -> np.ndarray:
-        smoothing = self.cell.recipe.smoothing
-        run = self._index.run
-        # A smoother meets every window of a run, as it would in use: leaving out the unlabelled and the
-        # mixed ones would show it where the activities change.
-        rows = fold.test if smoothing == "none" else np.flatnonzero(np.isin(run, run[fold.test]))
-        hmm = fit_hmm(model, self._index, self._labels, fold.train) if smoothing == "hmm" else None
-        verdicts = judge(model, Rows(self._source, rows), with_probabilities=hmm is not None)
-        places = np.arange(len(rows))
-        unknown = self._labels.unknown_code
-        predicted = np.concatenate(
-            [
-                Decider(model.classes_, unknown, smoothing, hmm).push(verdicts[own], last=True)[0]
-                for own in ([places] if smoothing == "none" else by_run(places, run[rows]))
-            ]
-        )
-        return predicted[np.searchsorted(rows, fold.test)]
+    def _note(self, text: str) -> None:
+        if text not in self._outcome.notes:
+            self._outcome.notes.append(text)
 
     def _describe(self, model: RecipeModel, training: Rows) -> None:
         self._outcome.backend = backend_of(model.classifier_)
@@ -86,7 +74,8 @@ class Tally:
         if any(reader.representation for reader in model.recipe.readers()):
             model.predict(sample[:1])  # Loads the compiled code that the shared distances had spared it.
         started = time.process_time()
-        model.predict(sample), model.rejects(sample)
+        model.predict(sample)
+        model.rejects(sample)
         self._outcome.measures["cost_us"] = features_us + 1e6 * (time.process_time() - started) / len(sample)
         if hasattr(model.representation_, "describe"):
             shown = replace(training[:: max(1, len(training) // _DESCRIBED_WINDOWS)], may_pool=False)
@@ -97,10 +86,12 @@ class Tally:
     def outcome(self) -> Outcome:
         outcome = self._outcome
         labels = self._labels
-        fold = np.concatenate([np.full(len(rows), name) for name, rows, _ in self._tested])
-        rows = np.concatenate([rows for _, rows, _ in self._tested])
+        started = time.process_time()
+        predicted = np.concatenate(self._out_of_fold.predictions())
+        self._predict_s += time.process_time() - started
+        fold = np.concatenate([np.full(len(own.test), own.name) for own in self.folds])
+        rows = np.concatenate([own.test for own in self.folds])
         true = labels.codes[rows]
-        predicted = np.concatenate([predicted for *_, predicted in self._tested])
         with_unknown = self.cell.recipe.rejection is not None or labels.unknown_code in true
         outcome.labels = [*labels.classes, *[UNKNOWN] * with_unknown]
         size = len(outcome.labels)
@@ -113,13 +104,24 @@ class Tally:
         outcome.by_fold = matrices(fold)
         outcome.by_subject = matrices(self._subject[rows])
         outcome.by_position = matrices(self._index.attribute("position")[rows])
-        outcome.selection_rate = {name: count / len(self._tested) for name, count in self._kept.items()}
+        outcome.selection_rate = {name: count / len(self.folds) for name, count in self._kept.items()}
         outcome.measures |= {"fit_s": self._fit_s, "predict_s": self._predict_s, "n_windows": len(set(rows))}
         if any(self._widths):
             outcome.measures["n_inputs"] = float(np.mean(self._widths))
-        if self.cell.recipe.smoothing != "none" and _one_class_a_run(self._index.run[rows], true):
-            self.note("Each recording holds one activity, which flatters any smoothing.")
+        if self.cell.recipe.smoothing != "none":
+            self._note_smoothing(rows)
+        if outcome.notes:
+            outcome.details["notes"] = [*outcome.details.get("notes", []), *outcome.notes]
         return outcome
+
+    def _note_smoothing(self, rows: np.ndarray) -> None:
+        if _one_class_a_run(self._index.run[rows], self._labels.codes[rows]):
+            self._note("Each recording holds one activity, so any smoothed score is optimistic.")
+        if (protocol := self.cell.split.protocol) in REPEATED:
+            self._note(
+                f"Under {protocol}, training windows have no held-out prediction, so the smoother does "
+                "without them and has less effect than in use."
+            )
 
 
 def _one_class_a_run(runs: np.ndarray, codes: np.ndarray) -> bool:

@@ -4,6 +4,8 @@ import numpy as np
 
 VOTERS = 6
 """A window and the five before it."""
+ABSTAINS = -1
+"""The code of a window that has no prediction, and so no vote."""
 
 
 def majority_vote(labels: np.ndarray) -> np.ndarray:
@@ -14,6 +16,7 @@ def majority_vote(labels: np.ndarray) -> np.ndarray:
     for age in range(min(VOTERS, len(labels))):
         # The fractions halve with age, so they order tied labels and never add up to a vote.
         votes[rows[age:], codes[: len(labels) - age]] += 1 + 0.5 ** (age + 1)
+    votes[:, values == ABSTAINS] = 0
     return values[votes.argmax(axis=1)] if len(labels) else labels
 
 

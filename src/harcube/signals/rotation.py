@@ -39,8 +39,14 @@ def compass(up: np.ndarray, mag: np.ndarray) -> np.ndarray:
 
 
 def turned(recording: Recording, how: str, rng: np.random.Generator) -> Recording:
-    """As if the phone had been carried turned: `random` in any way, `heading` about its mean vertical."""
+    """As if the phone had been carried turned.
+
+    `random` turns it in any way, `heading` about its mean vertical, and `sideways` from portrait to
+    landscape.
+    """
     quaternion = rng.normal(size=4)
+    if how == "sideways":  # A quarter turn about the screen's normal, to the left or to the right.
+        quaternion = np.array([1.0, 0.0, 0.0, rng.choice([-1.0, 1.0])])
     if how == "heading":
         vertical = recording.sensors["acc"].mean(axis=0, dtype=float)
         half_angle = rng.uniform(0, np.pi)

@@ -4,12 +4,18 @@ from functools import cache
 from importlib.util import find_spec
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.recipes.protocol_names import ATTRIBUTES, BY_SUBJECT, DEFAULT_FOLDS, held_out_attribute
+from harcube.recipes.protocol_names import (
+    ATTRIBUTES,
+    BY_SUBJECT,
+    DEFAULT_FOLDS,
+    WITHIN_PERSON,
+    held_out_attribute,
+)
 from harcube.recipes.recipe import Cell, Labelling, Recipe, Split
 from harcube.signals.catalogue import Block
 from harcube.signals.spec import SignalSpec
 from harcube.signals.stream import window_count
-from harcube.studies.scope import COMMON_ACTIVITIES, COMMON_POSITIONS, Scope, absent
+from harcube.studies.scope import COMMON_ACTIVITIES, COMMON_POSITIONS, Scope, Unit, absent
 
 _SHORTEST_WINDOW = 4
 
@@ -97,10 +103,29 @@ class Feasibility:
                     f"{split.protocol} holds out a {attribute}, and the data has {held}. "
                     f'Add another {attribute}, or set protocol = "{other}".'
                 )
+        if split.protocol in WITHIN_PERSON:
+            self._within_person(split.protocol, units)
+        if split.test_rotation == "heading" and any("acc" not in b.sensors for b in scope.blocks_of(units)):
+            raise UnavailableError('A turn about the vertical needs acc. Set test_rotation = "random".')
         if named := (*split.train_on, *split.test_on):
             common = COMMON_POSITIONS if split.transfer == "position" else ()
             if missing := absent(split.transfer, named, self._values(split.transfer), common):
                 raise UnavailableError(f"The data has no {split.transfer} {missing[0]}. Use data that has.")
+
+    def _within_person(self, protocol: str, units: list[Unit]) -> None:
+        attribute = WITHIN_PERSON[protocol]
+        values: dict[tuple[str, str | None], set[str | None]] = {}
+        for unit in units:
+            for recording in (own for block in self._scope.blocks_of([unit]) for own in block.recordings):
+                known = {**recording.attributes, "position": unit.position}
+                model = known.get("model") if attribute == "device" else None
+                values.setdefault((unit.subject, model), set()).add(known.get(attribute))
+        if all(len(own - {None}) < 2 for own in values.values()):
+            what = "devices of one model" if attribute == "device" else f"{attribute}s"
+            raise UnavailableError(
+                f"{protocol} needs a person who recorded with two {what}, and the data has none. "
+                f"Give each recording its {attribute}, as with --pattern."
+            )
 
     def _values(self, attribute: str) -> list[str]:
         values = self._scope.values(attribute)

@@ -69,7 +69,7 @@ class Settings(Strict):
     protocol: str = "loso"
     folds: int | None = Field(None, ge=1)
     position: Names = "all"
-    test_rotation: Literal["none", "random", "heading"] = "none"
+    test_rotation: Literal["none", "random", "heading", "sideways"] = "none"
     transfer: str = "position"
     train_on: Names = "all"
     test_on: Names = "all"
