@@ -8,8 +8,8 @@ import numpy as np
 from harcube.errors import UnavailableError
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.labels import label_windows
-from harcube.evaluation.protocols import whole_fold
 from harcube.evaluation.out_of_fold import fit_hmm
+from harcube.evaluation.protocols import whole_fold
 from harcube.pipeline.trained import Trained
 from harcube.recipes.recipe import Cell
 from harcube.signals.catalogue import natural

@@ -24,6 +24,8 @@ class Part(Frozen):
     """Options to choose among inside the fold."""
     learned: bool = False
     """Of the user's own features: a transformer class, not a function."""
+    top: "Part | None" = None
+    """Of a stack: the classifier on its members' probabilities."""
 
     @property
     def is_custom(self) -> bool:
@@ -78,7 +80,8 @@ class Recipe(Frozen):
             yield from member.readers()
 
     def parts(self) -> Iterator[Part]:
-        yield from filter(None, (*self.features, self.selector, self.classifier, self.rejection))
+        own = (*self.features, self.selector, self.classifier, self.classifier.top, self.rejection)
+        yield from filter(None, own)
         for member in self.members.values():
             yield from member.parts()
 

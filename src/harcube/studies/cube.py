@@ -14,8 +14,11 @@ from harcube.evaluation.outcome import Outcome
 from harcube.fingerprint import installed_version
 from harcube.recipes.recipe import UNKNOWN, digest
 from harcube.signals.catalogue import natural
+from harcube.studies.ignored import result_notes
 from harcube.studies.plan import Plan
+from harcube.studies.resolve import overridden_fields
 from harcube.studies.settings import Settings
+from harcube.studies.study import Study
 
 VARIABLES = {
     "confusion": "Test windows by fold, true and predicted label",
@@ -50,6 +53,7 @@ _MATRICES = {
     "subject_confusion": ("subject", "by_subject"),
     "position_confusion": ("test_position", "by_position"),
 }
+_MOST_CELL_NOTES = 8
 _PACKAGES = ("harcube", "numpy", "scipy", "scikit-learn", "numba", "xarray", "zarr", "prefect", "dask")
 
 
@@ -80,13 +84,13 @@ def build_cube(plan: Plan, outcomes: Sequence[Outcome], extra_attrs: dict[str, A
     for name in ("status", "reason", "backend"):
         add(name, np.array([getattr(outcome, name) for outcome in outcomes], str))
     add("flatters", np.array([outcome.flatters for outcome in outcomes]))
-    add("settings", np.array([_settings(planned.settings) for planned in plan.cells], str))
+    add("settings", np.array([_settings(plan.study, planned.settings) for planned in plan.cells], str))
     add("details", np.array([json.dumps(o.details) if o.details else "" for o in outcomes], str))
     if features := list(dict.fromkeys(name for outcome in outcomes for name in outcome.selection_rate)):
         coords["feature"] = np.array(features, str)
         rates = [[outcome.selection_rate.get(name, np.nan) for name in features] for outcome in outcomes]
         add("selection_rate", np.array(rates), "feature")
-    return xr.Dataset(variables, coords, _attributes(plan) | extra_attrs)
+    return xr.Dataset(variables, coords, _attributes(plan, outcomes) | extra_attrs)
 
 
 def _coordinate(levels: list[Any]) -> np.ndarray:
@@ -124,13 +128,21 @@ def _numbers(outcome: Outcome, joint: bool) -> dict[str, float]:
     return numbers
 
 
-def _settings(settings: dict[str, Any]) -> str:
+def _settings(study: Study, settings: dict[str, Any]) -> str:
+    settings = settings | {field: value for _, _, field, value in overridden_fields(study, settings)}
     defaults = {name: field.default for name, field in Settings.model_fields.items()}
     changed = {name: value for name, value in settings.items() if value != defaults.get(name)}
     return json.dumps({name: defaults[name] for name in ("protocol", "sensors")} | changed, default=str)
 
 
-def _attributes(plan: Plan) -> dict[str, Any]:
+def _notes(plan: Plan, outcomes: Sequence[Outcome]) -> list[str]:
+    """The plan's notes, then those that only the results can show."""
+    of_cells = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
+    results = np.reshape([str(hash(repr(o.by_fold))) if o.by_fold else "" for o in outcomes], plan.shape)
+    return [*plan.notes(), *of_cells[:_MOST_CELL_NOTES], *result_notes(plan.factors, plan.keys, results)]
+
+
+def _attributes(plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     study = plan.study
     return {
         "name": study.name,
@@ -142,7 +154,7 @@ def _attributes(plan: Plan) -> dict[str, Any]:
         "data": {c.name: digest(c.stores) for c in plan.catalogues},
         "simulated": any(catalogue.format == "simulated" for catalogue in plan.catalogues),
         "credits": [catalogue.credit for catalogue in plan.catalogues if catalogue.credit],
-        "notes": plan.notes(),
+        "notes": _notes(plan, outcomes),
         "versions": {"python": platform.python_version()} | {p: installed_version(p) for p in _PACKAGES},
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }

@@ -8,7 +8,7 @@ from harcube.recipes.parts import KINDS
 from harcube.recipes.protocol_names import PROTOCOLS
 from harcube.signals.spec import SENSORS
 from harcube.studies.builtins import builtin_names
-from harcube.studies.resolve import MERGES, cell_settings, named_tables, resolve
+from harcube.studies.resolve import MERGES, cell_settings, resolve
 from harcube.studies.scope import Scope
 from harcube.studies.settings import Settings, fixed_levels
 from harcube.studies.study import Study, is_option
@@ -77,7 +77,7 @@ def _of_the_data(study: Study, scope: Scope, name: str) -> list[Any]:
             single = [kind for kind, entry in KINDS[name].items() if entry.takes != "members"]
             levels = list(dict.fromkeys([*single, *study.classifiers]))
         case _:
-            levels = list(dict.fromkeys([*builtin_levels().get(name, ()), *named_tables(study, name)]))
+            levels = list(dict.fromkeys([*builtin_levels().get(name, ()), *study.part_tables.get(name, ())]))
     if not levels:
         raise InputError(f'"*" gives no levels for {name} here. List them.')
     return levels

@@ -16,6 +16,7 @@ from harcube.recipes.recipe import Cell, digest
 from harcube.signals.catalogue import Catalogue
 from harcube.studies.factors import factor_levels
 from harcube.studies.feasibility import Feasibility
+from harcube.studies.ignored import factor_notes, setting_notes
 from harcube.studies.resolve import cell_settings, resolve
 from harcube.studies.scope import Scope, scope_of
 from harcube.studies.study import Study, Table
@@ -51,6 +52,11 @@ class Plan:
     def runnable(self) -> list[int]:
         return [number for number, planned in enumerate(self.cells) if not planned.skipped]
 
+    @property
+    def keys(self) -> np.ndarray:
+        """With an axis for each factor; empty where the cell is skipped."""
+        return np.reshape([planned.key for planned in self.cells], self.shape)
+
     def notes(self) -> list[str]:
         kinds = {block.sensors for block in self.scope.blocks.values()}
         readers = [reader for number in self.runnable for reader in self.cells[number].cell.recipe.readers()]
@@ -63,10 +69,8 @@ class Plan:
             notes.add(f"The recordings differ in rate, and are brought to the lowest: {min(rates):g} Hz.")
         if any(spec.rate_hz > 1.05 * min(rates) for spec, _ in chains):
             notes.add(f"Rates above the recorded {min(rates):g} Hz are interpolated and hold nothing new.")
-        keys = np.reshape([planned.key for planned in self.cells], self.shape)
-        for axis, (name, levels) in enumerate(self.factors.items()):
-            if len(levels) > 1 and (keys == keys.take([0], axis)).all():
-                notes.add(f"The factor {name} changes nothing here: all its levels give the same recipe.")
+        notes |= {*setting_notes(self.study, self.scope, [self.cells[number] for number in self.runnable])}
+        notes |= {*factor_notes(self.factors, self.keys)}
         return [*self.scope.notes, *sorted(notes)]
 
 

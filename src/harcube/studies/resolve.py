@@ -1,17 +1,19 @@
 """From the names in a study file to a cell."""
 
 import inspect
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 from harcube.errors import InputError, unknown_name
 from harcube.features.virtual import virtual_sensors
-from harcube.recipes.parts import KINDS, PARAMETER_OF_FIELD, load
-from harcube.recipes.protocol_names import check_protocol
+from harcube.recipes.parts import CLASSIFIERS, KINDS, PARAMETER_OF_FIELD, Kind, load
+from harcube.recipes.protocol_names import DEFAULT_FOLDS, REPEATED, check_protocol
 from harcube.recipes.recipe import Cell, Labelling, Part, Recipe, Split
 from harcube.signals.spec import CHANNELS, SENSORS, SignalSpec
 from harcube.studies.builtins import builtin_file, builtin_names
+from harcube.studies.precedence import fields_set_by, reaches_members
+from harcube.studies.settings import Settings
 from harcube.studies.study import Study, Table, check_settings, is_option, read_toml
 
 MERGES: dict[str, dict[str, list[str]]] = {
@@ -24,22 +26,39 @@ MERGES: dict[str, dict[str, list[str]]] = {
 }
 _OF_EBNER = ("transform", "codebook", "statistical")
 _SHARED_WITH_MEMBERS = ("rate_hz", "window_s", "overlap")
-_OF_THE_ENSEMBLE = ("recipe", "classifier", "members", "rejection", "smoothing", "balance")
+_COMPILED = ("dt", "rf", "svm")
+_DEFAULT_TOP = "svm"
+_UNREAD = {
+    ("shape", "method", "support_vectors"): ("n_prototypes",),
+    ("statistical", "subset", "cepstral"): ("order",),
+    ("statistical", "subset", "autoregressive"): ("filters", "growth"),
+}
+"""The options that a part leaves unread when another of its options has this value."""
 
 
 def names(joined: str, *, empty: str = "") -> tuple[str, ...]:
     return () if joined in ("", empty) else tuple(dict.fromkeys(name.strip() for name in joined.split("+")))
 
 
-def named_tables(study: Study, role: str) -> dict[str, Table]:
-    tables = {"features": study.features, "selector": study.selectors, "classifier": study.classifiers}
-    return tables.get(role, {})
-
-
 def cell_settings(study: Study, levels: Mapping[str, Any]) -> Table:
     """In rising precedence: a built-in recipe, `[recipe]`, the study's own named recipe, the factors."""
     name = levels.get("recipe", study.recipe.get("recipe"))
     return {**_layered(study, study.recipe, name, ()), **levels}
+
+
+def overridden_fields(study: Study, settings: Table) -> Iterator[tuple[str, str, str, Any]]:
+    """Where a part's named table overrides a cell's settings: its role and name, the field and its value."""
+    for role in ("features", "selector"):
+        if not (tables := study.part_tables[role]):
+            continue
+        for name in names(getattr(check_settings(settings, "[recipe]"), role)):
+            for field, key in fields_set_by(role, name, tables.get(name, {})).items():
+                if (
+                    field in settings
+                    and settings[field] != tables[name][key]
+                    and f"{role}.{key}" not in settings
+                ):
+                    yield role, name, field, tables[name][key]
 
 
 def _layered(study: Study, fixed: Table, name: str | None, seen: tuple[str, ...]) -> Table:
@@ -78,16 +97,21 @@ def resolve(study: Study, table: Table, data_rate_hz: float) -> Cell:
         raise InputError(
             "An activity cannot be both in `outliers`, which tune, and in `unknown`, which test."
         )
-    split = Split(
+    return Cell(recipe=_recipe(study, table, data_rate_hz, ()), labelling=labelling, split=_split(settings))
+
+
+def _split(settings: Settings) -> Split:
+    train_on = names(settings.train_on, empty="all")
+    test_on = names(settings.test_on, empty="all")
+    return Split(
         protocol=settings.protocol,
-        folds=settings.folds,
+        folds=settings.folds if settings.protocol in (*DEFAULT_FOLDS, *REPEATED) else None,
         position=names(settings.position, empty="all"),
         test_rotation=settings.test_rotation,
-        transfer=settings.transfer,
-        train_on=names(settings.train_on, empty="all"),
-        test_on=names(settings.test_on, empty="all"),
+        transfer=settings.transfer if train_on or test_on else "position",
+        train_on=train_on,
+        test_on=test_on,
     )
-    return Cell(recipe=_recipe(study, table, data_rate_hz, ()), labelling=labelling, split=split)
 
 
 def _checked_merge(merge: dict[str, list[str]]) -> dict[str, tuple[str, ...]]:
@@ -114,6 +138,8 @@ def _recipe(study: Study, table: Table, data_rate_hz: float, inside: tuple[str, 
     )
     sensors = _among("sensor", names(settings.sensors) or ("",), SENSORS)
     classifier = _part(study, "classifier", settings.classifier, table)
+    if classifier.kind == "stacking":
+        classifier = _with_top(study, classifier)
     if len(features) > 1 and any(part.entry.takes == "windows" for part in features):
         raise InputError(f"features = {settings.features!r}: only fixed sets can be joined. Use an ensemble.")
     selector_name = settings.selector
@@ -136,16 +162,32 @@ def _recipe(study: Study, table: Table, data_rate_hz: float, inside: tuple[str, 
         augment=settings.augment,
         balance=settings.balance,
         smoothing=settings.smoothing,
-        backend=settings.backend,
+        backend=settings.backend if classifier.kind in _COMPILED else "auto",
         seed=study.seed if settings.seed is None else settings.seed,
     )
+
+
+def _with_top(study: Study, stack: Part) -> Part:
+    """The top of a stack is a classifier like any other, with the options of its named table."""
+    if "top" in stack.grid:
+        if named := [name for name in map(str, stack.grid["top"]) if name in study.classifiers]:
+            raise InputError(
+                f'A grid of tops cannot use [classifiers.{named[0]}]. Make "classifier.top" a factor.'
+            )
+        return stack
+    name = str(stack.options.get("top", _DEFAULT_TOP))
+    valid = [*(kind for kind, entry in CLASSIFIERS.items() if entry.takes == "table"), *study.classifiers]
+    top = _part(study, "classifier", _among("top classifier", (name,), valid)[0], {})
+    if top.entry.takes != "table":
+        raise InputError(f"{name!r} cannot top a stack: choose a classifier that takes a table of features.")
+    return stack.model_copy(update={"top": top})
 
 
 def _members(study: Study, table: Table, signal: SignalSpec, inside: tuple[str, ...]) -> dict[str, Recipe]:
     listed = names(check_settings(table, "[recipe]").members)
     if len(listed) < 2:
         raise InputError('An ensemble needs two recipes or more: add members = ["first", "second"].')
-    inherited = {key: value for key, value in table.items() if key.partition(".")[0] not in _OF_THE_ENSEMBLE}
+    inherited = {key: value for key, value in table.items() if reaches_members(key)}
     shared = {name: getattr(signal, name) for name in _SHARED_WITH_MEMBERS}
     members = {}
     for name in sorted(listed):  # A cell's key does not hold their order, so its result must not.
@@ -169,7 +211,7 @@ def _among(what: str, chosen: tuple[str, ...], valid: Collection[str]) -> tuple[
 
 
 def _part(study: Study, role: str, name: str, table: Table) -> Part:
-    own_tables = named_tables(study, role)
+    own_tables = study.part_tables.get(role, {})
     options = dict(own_tables.get(name, {}))
     target = options.pop("class", None) or options.pop("function", None)
     if target is not None and "kind" in options:
@@ -187,21 +229,40 @@ def _part(study: Study, role: str, name: str, table: Table) -> Part:
     grid = options.pop("grid", {}) if role == "classifier" else {}
     if not isinstance(grid, dict) or not all(isinstance(values, list) and values for values in grid.values()):
         raise InputError(f"The grid of {name!r} must hold lists, such as grid = {{ C = [1, 10] }}.")
-    options |= {
-        key.partition(".")[2]: v for key, v in table.items() if is_option(key) and key.startswith(role)
-    }
+    given = {key.partition(".")[2]: v for key, v in table.items() if is_option(key) and key.startswith(role)}
+    options |= given
+    grid = {key: values for key, values in grid.items() if key not in given}
     if options or grid or target:
         _check_options(entry.target, name, [*options, *grid])
+    _check_set_once(study, role, name, entry, given, options.keys() & grid.keys())
     if entry.target.startswith("sklearn."):
         options = {key: _or_none(value) for key, value in options.items()}
         grid = {key: list(map(_or_none, values)) for key, values in grid.items()}
     fields = {PARAMETER_OF_FIELD.get(key, key): table[key] for key in entry.fields if key in table}
-    if "virtual" in fields:
-        chosen = check_settings(table, "[recipe]").virtual or False
-        fields["virtual"] = "+".join(sorted(set(virtual_sensors(chosen)))) or "none"
-    return Part(
-        role=role, kind=kind, options={**entry.defaults, **fields, **options}, grid=grid, learned=learned
-    )
+    options = _as_read(kind, entry, {**entry.defaults, **fields, **options})
+    return Part(role=role, kind=kind, options=options, grid=grid, learned=learned)
+
+
+def _check_set_once(
+    study: Study, role: str, name: str, entry: Kind, given: Collection[str], fixed_and_searched: set[str]
+) -> None:
+    if fixed_and_searched:
+        raise InputError(f"The {role} {name!r} both fixes {min(fixed_and_searched)} and tunes it. Keep one.")
+    keys = {field: PARAMETER_OF_FIELD.get(field, field) for field in entry.fields} | {"seed": "random_state"}
+    for field, key in keys.items():
+        if field in study.factors and key in given:
+            raise InputError(f"{field} is a factor, and {role}.{key} sets the same option. Keep one.")
+
+
+def _as_read(kind: str, entry: Kind, options: Table) -> Table:
+    """In one spelling and without what the part leaves unread, so that equal parts have equal keys."""
+    if "virtual" in entry.fields and "virtual" in options:
+        chosen = check_settings({"virtual": options["virtual"]}, "[recipe]").virtual or False
+        options["virtual"] = "+".join(sorted(set(virtual_sensors(chosen)))) or "none"
+    for (own, key, value), unread in _UNREAD.items():
+        if own == kind and options.get(key) == value:
+            options = {name: setting for name, setting in options.items() if name not in unread}
+    return options
 
 
 def _or_none(value: Any) -> Any:

@@ -11,6 +11,7 @@ from pydantic import Field
 from harcube.documents import TooDeepError, check_depth, parse_toml
 from harcube.errors import InputError, unknown_name
 from harcube.studies.builtins import builtin_file, builtin_names
+from harcube.studies.precedence import drop_overridden
 from harcube.studies.settings import Positive, Settings, Strict, checked
 
 Table = dict[str, Any]
@@ -43,6 +44,11 @@ class Study(Strict):
     selectors: dict[str, Table] = {}
     features: dict[str, Table] = {}
     merges: dict[str, dict[str, Names]] = {}
+
+    @property
+    def part_tables(self) -> dict[str, dict[str, Table]]:
+        """The named tables of each role."""
+        return {"features": self.features, "selector": self.selectors, "classifier": self.classifiers}
 
 
 def safe_name(name: str, what: str) -> str:
@@ -212,6 +218,7 @@ def _checked_study(table: Table) -> Study:
                 check_settings({factor: level}, "[factors]")
             elif factor not in Settings.model_fields:
                 raise unknown_name("key in [factors]:", factor, Settings.model_fields)
+    drop_overridden(study.factors, study.recipes, study.part_tables)
     return study
 
 
