@@ -1,7 +1,6 @@
 """Learned representations and rejection, as the engine runs them."""
 
 import re
-import tomllib
 from functools import cache, wraps
 from pathlib import Path
 
@@ -24,7 +23,7 @@ from harcube.recipes.recipe import Part
 from harcube.selection.reduction import Reduction
 from harcube.signals.recording import Recording
 from harcube.signals.stream import segment_windows
-from harcube.studies.resolve import resolve
+from harcube.studies.resolve import cell_settings, resolve
 from harcube.studies.study import load_study
 from tests.contracts import toy_windows
 from tests.tables import write_subjects
@@ -236,14 +235,11 @@ def test_the_built_in_study_fits_each_representation_once_a_fold_and_draws_it(ca
     assert all(text in page for text in ("Components of gyro_x", "Codeword use of acc", "Codewords of gyro"))
 
 
-@pytest.mark.parametrize(
-    "text", re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL), ids=lambda text: text.split('"')[1]
-)
-def test_the_sweeps_of_the_manual_run(data, tmp_path, text):
-    study = tomllib.loads(text)
-    study["factors"] = {name: own if own == "*" else own[-1:] for name, own in study["factors"].items()}
-    cube = harcube.run(study, data, workspace=tmp_path / "work", inline=True, progress=False)
-    assert cube.attrs["cells"]["computed"] == cube.status.size == (6 if "virtual" in cube.dims else 1)
+@pytest.mark.parametrize("length", [32, 48, 64, 96])
+def test_a_window_of_the_codebook_sweep_holds_32_subsequences_and_moves_by_8(length):
+    study = load_study("codebook-sweep")
+    signal = resolve(study, cell_settings(study, {"recipe": f"length_{length}"}), 50.0).recipe.signal
+    assert (signal.size, signal.step) == ((32 - 1) * 2 + length, 8 * 2)
 
 
 def test_the_pipelines_of_the_manual_work_alone():

@@ -5,8 +5,23 @@ from harcube.studies.builtins import builtin_names
 
 # Small enough for a test. The levels, and so the code that runs, are the study's own.
 SMALL = {"data.first_seconds": 8, "data.subjects": ["01", "02", "03"]}
+ONE_OF_EBNERS = {"recipe.folds": 2, "factors.position": "pocket", "factors.window_s": 3.0}
 LESS = {
     "parameter-space": {"recipe.folds": 2, "factors.position": "pocket"},
+    "walking-cnn": {"factors.recipe": ["vertical", "norm_oversampled"], "recipe.folds": 2},
+    "walking-selection": {"recipe.folds": 2, "factors.classifier": "svm"},
+    "placement": {"recipe.folds": 2, "factors.target": "both"},
+    "transform-sweep": ONE_OF_EBNERS | {"factors.dimensions": 5},
+    "virtual-sensors": {"recipe.folds": 2, "factors.position": "pocket"},
+    "codebook-sweep": {
+        "recipe.folds": 2,
+        "factors.position": "pocket",
+        "factors.words": 16,
+        "factors.sigma": 0.5,
+    },
+    "cepstrum-sweep": ONE_OF_EBNERS | {"factors.growth": 2.0},
+    "autoregression-sweep": ONE_OF_EBNERS,
+    "statistical-sweep": ONE_OF_EBNERS | {"factors.dimensions": 7},
 }
 
 
