@@ -1,6 +1,6 @@
 """Charts as inline SVG. Their colours and fonts are in the style sheet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ _WIDE = 1000
 _ROW = 24
 _CHARACTER = 7.2
 _LONGEST_LABEL = 34
-_COLOURS = 6
+_COLOURS = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,15 @@ class Dot:
     low: float = np.nan
     high: float = np.nan
     marked: bool = False
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of time with one label, given by its number."""
+
+    start_s: float
+    end_s: float
+    code: int
 
 
 @dataclass(frozen=True)
@@ -162,6 +171,53 @@ def curves(
         ys = [y(value) for value in np.asarray(one, float)]
         parts.append(_polyline(xs, ys, f"curve c{order % _COLOURS}"))
     return _svg(240, 90, description, parts)
+
+
+def scree_plot(shares: Sequence[Sequence[float]], kept: int, description: str) -> Markup:
+    """A line for each series of shares, over the numbers of the components. The first `kept` are shaded."""
+    ticks = score_ticks([0, *(share for own in shares for share in own)])
+    count = max(map(len, shares))
+    bottom = 220
+    x = _Scale(0.5, count + 0.5, 46, _WIDTH - 10)
+    y = _Scale(ticks[0], ticks[-1], bottom, 10)
+    shaded = x(min(kept, count) + 0.5) - x.start
+    parts = [element("rect", x=x.start, y=10, width=shaded, height=bottom - 10, class_="shade")]
+    for tick in ticks:
+        parts.append(element("line", x1=x.start, x2=x.end, y1=y(tick), y2=y(tick), class_="rule"))
+        parts.append(_text(x.start - 8, y(tick) + 4, number(tick, ".0%"), "end faint"))
+    parts += [_text(x(n), bottom + 17, str(n), "middle faint") for n in range(1, count + 1)]
+    for order, own in enumerate(shares):
+        xs = [x(n + 1) for n in range(len(own))]
+        ys = [y(share) for share in own]
+        colour = f"c{order % _COLOURS}"
+        parts.append(_polyline(xs, ys, f"curve {colour}"))
+        parts += [
+            element("circle", cx=a, cy=b, r=2.2, class_=f"filled {colour}")
+            for a, b in zip(xs, ys, strict=True)
+        ]
+    return _svg(_WIDTH, bottom + 24, description, parts)
+
+
+def span_chart(
+    rows: Mapping[str, Sequence[Span]], labels: Sequence[str], length_s: float, description: str
+) -> Markup:
+    """Named rows of labels over time, in the colours of `legend(labels)`."""
+    left = _label_width(list(rows))
+    bottom = _ROW * len(rows) + 4
+    x = _Scale(0, length_s, left, _WIDE - 20)
+    step_s = next((step for step in (1, 2, 5, 10, 30, 60, 120, 300) if length_s <= 12 * step), 600)
+    parts = []
+    for tick in range(0, int(length_s) + 1, step_s):
+        parts.append(element("line", x1=x(tick), x2=x(tick), y1=0, y2=bottom, class_="rule"))
+        parts.append(_text(x(tick), bottom + 15, f"{tick} s", "middle faint"))
+    for row, (name, spans) in enumerate(rows.items()):
+        y = _ROW * row + 4
+        parts.append(_row_label(left - 8, y + 13, name))
+        for span in spans:
+            box = {"x": x(span.start_s), "y": y, "width": x(span.end_s) - x(span.start_s), "height": 18}
+            tip = element("title", labels[span.code])
+            parts.append(element("rect", tip, **box, class_=f"filled c{span.code % _COLOURS}"))
+    return _svg(_WIDE, bottom + 22, description, parts)
 
 
 def legend(names: Sequence[str]) -> Markup:

@@ -22,7 +22,7 @@ _MAX_CHANNELS = 12
 _MAX_WORDS = 8
 
 
-def _details(cube: xr.Dataset, key: str) -> Iterator[tuple[Any, cells.Index]]:
+def details_by_rank(cube: xr.Dataset, key: str) -> Iterator[tuple[Any, cells.Index]]:
     """What the cells' details hold under `key`, the best cell first."""
     details = cells.texts(cube, "details")
     for index in ranked(cube):
@@ -32,7 +32,7 @@ def _details(cube: xr.Dataset, key: str) -> Iterator[tuple[Any, cells.Index]]:
 
 def _best_detail(cube: xr.Dataset, found: Answer, key: str) -> tuple[Any, str]:
     for source in (found.cube, cube):
-        for value, index in _details(source, key):
+        for value, index in details_by_rank(source, key):
             return value, f"From the first fold of {short_name(varied_levels(source), index)}."
     return None, ""
 
@@ -89,7 +89,7 @@ def _ranking(cube: xr.Dataset) -> list[Markup]:
 
 
 def _feature_costs(cube: xr.Dataset) -> list[Markup]:
-    timed = list(_details(cube, "feature_costs_us"))
+    timed = list(details_by_rank(cube, "feature_costs_us"))
     if not timed:
         return []
     costs, index = max(timed, key=lambda entry: len(entry[0]))
@@ -174,4 +174,4 @@ def components(cube: xr.Dataset, found: Answer) -> Section:
 
 
 def cell_notes(cube: xr.Dataset) -> list[str]:
-    return list(dict.fromkeys(str(note) for notes, _ in _details(cube, "notes") for note in notes))
+    return list(dict.fromkeys(str(note) for notes, _ in details_by_rank(cube, "notes") for note in notes))

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from harcube.analysis import best, cells
 from harcube.analysis.losses import losses
 from harcube.analysis.words import counted, duration_words, metric_words
-from harcube.report import effects, learned, record, scores
+from harcube.report import effects, learned, record, representations, scores
 from harcube.report.charts import bar_chart
 from harcube.report.markup import Section, element
 
@@ -59,6 +59,8 @@ def _sections(cube: xr.Dataset, found: best.Answer) -> list[Section]:
         learned.features(cube),
         learned.prototypes(cube, found),
         learned.components(cube, found),
+        representations.dimensions(cube),
+        representations.timelines(cube),
     ]
 
 
