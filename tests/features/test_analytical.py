@@ -2,6 +2,8 @@ import json
 
 import numpy as np
 import pytest
+from sklearn.decomposition import PCA
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 
@@ -92,3 +94,15 @@ def test_refuses_bad_windows():
     ]:
         with pytest.raises(InputError, match=message):
             transform.transform(bad)
+
+
+@pytest.mark.parametrize("reduction", ["pca", "lda"])
+def test_the_scree_plot_has_scikit_learns_shares_for_the_real_channels(reduction):
+    values, labels = toy_windows(200, 20)
+    fitted = AnalyticalTransform(reduction=reduction, dimensions=2, channels=CHANNELS).fit(values, labels)
+    scree = fitted.describe(values, labels)["scree"]
+    peer = PCA(10) if reduction == "pca" else LinearDiscriminantAnalysis()
+    expected = peer.fit(values[:, 2].astype(float), labels).explained_variance_ratio_
+    assert list(scree["shares"]) == [name for name in CHANNELS if "magnitude" not in name]
+    assert scree["kept"] == 2
+    np.testing.assert_allclose(scree["shares"]["acc_z"], expected, atol=1e-4)

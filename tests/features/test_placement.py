@@ -69,3 +69,11 @@ def test_very_short_windows_are_finite(samples):
 def test_every_type_has_a_cost():
     windows = Windows(toy_windows(4)[0], CHANNELS, 50.0)
     assert set(feature_costs(windows)) == {name.split(".")[1] for name in placement_features(windows)}
+
+
+@pytest.mark.parametrize("samples", [80, 81])
+def test_spectral_energy_with_its_constant_term_is_equation_17(samples):
+    x = np.random.default_rng(0).normal(9, 2, samples).astype(np.float32)
+    found = placement_features(Windows(x[None, None], ("acc_x",), 40.0), keep_dc=True)
+    expected = (np.abs(np.fft.fft(x.astype(float))) ** 2).sum() / samples
+    assert found["acc_x.spectral_energy"][0] == pytest.approx(expected)

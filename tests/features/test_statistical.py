@@ -104,3 +104,14 @@ def test_subsets():
 def test_refuses_bad_settings(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
         features(toy_windows(1)[0], **settings)
+
+
+def test_normalised_filters_give_a_flat_spectrum_a_flat_cepstrum():
+    impulse = np.eye(100, dtype=np.float32)[None, :1]
+    plain, normalised = (
+        [column[0] for column in features(impulse, ("acc_x",), subset="cepstral", normalised=on).values()]
+        for on in (False, True)
+    )
+    # Every bin holds the power (1 / 100)², and so does every filter of area 1.
+    np.testing.assert_allclose(normalised, [10**0.5 * np.log(1e-4), *[0] * 9], atol=1e-5)
+    assert abs(plain[1]) > 1

@@ -99,3 +99,15 @@ def test_the_signal_chain_equals_the_papers_steps_by_ahrs_and_scipy(frame):
     for column, axis in enumerate(spec.axes("acc")):
         cut = [expected[axis][start : start + 250] for start in range(0, 501, 125)]
         np.testing.assert_allclose(windows[:, column], cut, atol=0.02)
+
+
+def test_the_41_candidates_include_the_21():
+    spec = SignalSpec(rate_hz=100, frame="device_and_earth")
+    channels = tuple(f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in spec.axes(sensor))
+    values = np.random.default_rng(0).normal(size=(3, len(channels), 250)).astype(np.float32)
+    windows = Windows(values, channels, 100.0)
+    published = walking_features(windows)
+    candidates = walking_features(windows, candidates=True)
+    assert (len(published), len(candidates)) == (21, 41)
+    np.testing.assert_array_equal([candidates[name] for name in published], list(published.values()))
+    np.testing.assert_allclose(candidates["gyro_magnitude.std"], values[:, -1].std(axis=1), rtol=1e-5)
