@@ -19,9 +19,55 @@ _PREDICTION_BATCH = 64
 class CNNClassifier(ClassifierMixin, BaseEstimator):
     """Two convolutions and two dense layers on one channel of each window.
 
-    The input is windows × channels × samples, or windows × samples. The channel is `acc_vertical`, else the
-    first magnitude, else the first. With `oversample`, training windows of the smaller classes are repeated
-    until all classes are equally large.
+    It takes windows × channels × samples, or windows × samples. The channel is `acc_vertical`, else the first
+    magnitude, else the first. Training uses Adam at a rate of 0.001, and needs JAX and Optax; predicting
+    needs only NumPy.
+
+    Parameters
+    ----------
+    architecture : {"a", "b"}, default "a"
+        For 250 samples and two classes, they have 158,176 and 627,894 parameters.
+    epochs : int, default 64
+        Passes over the training windows.
+    batch_size : int, default 128
+        Windows a step.
+    dropout : float, default 0.2
+        The share of units dropped in training, from 0 to below 1.
+    oversample : bool, default True
+        Repeat training windows of the smaller classes until all classes are equally large.
+    channels : sequence of str, optional
+        The channels' names, such as "acc_vertical".
+    random_state : int or None, default 0
+        The seed of the first weights, the batches and the dropout.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    weights_ : list of ndarray
+        A matrix and a column of biases for each of the four layers.
+    mean_, scale_ : float
+        The mean and standard deviation of the training samples, which standardise the input.
+    n_samples_ : int
+        The length of a window.
+    n_parameters_ : int
+        The number of weights and biases.
+
+    References
+    ----------
+    Casado, Rodríguez, Iglesias, Regueiro, Barro and Canedo-Rodríguez (2020). Walking Recognition in Mobile
+    Devices. Sensors 20, Tables 1 and 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import CNNClassifier
+    >>> labels = np.arange(40) % 2
+    >>> phases = np.random.default_rng(0).uniform(0, 6, (40, 3, 1))
+    >>> windows = np.sin(np.arange(100) * (0.2 + 0.3 * labels[:, None, None]) + phases)
+    >>> network = CNNClassifier(epochs=10, batch_size=10).fit(windows, labels)
+    >>> network.predict(windows[:4]).tolist()
+    [0, 1, 0, 1]
     """
 
     def __init__(
@@ -48,7 +94,7 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
         try:
             from harcube.classifiers.cnn_training import train
         except ImportError as error:
-            raise UnavailableError('Training a CNN needs JAX: pip install "harcube[cnn]"') from error
+            raise UnavailableError("Training a CNN needs JAX and Optax: pip install jax optax") from error
         series = series_of(X, self.channels)
         labels = np.asarray(y)
         if not len(series) or labels.shape != (len(series),):

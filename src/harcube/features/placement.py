@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+import pywt
 
 from harcube.errors import InputError
 from harcube.features.windows import Features, Windows
@@ -135,10 +136,9 @@ def _band_power(batch: _Batch) -> np.ndarray:
 
 def _wavelet_ratio(batch: _Batch) -> np.ndarray:
     """Eq. 22: the share of db8 detail power at levels 3 and 4, of as many levels as halve the window."""
-    import pywt
-
     approximation = batch.centred
-    chosen, total = np.zeros((2, *approximation.shape[:2]))
+    chosen = np.zeros(approximation.shape[:2])
+    total = np.zeros(approximation.shape[:2])
     for level in range(1, min(_WAVELET_LEVELS, int(np.log2(batch.samples))) + 1):
         approximation, detail = pywt.dwt(approximation, "db8", mode="periodization", axis=2)
         power = (detail**2).sum(axis=2)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GroupKFold, StratifiedKFold
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from harcube.errors import InputError, UnavailableError, unknown_name
@@ -83,8 +85,6 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
             raise InputError(f"folds must be a whole number of at least 2, not {self.folds!r}.")
 
     def _splits(self, codes: np.ndarray, groups: np.ndarray | None) -> list[tuple[np.ndarray, np.ndarray]]:
-        from sklearn.model_selection import GroupKFold, StratifiedKFold
-
         n_groups = 0 if groups is None else len(np.unique(groups))
         if n_groups > 1:
             splitter = GroupKFold(min(self.folds, n_groups), shuffle=True, random_state=self.random_state)
@@ -105,9 +105,46 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
 
 
 class WeightedAverage(_Ensemble):
-    """The members' probabilities, weighted by their coefficients in a logistic regression (Eq. 29–31).
+    """The members' probabilities, weighted by their coefficients in a logistic regression.
 
     With more than two classes, each pair of a window and a class is one case of that regression.
+
+    Parameters
+    ----------
+    members : sequence of (str, estimator)
+        Named classifiers, which are cloned. One without `predict_proba` gives a softmax of its margins.
+    folds : int, default 10
+        The inner folds on which the members' probabilities are found. If `fit` is given `groups`, no subject
+        is on both sides of one.
+    random_state : int or None, default 0
+        The seed of the inner folds.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    members_ : list of estimators
+        The members, fitted on all the training rows.
+    weights_ : ndarray, shape (members,)
+        The absolute coefficients, scaled to sum to 1.
+
+    References
+    ----------
+    Casado, Rodríguez, Iglesias, Regueiro, Barro and Canedo-Rodríguez (2020). Walking Recognition in Mobile
+    Devices. Sensors 20, Equations 29 to 31.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.dummy import DummyClassifier
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from harcube.estimators import WeightedAverage
+    >>> labels = np.arange(200) % 2
+    >>> table = np.random.default_rng(0).normal(size=(200, 5))
+    >>> table[:, 3] += 8 * labels
+    >>> members = [("bayes", GaussianNB()), ("guess", DummyClassifier())]
+    >>> WeightedAverage(members, folds=3).fit(table, labels).weights_.round(1).tolist()
+    [1.0, 0.0]
     """
 
     def __init__(
@@ -118,8 +155,6 @@ class WeightedAverage(_Ensemble):
         self.random_state = random_state
 
     def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
-        from sklearn.linear_model import LogisticRegression
-
         classes = np.arange(opinions.shape[2]) if opinions.shape[2] > 2 else np.array([1])
         cases = opinions[:, :, classes].reshape(len(opinions), -1).T
         sizes = np.abs(LogisticRegression().fit(cases, (codes[:, None] == classes).ravel()).coef_[0])
@@ -130,7 +165,48 @@ class WeightedAverage(_Ensemble):
 
 
 class Stacking(_Ensemble):
-    """A classifier on the members' probabilities: `top` is an estimator, or a built-in one's name."""
+    """A classifier that learns from the members' out-of-fold probabilities.
+
+    Parameters
+    ----------
+    members : sequence of (str, estimator)
+        Named classifiers, which are cloned. One without `predict_proba` gives a softmax of its margins.
+    folds : int, default 10
+        The inner folds on which the members' probabilities are found. If `fit` is given `groups`, no subject
+        is on both sides of one.
+    random_state : int or None, default 0
+        The seed of the inner folds, and of a `top` that is given by name.
+    top : str or estimator, default "svm"
+        The classifier on top: an estimator, or the name of a built-in one that takes a table.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    members_ : list of estimators
+        The members, fitted on all the training rows.
+    top_ : estimator
+        The fitted classifier on top. It predicts indices into `classes_`.
+
+    References
+    ----------
+    Casado, Rodríguez, Iglesias, Regueiro, Barro and Canedo-Rodríguez (2020). Walking Recognition in Mobile
+    Devices. Sensors 20, section 5.2.3.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.neighbors import KNeighborsClassifier
+    >>> from sklearn.svm import SVC
+    >>> from harcube.estimators import Stacking
+    >>> labels = np.arange(200) % 2
+    >>> table = np.random.default_rng(0).normal(size=(200, 5))
+    >>> table[:, 3] += 8 * labels
+    >>> stack = Stacking([("bayes", GaussianNB()), ("svm", SVC())], folds=3, top=KNeighborsClassifier(9))
+    >>> stack.fit(table, labels).predict(table[:4]).tolist()
+    [0, 1, 0, 1]
+    """
 
     def __init__(
         self,

@@ -15,8 +15,38 @@ class CFSSelector(ColumnSelector):
     """Keeps features that go with the label and not with each other.
 
     A subset's merit is Σ r(feature, label) / √ΣΣ r(feature, feature), where r is the symmetric uncertainty
-    of MDL bins. Without `n_features` a best-first search ends after five steps with no better subset;
-    with it, the subset grows greedily to that size.
+    of supervised MDL bins. With `n_features`, the subset grows greedily to that size.
+
+    Parameters
+    ----------
+    n_features : int, optional
+        How many to keep. By default, a best-first search ends after five steps with no better subset.
+    by_type : bool, default False
+        Count feature types, and keep every column of a type. The type is the second part of a feature's
+        name: "mean" in "acc_x.mean".
+    feature_names : sequence of str, optional
+        One for each column. `by_type` needs them, unless X is a DataFrame.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features_in_,)
+        The columns that are kept.
+    n_features_in_ : int
+        The number of columns in training.
+
+    References
+    ----------
+    Hall (1999). Correlation-based Feature Selection for Machine Learning. PhD thesis, University of Waikato.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import CFSSelector
+    >>> labels = np.arange(200) % 2
+    >>> table = np.random.default_rng(0).normal(size=(200, 5))
+    >>> table[:, 3] += 8 * labels
+    >>> CFSSelector().fit(table, labels).get_support(indices=True).tolist()
+    [3]
     """
 
     def _choose(

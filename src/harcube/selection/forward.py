@@ -13,11 +13,51 @@ _VOTE_SHARE = 0.2
 
 
 class ForwardSelector(ColumnSelector):
-    """Adds the feature that raises a classifier's accuracy most, until none adds a standard error.
+    """Adds the feature that raises a classifier's accuracy most, in several runs that then vote.
 
-    Each of `n_runs` runs draws its own `max_windows` windows, and what a fifth of the runs choose is kept.
-    With `n_features`, every run goes on to that many, and the most chosen are kept. `classifier` is `knn`
-    (the nearest window of another subject) or `dt` (a tree in three folds, tens of times slower).
+    A run ends when no feature adds a standard error, or at `n_features`. Given `groups`, `fit` scores each
+    window on other subjects only.
+
+    Parameters
+    ----------
+    n_features : int, optional
+        How many to keep. By default, those that a fifth of the runs choose.
+    by_type : bool, default False
+        Count feature types, and keep every column of a type. The type is the second part of a feature's
+        name: "mean" in "acc_x.mean".
+    feature_names : sequence of str, optional
+        One for each column. `by_type` needs them, unless X is a DataFrame.
+    classifier : {"knn", "dt"}, default "knn"
+        The nearest neighbour, or a decision tree in three folds, which is tens of times slower.
+    n_runs : int, default 10
+        The number of runs.
+    max_windows : int, default 400
+        Each run draws this many windows, and at most 80% of all.
+    random_state : int or None, default 0
+        The seed of those draws.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features_in_,)
+        The columns that are kept.
+    n_features_in_ : int
+        The number of columns in training.
+
+    References
+    ----------
+    Üstev (2015). User, Device, Orientation and Position Independent Human Activity Recognition on Smart
+    Phones. Master's thesis, Boğaziçi University.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import ForwardSelector
+    >>> labels = np.arange(200) % 2
+    >>> table = np.random.default_rng(0).normal(size=(200, 5))
+    >>> table[:, 3] += 8 * labels
+    >>> selector = ForwardSelector().fit(table, labels, groups=np.arange(200) // 50)
+    >>> selector.get_support(indices=True).tolist()
+    [3]
     """
 
     def __init__(
@@ -48,7 +88,8 @@ class ForwardSelector(ColumnSelector):
         mean, scale = standardisation(table)
         # Runs on the same windows would all agree.
         sample_size = min(self.max_windows, int(np.ceil(0.8 * len(table))))
-        votes, lateness = np.zeros((2, len(units)))
+        votes = np.zeros(len(units))
+        lateness = np.zeros(len(units))
         for _ in range(self.n_runs):
             rows = rng.choice(len(table), sample_size, replace=False)
             sample = ((table[rows] - mean) / scale).astype(np.float32)

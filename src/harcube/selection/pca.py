@@ -12,10 +12,37 @@ _VARIANCE_KEPT = 0.95
 
 
 class PCASelector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """The first `n_features` principal components of the standardised features.
+    """The first principal components of the standardised features.
 
-    Without `n_features`, as many as hold 95% of the variance. Every component mixes all the features, so
-    none is spared from being computed, and there is no selection rate.
+    It ignores the labels. Every component mixes all the features, so none is spared from being computed, and
+    there is no selection rate.
+
+    Parameters
+    ----------
+    n_features : int, optional
+        How many components. By default, as many as hold 95% of the variance.
+
+    Attributes
+    ----------
+    components_ : ndarray, shape (components, n_features_in_)
+        Unit vectors, the strongest first, each with its largest loading positive.
+    mean_, scale_ : ndarray, shape (n_features_in_,)
+        Each column's mean and standard deviation in training. A constant column's scale is 1.
+    n_features_in_ : int
+        The number of columns in training.
+
+    References
+    ----------
+    Saeedi and El-Sheimy (2015). Activity Recognition Using Fusion of Low-Cost Sensors on a Smartphone for
+    Mobile Navigation Application. Micromachines 6, Table 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import PCASelector
+    >>> table = np.random.default_rng(0).normal(size=(200, 2))
+    >>> PCASelector().fit_transform(np.hstack([table, 10 * table])).shape
+    (200, 2)
     """
 
     def __init__(self, n_features: int | None = None) -> None:

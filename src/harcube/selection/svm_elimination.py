@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
 
 from harcube.errors import unknown_name
 from harcube.numerics.checks import whole_number
@@ -18,11 +19,54 @@ _NEAR_THE_MARGIN = 0.03
 
 
 class SVMEliminationSelector(ColumnSelector):
-    """Drops the features with the least squared weight in a linear SVM, and fits it again.
+    """Drops the features that matter least to a linear SVM, and fits it again.
 
-    A fifth go at a time, and the last 20 one by one. Without `n_features`, it keeps the fewest whose
-    accuracy on a held-out third is within a standard error of the best. It learns from a random
-    `max_windows` of the windows.
+    A fifth go at a time, and the last 20 one by one. The SVMs are one against the rest, with C = 0.1, on
+    standardised features. Where a third of the windows is held out and `fit` is given `groups`, that third
+    is whole subjects.
+
+    Parameters
+    ----------
+    n_features : int, optional
+        How many to keep. By default, the fewest within a standard error of the best held-out accuracy.
+    by_type : bool, default False
+        Count feature types, and keep every column of a type. The type is the second part of a feature's
+        name: "mean" in "acc_x.mean".
+    feature_names : sequence of str, optional
+        One for each column. `by_type` needs them, unless X is a DataFrame.
+    criterion : {"weights", "validation_error"}, default "weights"
+        Drop the least squared weight, or the feature without which the fitted SVM makes the fewest errors on
+        the held-out third. Weights break ties.
+    max_windows : int, default 1500
+        It learns from a random sample of this many windows.
+    random_state : int or None, default 0
+        The seed of the sample and of the held-out third.
+
+    Attributes
+    ----------
+    support_ : ndarray of bool, shape (n_features_in_,)
+        The columns that are kept.
+    n_features_in_ : int
+        The number of columns in training.
+
+    References
+    ----------
+    Guyon, Weston, Barnhill and Vapnik (2002). Gene selection for cancer classification using support vector
+    machines. Machine Learning 46, 389–422.
+
+    Saeedi and El-Sheimy (2015). Activity Recognition Using Fusion of Low-Cost Sensors on a Smartphone for
+    Mobile Navigation Application. Micromachines 6, Table 4.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import SVMEliminationSelector
+    >>> labels = np.arange(200) % 2
+    >>> table = np.random.default_rng(0).normal(size=(200, 5))
+    >>> table[:, 3] += 8 * labels
+    >>> selector = SVMEliminationSelector(criterion="validation_error").fit(table, labels)
+    >>> selector.get_support(indices=True).tolist()
+    [3]
     """
 
     def __init__(
@@ -118,8 +162,6 @@ def _eliminate(
 
 def _linear_svms(table: np.ndarray, signs: np.ndarray, start: np.ndarray) -> np.ndarray:
     """The weights of scikit-learn's `LinearSVC`, which can neither resume nor fit the classes together."""
-    from scipy.optimize import minimize
-
     # In these axes the problem is nearly round, however much the features repeat each other.
     variances, vectors = np.linalg.eigh(table.T @ table)
     stretch = np.sqrt(1 + 2 * _C * _NEAR_THE_MARGIN * variances)[:, None]

@@ -34,7 +34,8 @@ def hits_of_swaps(keys_by_window: np.ndarray, chosen: np.ndarray) -> np.ndarray:
             key = row[chosen[slot]]
             if key < first:
                 owner = slot
-            first, second = min(first, key), min(second, max(first, key))
+            second = min(second, max(first, key))
+            first = min(first, key)
         # Only the swap of its nearest prototype treats this window differently. A difference may wrap around.
         own = hits[owner]
         for candidate in range(len(row)):
@@ -95,7 +96,8 @@ def anneal(
                 near = next_near = FAR
                 for place in range(k):
                     key = keys[order[place], i]
-                    near, next_near = min(near, key), min(next_near, max(near, key))
+                    next_near = min(next_near, max(near, key))
+                    near = min(near, key)
             first[i] = near
             second[i] = next_near
         if hits > best_hits:

@@ -20,7 +20,8 @@ def support_vectors(series: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def relevance(distances: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Information gain in nats and chi-squared of each column, cut at its deciles, against the classes."""
     classes = labels.max() + 1
-    gains, chi_squared = np.empty((2, distances.shape[1]))
+    gains = np.empty(distances.shape[1])
+    chi_squared = np.empty(distances.shape[1])
     for index, column in enumerate(np.ascontiguousarray(distances.T)):
         edges = np.sort(column)[np.arange(1, _BINS) * len(column) // _BINS]
         cells = np.searchsorted(edges, column, side="right") * classes + labels

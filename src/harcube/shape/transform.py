@@ -32,20 +32,63 @@ _MAX_DESCRIBED = 12
 
 
 class ShapeFeatures(TransformerMixin, BaseEstimator):
-    """Subsequence DTW distances from one channel of each window to the first halves of some training windows.
+    """Describes a window by its subsequence DTW distances to the first halves of some training windows.
 
-    The input is windows × channels × samples, or windows × samples. The channel is `acc_vertical`, else the
-    first magnitude, else the first.
+    It takes windows × channels × samples, or windows × samples, and gives windows × prototypes. It reads one
+    channel: `acc_vertical`, else the first magnitude, else the first.
 
     Parameters
     ----------
-    method : How to choose the prototypes: a name in `METHODS`.
-    n_prototypes : How many; None means the method's default. `support_vectors` keeps them all whatever this
-        says, and `pam_silhouette` takes it as the upper limit.
-    step_pattern : `asymmetric` or `symmetric`.
-    max_candidates : Above this many training windows, the prototypes come from a random sample of this size.
-        The supervised methods judge candidates on at most 5,000 training windows.
-    pooled : The size of the pool, where the rows come from `harcube.shape.pool.pooled_input`.
+    method : str, default "pam"
+        How the prototypes are chosen, with the number that each gives by default. Without labels: "pam" (10
+        medoids), "pam_silhouette" (at most 10) and "random" (10). From an RBF SVM: "support_vectors" (all),
+        "support_vectors_filtered" (221) and "support_vectors_eliminated" (5). So that most windows share the
+        class of their nearest prototype: "exhaustive" (2), "breadth_first" (10) and "annealing" (10).
+    n_prototypes : int, optional
+        How many. "support_vectors" keeps them all whatever this says, and "pam_silhouette" takes it as the
+        upper limit.
+    step_pattern : {"asymmetric", "symmetric"}, default "asymmetric"
+        The steps of the warping path. The symmetric ones are far slower.
+    max_candidates : int, default 1000
+        The prototypes come from a random sample of this many training windows. The supervised methods judge
+        them on at most 5,000.
+    pooled : int, default 0
+        Set by studies, whose rows carry their distances to a shared pool of this many candidates.
+    rate_hz : float, optional
+        The sampling rate in Hz, for the report alone.
+    channels : sequence of str, optional
+        The channels' names, such as "acc_vertical".
+    random_state : int or None, default 0
+        The seed of the samples and the searches.
+
+    Attributes
+    ----------
+    prototypes_ : ndarray, shape (prototypes, samples // 2)
+        The first halves of the chosen windows.
+    prototype_rows_ : ndarray of int, shape (prototypes,)
+        Their rows in the training data.
+    prototype_labels_ : ndarray, shape (prototypes,)
+        Their labels.
+    n_samples_ : int
+        The length of a window.
+
+    References
+    ----------
+    Casado, Rodríguez, Iglesias, Regueiro, Barro and Canedo-Rodríguez (2020). Walking Recognition in Mobile
+    Devices. Sensors 20, section 4.2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import ShapeFeatures
+    >>> labels = np.arange(40) % 2
+    >>> phases = np.random.default_rng(0).uniform(0, 6, (40, 3, 1))
+    >>> windows = np.sin(np.arange(100) * (0.2 + 0.3 * labels[:, None, None]) + phases)
+    >>> shapes = ShapeFeatures("exhaustive").fit(windows, labels)
+    >>> sorted(shapes.prototype_labels_.tolist())
+    [0, 1]
+    >>> shapes.transform(windows).shape
+    (40, 2)
     """
 
     def __init__(
