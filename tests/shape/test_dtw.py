@@ -68,6 +68,18 @@ def test_equals_dtw_python_at_the_papers_size():
     assert_agrees(noise(rng, 17, 250).cumsum(axis=1), noise(rng, 3, 125).cumsum(axis=1))
 
 
+def test_symmetric_distances_equal_dtaidistances():
+    peer = pytest.importorskip("dtaidistance.dtw", reason="dtaidistance has no wheel for this machine")
+    rng = np.random.default_rng(0)
+    windows = noise(rng, 35, 20)
+    query = noise(rng, 9)
+    settings = {"psi": (0, 0, 20, 20), "inner_dist": "euclidean", "use_pruning": False}
+    expected = [peer.distance_fast(query.astype(float), one.astype(float), **settings) for one in windows]
+    np.testing.assert_allclose(
+        subsequence_dtw(windows, query, step_pattern="symmetric")[:, 0], expected, 1e-6
+    )
+
+
 def test_the_bits_do_not_depend_on_the_batch_or_the_layout():
     rng = np.random.default_rng(0)
     windows, queries = noise(rng, 40, 31), noise(rng, 20, 15)

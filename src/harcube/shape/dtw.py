@@ -14,12 +14,38 @@ STEP_PATTERNS = ("asymmetric", "symmetric")
 def subsequence_dtw(
     windows: ArrayLike, queries: ArrayLike, *, step_pattern: str = "asymmetric"
 ) -> np.ndarray:
-    """Unnormalised distances, windows × queries, as float32.
+    """Find how well each query fits anywhere inside each window, by subsequence dynamic time warping.
 
-    `windows` and `queries` each hold one series a row, or are lists of series of any lengths. A distance is
-    the least sum of |query − window| along a path that covers the whole query and any stretch of the window.
-    An `asymmetric` path takes each sample of the query once and advances 0, 1 or 2 samples in the window. A
-    `symmetric` path advances one sample in either series or in both, and is far slower to find.
+    A distance is the least sum of |query − window| along a path that covers the whole query and any stretch
+    of the window. It is not divided by the path's length.
+
+    Parameters
+    ----------
+    windows, queries : array_like
+        One series a row, or a list of series of any lengths. Both are in the same unit, such as m/s².
+    step_pattern : {"asymmetric", "symmetric"}
+        An asymmetric path takes each sample of the query once and advances 0, 1 or 2 samples in the window.
+        A symmetric path advances one sample in either series or in both, and is slower to find.
+
+    Returns
+    -------
+    numpy.ndarray
+        The distances, windows × queries, as float32, in the series' unit.
+
+    Raises
+    ------
+    InputError
+        If a series is empty, has several channels, or holds anything but finite real numbers.
+
+    References
+    ----------
+    Casado et al. (2020), Sensors, compare windows with prototypes by the asymmetric distance.
+
+    Examples
+    --------
+    >>> from harcube.shape import subsequence_dtw
+    >>> subsequence_dtw([[7, 1, 9, 3, 8]], [[1, 3, 4]]).tolist()
+    [[1.0]]
     """
     check_step_pattern(step_pattern)
     measure = _asymmetric if step_pattern == "asymmetric" else _symmetric
@@ -36,25 +62,30 @@ def subsequence_dtw(
 
 
 def warping_path(window: ArrayLike, query: ArrayLike, *, step_pattern: str = "asymmetric") -> np.ndarray:
-    """The best path of one query through one window, as rows of (query sample, window sample)."""
+    """Find the path along which one query fits one window best.
+
+    Parameters
+    ----------
+    window, query : array_like
+        One series each, in the same unit.
+    step_pattern : {"asymmetric", "symmetric"}
+        As in `subsequence_dtw`, whose distance is the sum of |query − window| along this path.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows of (index in the query, index in the window), from the query's first sample to its last.
+
+    Examples
+    --------
+    >>> from harcube.shape import warping_path
+    >>> warping_path([7, 1, 9, 3, 8], [1, 3, 4]).tolist()
+    [[0, 1], [1, 3], [2, 3]]
+    """
     check_step_pattern(step_pattern)
     x = _one_series(window, "window")
     z = _one_series(query, "query")
-    if step_pattern == "symmetric":
-        from dtaidistance import dtw
-
-        _, totals = dtw.warping_paths_fast(z, x, psi_neg=False, **_open_ends(len(x)))
-        return np.array(dtw.best_path(totals, col=1 + int(np.argmin(totals[-1, 1:]))))
-    totals = np.full((len(z), len(x) + 2), np.inf)  # Two columns of wall on the left.
-    totals[:, 2:] = np.abs(z[:, None] - x)
-    for i in range(1, len(z)):
-        above = totals[i - 1]
-        totals[i, 2:] += np.minimum(np.minimum(above[2:], above[1:-1]), above[:-2])
-    columns = [int(np.argmin(totals[-1]))]
-    for above in totals[-2::-1]:
-        steps = columns[-1] - np.array([1, 0, 2])
-        columns.append(int(steps[np.argmin(above[steps])]))
-    return np.column_stack([np.arange(len(z)), np.array(columns[::-1]) - 2])
+    return _asymmetric_path(x, z) if step_pattern == "asymmetric" else _symmetric_path(x, z)
 
 
 def check_step_pattern(step_pattern: str) -> None:
@@ -71,18 +102,38 @@ def _asymmetric(windows: np.ndarray, queries: np.ndarray) -> np.ndarray:
 
 
 def _symmetric(windows: np.ndarray, queries: np.ndarray) -> np.ndarray:
-    from dtaidistance import dtw
+    from harcube.shape.dtw_symmetric import symmetric_distances
 
-    series = [*queries.astype(np.float64), *windows.astype(np.float64)]
-    block = ((0, len(queries)), (len(queries), len(series)))
-    flat = dtw.distance_matrix_fast(
-        series, block=block, compact=True, parallel=False, use_pruning=False, **_open_ends(windows.shape[1])
-    )
-    return np.ascontiguousarray(np.reshape(flat, (len(queries), len(windows))).T, np.float32)
+    return symmetric_distances(windows, queries)
 
 
-def _open_ends(window_samples: int) -> dict[str, Any]:
-    return {"psi": (0, 0, window_samples, window_samples), "inner_dist": "euclidean"}
+def _asymmetric_path(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    totals = np.full((len(z), len(x) + 2), np.inf)  # Two columns of wall on the left.
+    totals[:, 2:] = np.abs(z[:, None] - x)
+    for i in range(1, len(z)):
+        above = totals[i - 1]
+        totals[i, 2:] += np.minimum(np.minimum(above[2:], above[1:-1]), above[:-2])
+    columns = [int(np.argmin(totals[-1]))]
+    for above in totals[-2::-1]:
+        steps = columns[-1] - np.array([1, 0, 2])
+        columns.append(int(steps[np.argmin(above[steps])]))
+    return np.column_stack([np.arange(len(z)), np.array(columns[::-1]) - 2])
+
+
+def _symmetric_path(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    costs = np.abs(z[:, None] - x)
+    totals = np.full((len(z) + 1, len(x) + 1), np.inf)  # A row of free starts above, a wall on the left.
+    totals[0] = 0
+    for diagonal in range(len(z) + len(x) - 1):  # The cells of one depend only on the two before it.
+        i = np.arange(max(0, diagonal - len(x) + 1), min(diagonal + 1, len(z)))
+        j = diagonal - i
+        cheapest = np.minimum.reduce([totals[i, j], totals[i, j + 1], totals[i + 1, j]])
+        totals[i + 1, j + 1] = costs[i, j] + cheapest
+    path = [(len(z), int(np.argmin(totals[-1])))]
+    while path[-1][0] > 1:
+        row, column = path[-1]
+        path.append(min((row - 1, column - 1), (row - 1, column), (row, column - 1), key=totals.item))
+    return np.array(path[::-1]) - 1
 
 
 def _blocks(series: Any, name: str) -> list[tuple[np.ndarray, np.ndarray]]:
