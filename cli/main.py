@@ -1,6 +1,7 @@
 """The `harcube` program. A command imports what it needs only when it runs."""
 
 import gc
+import glob
 import json
 import os
 import signal
@@ -15,6 +16,7 @@ from harcube.cli.flags import with_read_options
 from harcube.errors import HarcubeError, InputError, one_line
 
 _INTERRUPTED = 130
+_IS_WINDOWS = sys.platform == "win32"
 _SWITCHES = ("--json", "--inline", "--dry-run")
 
 app = typer.Typer(
@@ -70,6 +72,9 @@ def execute(arguments: Sequence[str]) -> int:
     except (KeyboardInterrupt, typer.Abort):
         message = "Interrupted. Finished work is kept: run the same command to go on."
         code = _INTERRUPTED
+    except MemoryError:
+        message = "There is not enough memory. Close other programs, or use less data or fewer workers."
+        code = 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -104,14 +109,30 @@ def _with_data_repeated(arguments: Sequence[str]) -> list[str]:
     return spelled
 
 
+def _with_wildcards_expanded(arguments: Sequence[str]) -> list[str]:
+    """The sources after `--data`, as a Unix shell would give them. Windows leaves that to the program."""
+    expanded: list[str] = []
+    is_source = False
+    for argument in arguments:
+        is_source = argument == "--data" or (is_source and not argument.startswith("-"))
+        # Brackets are common in names, and no wildcard there.
+        pattern = argument.replace("[", "[[]")
+        has_wildcard = is_source and ("*" in argument or "?" in argument)
+        expanded += (has_wildcard and sorted(glob.glob(pattern))) or [argument]  # noqa: PTH207
+    return expanded
+
+
 def main() -> NoReturn:
     gc.set_threshold(50_000)  # At the usual 700, collecting takes a fifth of the time of the imports.
     # SIGINT too, which a program started in a script's background inherits as ignored.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    # Redirected on Windows, a stream has the local code page, which would turn most scripts into "?".
+    encoding = "utf-8" if _IS_WINDOWS and "PYTHONIOENCODING" not in os.environ else None
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    code = execute(sys.argv[1:])
+            stream.reconfigure(encoding=encoding, errors="replace")
+    code = execute(_with_wildcards_expanded(sys.argv[1:]) if _IS_WINDOWS else sys.argv[1:])
     gc.freeze()  # Or Python ends with several walks through everything imported.
     sys.exit(code)
