@@ -13,6 +13,7 @@ from harcube.storage.workspace import STORE_MARKER, Workspace
 from harcube.storage.zarr_files import arrays_of, to_files
 
 _CHECKSUM_BYTES = 32
+_HEADER_START = b'{"facts": '
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class Cache:
         folders = {key.partition("/")[0] for key in wanted}
         files = (f"{folder}/{file}" for folder in folders for file in self.workspace.files(f"cache/{folder}"))
         return wanted & {file.removesuffix(f"/{STORE_MARKER}") for file in files}
+
+    def recognised(self, keys: Sequence[str]) -> list[str]:
+        """Those whose files start as an entry does, and so are not another program's."""
+        paths = [f"cache/{key}" for key in keys]
+        starts = self.workspace.read_many(paths, most_bytes=_CHECKSUM_BYTES + len(_HEADER_START))
+        return [key for key in keys if starts.get(f"cache/{key}", b"")[_CHECKSUM_BYTES:] == _HEADER_START]
 
     def read(self, key: str) -> Entry | None:
         return self.read_many([key]).get(key)
@@ -65,6 +72,8 @@ class Cache:
                 == _checksum(key, matrix.tobytes()).hex()
             ):
                 return matrix
+        except MemoryError:
+            raise
         except Exception:  # Zarr and its codecs have no common error.
             pass
         self._report(key)

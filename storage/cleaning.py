@@ -3,23 +3,29 @@
 import json
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from harcube.atomic import UNFINISHED
 from harcube.documents import parse_json
+from harcube.errors import StorageError
 from harcube.recipes.recipe import digest
 from harcube.storage import cubes
-from harcube.storage.workspace import STORE_MARKER, Workspace
+from harcube.storage.cache import Cache
+from harcube.storage.workspace import STORE_MARKER, FileFacts, Workspace
 
 _CLAIMS = "cache/claims"
 _CLAIM_LIFE_S = 7 * 86400
 _DRAFT_LIFE_S = 3600
-# Only what harcube names: the workspace may be a folder that has a `cache` of its own.
-_ENTRY = re.compile(r"cache/([a-z]+(?:/[0-9a-f]{32}){1,2}|[a-z]+/[0-9a-f]{32}-\d+\.zarr)(?:(?<=\.zarr)/.+)?")
-_DRAFT = re.compile(rf"/\.[0-9a-f]{{32}}{re.escape(UNFINISHED)}(/|$)")
+# The workspace may be a folder that has a `cache` of its own. Other programs name files by digests too, so
+# an entry or a claim must also hold what harcube writes.
+_DIGEST = "[0-9a-f]{32}"
+_ENTRY = re.compile(rf"cache/([a-z]+(?:/{_DIGEST}){{1,2}})")
+_MATRIX = re.compile(rf"cache/([a-z]+/{_DIGEST}-\d+\.zarr)/(?:(?:distance/)?zarr\.json|distance/c/\d+/\d+)")
+_CLAIM = re.compile(rf"{_CLAIMS}/{_DIGEST}\.json")
+_DRAFT = re.compile(rf"/\.{_DIGEST}{re.escape(UNFINISHED)}(/|$)|^cache/probes/{_DIGEST}$")
 
 
 @dataclass(frozen=True)
@@ -33,34 +39,36 @@ class Cleaning:
 @contextmanager
 def claimed(workspace: Workspace, needs: Sequence[str]) -> Iterator[None]:
     """Protects the entries of a run that has no cube yet. If it stops early, the claim stays for a week."""
-    path = f"{_CLAIMS}/{digest(sorted(needs))}.json"
+    path = _claim_path(needs)
     workspace.write(path, json.dumps(needs).encode(), durable=False)
     yield
-    workspace.remove([path])
+    with suppress(StorageError):  # The run has its result, and the claim lapses by itself.
+        workspace.remove([path])
+
+
+def _claim_path(needs: Sequence[str]) -> str:
+    return f"{_CLAIMS}/{digest(sorted(needs))}.json"
 
 
 def clean(workspace: Workspace, *, dry_run: bool = False) -> Cleaning:
+    """Everything is read before anything is removed, so a fault in reading removes nothing."""
     # Files before claims before cubes, so that a run that starts or ends meanwhile is seen in one of them.
     files = workspace.facts("cache")
     cache_bytes = sum(facts.size for facts in files.values())
     now = time.time()
-    claims = workspace.facts(_CLAIMS)
-    lapsed = [path for path, facts in claims.items() if now - facts.changed > _CLAIM_LIFE_S]
-    needed = _claimed_keys(workspace, list(claims.keys() - lapsed)) | _keys_of_cubes(workspace)
+    claim_files = workspace.facts(_CLAIMS)
+    claims = _claims(workspace, claim_files)
+    lapsed = [path for path in claims if now - claim_files[path].changed > _CLAIM_LIFE_S]
+    needed = {key for path in claims.keys() - lapsed for key in claims[path]} | _keys_of_cubes(workspace)
+    unwanted = [*files.keys() & lapsed, *_unneeded(workspace, files, needed)]
     for folder in ("signals", "cubes", "reports", "models"):
         files |= workspace.facts(folder)
-
-    def is_unwanted(path: str) -> bool:
-        if _DRAFT.search(path):
-            return now - files[path].changed > _DRAFT_LIFE_S
-        entry = _ENTRY.fullmatch(path)
-        return path in lapsed or (entry is not None and entry[1] not in needed)
-
-    unwanted = list(filter(is_unwanted, files))
+    unwanted += [path for path in files if _DRAFT.search(path) and now - files[path].changed > _DRAFT_LIFE_S]
     if not dry_run:
         # A store without its marker is absent, however much of the rest remains.
-        workspace.remove([path for path in unwanted if path.endswith(f".zarr/{STORE_MARKER}")])
-        workspace.remove(unwanted)
+        markers = {path for path in unwanted if path.endswith(f".zarr/{STORE_MARKER}")}
+        workspace.remove(sorted(markers))
+        workspace.remove(sorted(set(unwanted) - markers))
         workspace.remove_empty_folders(
             {str(up) for path in unwanted for up in PurePosixPath(path).parents[:-3]}
         )
@@ -68,14 +76,23 @@ def clean(workspace: Workspace, *, dry_run: bool = False) -> Cleaning:
     return Cleaning(len(unwanted), sum(files[path].size for path in unwanted), cache_bytes - freed_cache)
 
 
-def _claimed_keys(workspace: Workspace, claims: Sequence[str]) -> set[str]:
-    keys: set[str] = set()
-    for content in workspace.read_many(claims).values():
-        with suppress(ValueError):
-            keys.update(parse_json(content, "A claim"))
-    return keys
+def _claims(workspace: Workspace, files: Mapping[str, FileFacts]) -> dict[str, list[str]]:
+    """The keys that each claim protects. A claim is named for them, so no other file passes for one."""
+    claims = {}
+    for path, content in workspace.read_many(list(filter(_CLAIM.fullmatch, files))).items():
+        with suppress(ValueError, TypeError):
+            keys = parse_json(content, path)
+            if path == _claim_path(keys):
+                claims[path] = keys
+    return claims
 
 
 def _keys_of_cubes(workspace: Workspace) -> set[str]:
     pointers = (cubes.current(workspace, study) for study in cubes.cube_names(workspace))
     return {key for pointer in pointers if pointer for key in pointer["needs"]}
+
+
+def _unneeded(workspace: Workspace, files: Mapping[str, FileFacts], needed: set[str]) -> list[str]:
+    matrices = [found[0] for found in map(_MATRIX.fullmatch, files) if found and found[1] not in needed]
+    keys = [found[1] for found in map(_ENTRY.fullmatch, files) if found and found[1] not in needed]
+    return matrices + [f"cache/{key}" for key in Cache(workspace).recognised(keys)]

@@ -1,8 +1,9 @@
 """Results. A cube never changes once written; `cubes/<study>/current.json` names the latest."""
 
 import json
+import os
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
 from harcube.errors import DamagedError, InputError, unknown_name
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _MEND = "Run the study again: its finished cells are reused."
 _CHECKSUM_KEY = "chunks_sha256"
+_POINTER_TYPES = {"store": str, "identity": str, "needs": list}
 
 
 def cube_names(workspace: Workspace) -> list[str]:
@@ -29,14 +31,21 @@ def current(workspace: Workspace, study: str) -> dict[str, Any] | None:
     if (content := workspace.read(path)) is None:
         return None
     pointer = versioned_json(content, CUBE_FORMAT, workspace.locate(path), _MEND)
-    if not {"store", "identity", "needs"} <= pointer.keys():
+    if not all(isinstance(pointer.get(key), kind) for key, kind in _POINTER_TYPES.items()):
         raise DamagedError(f"{workspace.locate(path)} is damaged. {_MEND}")
     return pointer | {"store": f"cubes/{study}/{safe_name(pointer['store'], 'a store')}"}
+
+
+def check_publishable(workspace: Workspace, study: str) -> None:
+    """Refuses, before the work, a study whose cube or report could not be written under its name."""
+    workspace.check_writable(f"cubes/{safe_name(study, 'a study')}/current.json")
+    workspace.check_writable(f"reports/{study}.html")
 
 
 def publish(workspace: Workspace, cube: "xr.Dataset", identity: str, needs: Iterable[str]) -> "xr.Dataset":
     """Makes it the study's latest cube, and gives it as it is stored."""
     study = safe_name(cube.attrs["name"], "a study")
+    workspace.check_writable(f"cubes/{study}/current.json")
     files = to_files(cube.assign_attrs(format_version=CUBE_FORMAT), compress=True)
     root = json.loads(files[STORE_MARKER])
     root["attributes"][_CHECKSUM_KEY] = checksum = chunks_digest(files)
@@ -52,10 +61,10 @@ def publish(workspace: Workspace, cube: "xr.Dataset", identity: str, needs: Iter
 
 def open_cube(workspace: Workspace, name: str | Path) -> "xr.Dataset":
     """By its study's name or file, or by the path of a `.zarr` store. `encoding["source"]` is its place."""
-    text = str(name).rstrip("/")
+    text = str(name).rstrip("/" + os.sep)
     if text.endswith(".zarr"):
-        folder, slash, store = text.rpartition("/")
-        return read_cube(Workspace(folder + slash or "."), store)
+        store = PurePath(text).name
+        return read_cube(Workspace(text.removesuffix(store) or "."), store)
     study = load_study(text).name if text.endswith(".toml") else text
     if (pointer := current(workspace, study)) is not None:
         return read_cube(workspace, pointer["store"])
@@ -75,6 +84,8 @@ def read_cube(workspace: Workspace, store: str) -> "xr.Dataset":
     attrs = versioned_json(files[STORE_MARKER], CUBE_FORMAT, where, _MEND, inside="attributes")
     try:
         cube = dataset_of(files) if attrs[_CHECKSUM_KEY] == chunks_digest(files) else None
+    except MemoryError:
+        raise
     except Exception:  # Zarr and its codecs have no common error.
         cube = None
     if cube is None:

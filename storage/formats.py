@@ -1,5 +1,6 @@
 """The versions of what users keep, and the check that refuses a newer one."""
 
+import re
 from typing import Any
 
 from harcube.documents import parse_json
@@ -8,6 +9,12 @@ from harcube.errors import DamagedError, InputError
 SIGNALS_FORMAT = 1
 CUBE_FORMAT = 1
 BUNDLE_FORMAT = 1
+
+
+def is_versioned_json(start: bytes) -> bool:
+    """Whether a file starts as harcube's JSON files do, even if it is cut short."""
+    opening = b'{"format_version":'
+    return opening.startswith(re.sub(rb"\s", b"", start[:200])[: len(opening)])
 
 
 def versioned_json(

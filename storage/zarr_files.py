@@ -1,6 +1,7 @@
 """Zarr stores as files in memory, so that they can be checked and published whole."""
 
 import hashlib
+import re
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import numpy as np
     import xarray as xr
+
+# Not the .DS_Store or Thumbs.db that a file manager leaves.
+_CHUNK_KEY = re.compile(r"[^/]+/c(/\d+)*")
 
 
 def to_files(dataset: "xr.Dataset", *, compress: bool) -> dict[str, bytes]:
@@ -60,6 +64,6 @@ def chunks_digest(files: Mapping[str, bytes]) -> str:
     """Zarr reads a lost chunk as fill values without a word, so readers compare this."""
     total = hashlib.sha256()
     for key in sorted(files):
-        if key.split("/")[1:2] == ["c"] and not key.rpartition("/")[2].startswith("."):
+        if _CHUNK_KEY.fullmatch(key):
             total.update(key.encode() + hashlib.sha256(files[key]).digest())
     return total.hexdigest()[:32]

@@ -10,6 +10,7 @@ from harcube.storage.workspace import Workspace
 from tests.tables import snapshot
 
 _HEX = "0123456789abcdef" * 2
+_ENTRY = bytes(32) + b'{"facts": '
 
 
 def _files(workspace):
@@ -41,8 +42,8 @@ def test_clean_follows_what_the_current_cube_needs(workspace):
     needed, other = f"cells/{_HEX}", f"cells/{_HEX[::-1]}"
     cubes.publish(workspace, xr.Dataset(attrs={"name": "a", "created": "2025"}), "identity", [needed])
     for key in (needed, other, f"distances/{_HEX}-0.zarr/zarr.json"):
-        workspace.write(f"cache/{key}", b"12345")
-    assert clean(workspace) == Cleaning(removed_files=2, freed_bytes=10, kept_bytes=5)
+        workspace.write(f"cache/{key}", _ENTRY)
+    assert clean(workspace) == Cleaning(removed_files=2, freed_bytes=84, kept_bytes=42)
     assert workspace.files("cache") == [needed]
 
 
@@ -57,11 +58,22 @@ def test_clean_leaves_what_is_not_harcubes_and_what_is_being_written(tmp_path):
     gone = [f"cache/features/{_HEX}/{_HEX}", f"signals/stores/.{_HEX}.unfinished/acc/c/0"]
     gone += [f"cache/distances/{_HEX}-10.zarr/{key}" for key in ("zarr.json", "distance/c/0/0")]
     for path in kept + gone:
-        workspace.write(path, b"x")
+        workspace.write(path, _ENTRY)
         _age(tmp_path / path, 0 if path.startswith("cubes") else 1)
     assert clean(workspace).removed_files == len(gone)
     assert all(map(workspace.exists, kept))
     assert not list(tmp_path.glob("cache/[df]*/*")) and len(list(tmp_path.glob("signals/stores/*"))) == 1
+
+
+def test_clean_leaves_another_programs_files_that_are_named_alike(tmp_path):
+    workspace = Workspace(tmp_path)
+    others = [f"cache/thumbnails/{_HEX}", f"cache/cells/{_HEX}", f"cache/distances/{_HEX}-0.zarr/notes.txt"]
+    others += ["cache/claims/insurance.pdf", f"cache/claims/{_HEX}.json"]
+    for path in others:
+        workspace.write(path, b'["something of the user\'s own, and no entry of a cache"]')
+        _age(tmp_path / path, 30)
+    assert clean(workspace).removed_files == 0
+    assert all(map(workspace.exists, others))
 
 
 def test_an_unfinished_run_keeps_its_work_for_a_week(tmp_path):
