@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy.stats import rankdata
 
-from harcube.analysis.ranking import rank_features
+from harcube.analysis.ranking import rank_features, rank_sums
 from harcube.errors import InputError, UnavailableError
 
 NAMES = [f"acc_x.{kind}.{axis}" for kind in ("noise", "flat", "signal", "more_noise") for axis in "xyz"]
@@ -41,3 +42,11 @@ def test_bad_input_is_refused():
         rank_features(table, labels, NAMES[1:], seed=0)
     with pytest.raises(InputError, match="NaN"):
         rank_features(table * np.nan, labels, NAMES, seed=0)
+
+
+def test_rank_sums_equal_scipy_s_ranks_with_ties_at_two_decimals():
+    hundredths = np.random.default_rng(0).integers(80, 86, (11, 7))
+    found = rank_sums(hundredths / 100 + np.random.default_rng(1).uniform(-0.004, 0.004, (11, 7)))
+    ranks = rankdata(-hundredths, "min", axis=0)
+    np.testing.assert_array_equal(found.ranks, ranks)
+    np.testing.assert_array_equal(found.final, rankdata(ranks.sum(axis=1), "min"))

@@ -43,7 +43,7 @@ def test_the_page_opens_with_the_answer():
 
 def test_a_section_shows_only_where_it_applies():
     always = {"head", "answer", "cells", "errors", "subjects", "provenance"}
-    compared = {"effects", "interactions", "anova", "cost"}
+    compared = {"effects", "interactions", "anova", "cost", "ranks", "activities"}
     special = {"conditions", "transfer", "positions", "rejection", "features", "shapes", "learned", "gaps"}
     assert set(Page(AWKWARD["no factors"]).sections) == always
     assert set(Page(make_cube()).sections) == always | compared
@@ -63,6 +63,34 @@ def test_the_figures_hold_the_cubes_numbers():
 def test_a_pair_of_factors_is_drawn_the_right_way_round():
     cube = make_cube({"features": ["fs1", "fs3"], "sensors": ["acc", "gyro", "acc+gyro"]})
     assert "fs1 fs3 acc 0.80 0.82 gyro 0.60 0.62 acc+gyro 0.86 0.88" in Page(cube).sections["interactions"]
+
+
+def test_levels_are_ranked_within_each_level_of_the_other_factor():
+    scores = {"acc": (0.70, 0.90), "gyro": (0.60, 0.60), "mag": (0.80, 0.901), "linacc": None}
+    cube = make_cube(
+        {"features": ["fs1", "fs3"], "sensors": list(scores)},
+        accuracy=lambda cell: (scores[cell["sensors"]] or (0, 0))[cell["features"] == "fs3"],
+        status=lambda cell: "ok" if scores[cell["sensors"]] else "skipped",
+    )
+    text = Page(cube).sections["ranks"]
+    assert "sensors fs1 fs3 sum rank mag 1 1 2 1 acc 2 1 3 2 gyro 3 3 6 3 features" in text
+    assert "features acc gyro mag sum rank fs3 1 1 1 3 1 fs1 2 1 2 5 2" in text
+
+
+def test_each_activity_has_its_f1_at_each_level():
+    cube = make_cube({"sensors": ["acc", "gyro"]}, labels=("sitting", "walking"), subjects=1)
+    cube.confusion[:, 0] = [[[8, 2], [0, 10]], [[5, 5], [5, 25]]]
+    # 16/18 and 20/22, then 10/20 and 50/60.
+    assert "sitting walking acc 0.89 0.91 gyro 0.50 0.83" in Page(cube).sections["activities"]
+
+
+def test_selection_rates_stand_side_by_side_for_each_protocol_with_their_mean():
+    cube = make_cube({"protocol": ["loso", "person_blocked"]})
+    rates = xr.DataArray(
+        [[1.0, 0.1], [0.5, 0.0]], coords={"protocol": cube.protocol, "feature": ["a.x", "a.y"]}
+    )
+    text = Page(cube.assign(selection_rate=rates)).sections["features"]
+    assert "loso person_blocked mean a.x 100% 50% 75% a.y 10% 0% 5%" in text
 
 
 def test_labels_stay_text():

@@ -1,6 +1,7 @@
-"""Which feature types matter: three selectors vote, as in Table 3 of Saylam, Shoaib and Durmaz İncel."""
+"""The rankings of Saylam, Shoaib and Durmaz İncel (2020): a vote on feature types, and rank sums."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,13 +12,30 @@ _MAX_WINDOWS = 5000
 _TREES = 40
 
 
+@dataclass(frozen=True)
+class RankSums:
+    ranks: np.ndarray
+    """Levels × conditions; 1 is the best in its column."""
+    sums: np.ndarray
+    final: np.ndarray
+    """The rank of each level's sum."""
+
+
+def rank_sums(scores: np.ndarray) -> RankSums:
+    """Of levels × conditions, as in Tables 7 and 8: scores equal to two decimals share the better rank."""
+    rounded = np.round(scores, 2)
+    ranks = 1 + (rounded[None] > rounded[:, None]).sum(axis=1)
+    sums = ranks.sum(axis=1)
+    return RankSums(ranks, sums, 1 + (sums[None] < sums[:, None]).sum(axis=1))
+
+
 def rank_features(
     table: np.ndarray, labels: np.ndarray, feature_names: Sequence[str], *, seed: int
 ) -> dict[str, int]:
     """Votes for each feature type (`mean` in `acc_x.mean`), most first.
 
     Recursive elimination, chi-squared and permutation importance each vote for their top 50 columns, or for
-    the top third of a narrower table. The ranking describes the data; no score depends on it.
+    the top third of a narrower table. It is the paper's Table 3, and no score depends on it.
     """
     from sklearn.feature_selection import RFE, chi2
     from sklearn.linear_model import RidgeClassifier

@@ -23,9 +23,14 @@ def recalls(confusion: np.ndarray) -> np.ndarray:
     return ratio(_hits(confusion), confusion.sum(axis=-1))
 
 
+def f1_scores(confusion: np.ndarray) -> np.ndarray:
+    """Of each class; NaN for one that is neither true nor predicted."""
+    return ratio(2 * _hits(confusion), confusion.sum(axis=-1) + confusion.sum(axis=-2))
+
+
 def f1_macro(confusion: np.ndarray) -> np.ndarray:
     """The mean over the classes that are true or predicted at least once, as in scikit-learn."""
-    return _mean_of_defined(ratio(2 * _hits(confusion), confusion.sum(axis=-1) + confusion.sum(axis=-2)))
+    return _mean_of_defined(f1_scores(confusion))
 
 
 def f_measure(confusion: np.ndarray) -> np.ndarray:

@@ -26,7 +26,8 @@ def scope(found: Answer) -> str:
     return f" Under {cell_words(found.conditions)}." if found.conditions else ""
 
 
-def _gaps(cube: xr.Dataset) -> str:
+def gaps(cube: xr.Dataset) -> str:
+    """The sentence that says how means allow for cells without a score."""
     if not cells.is_balanced(cube).all():
         return " Only the balanced part of this partial run counts, adjusted for its gaps."
     return "" if cells.is_ok(cube).all() else " Means are adjusted for the cells without a score."
@@ -54,7 +55,8 @@ def _dots(cube: xr.Dataset, name: str, chosen: int | None) -> list[Dot]:
     return sorted(dots, key=lambda dot: -np.nan_to_num(dot.value))
 
 
-def _ranked_choices(found: Answer) -> list[str]:
+def ranked_choices(found: Answer) -> list[str]:
+    """The factors to choose among, the one that matters most first."""
     return sorted(choices(found.cube), key=lambda name: -found.shares.get(name, 0))
 
 
@@ -62,7 +64,7 @@ def effects(found: Answer) -> Section:
     cube = found.cube
     blocks = []
     if np.isfinite(cells.effect_scores(cube)).sum() > 1:
-        dots = {n: _dots(cube, n, found.best[cells.factors(cube).index(n)]) for n in _ranked_choices(found)}
+        dots = {n: _dots(cube, n, found.best[cells.factors(cube).index(n)]) for n in ranked_choices(found)}
         ticks = score_ticks(
             [v for own in dots.values() for dot in own for v in (dot.value, dot.low, dot.high)]
         )
@@ -75,10 +77,11 @@ def effects(found: Answer) -> Section:
         f"A dot is a level's mean {metric_words(found.metric)} over the other factors. Its band runs from "
         "the level's worst cell to its best. The levels of the best choice are orange."
     )
-    return Section("Effects", "What each factor does", lead + scope(found) + _gaps(cube), blocks)
+    return Section("Effects", "What each factor does", lead + scope(found) + gaps(cube), blocks)
 
 
-def _pair_means(cube: xr.Dataset, rows: str, columns: str) -> np.ndarray:
+def pair_means(cube: xr.Dataset, rows: str, columns: str) -> np.ndarray:
+    """The mean score at each pair of levels of two factors."""
     axes = [cells.factors(cube).index(name) for name in (rows, columns)]
     means = np.clip(level_means(cells.effect_scores(cube), sorted(axes)), 0, 1)
     return means if axes[0] < axes[1] else means.T
@@ -87,7 +90,7 @@ def _pair_means(cube: xr.Dataset, rows: str, columns: str) -> np.ndarray:
 def _pair_maps(pairs: Sequence[tuple[xr.Dataset, str, str]]) -> list[Markup]:
     """Heat maps on one colour scale, each with its longer factor running down."""
     turned = [(cube, a, b) if cube.sizes[a] >= cube.sizes[b] else (cube, b, a) for cube, a, b in pairs]
-    drawn = [(cube, rows, columns, _pair_means(cube, rows, columns)) for cube, rows, columns in turned]
+    drawn = [(cube, rows, columns, pair_means(cube, rows, columns)) for cube, rows, columns in turned]
     drawn = [entry for entry in drawn if np.isfinite(entry[-1]).sum() > 1]
     if not drawn:
         return []
@@ -104,12 +107,12 @@ def _pair_maps(pairs: Sequence[tuple[xr.Dataset, str, str]]) -> list[Markup]:
 
 
 def interactions(found: Answer) -> Section:
-    pairs = [(found.cube, *pair) for pair in combinations(_ranked_choices(found)[:5], 2)]
+    pairs = [(found.cube, *pair) for pair in combinations(ranked_choices(found)[:5], 2)]
     lead = (
         f"Mean {metric_words(found.metric)} for each pair of levels. Where the rows' patterns differ, "
         "the best level of one factor depends on the other."
     )
-    lead += scope(found) + _gaps(found.cube)
+    lead += scope(found) + gaps(found.cube)
     return Section("Interactions", "How the factors combine", lead, _pair_maps(pairs))
 
 
@@ -180,7 +183,7 @@ def situations(cube: xr.Dataset, found: Answer) -> Section:
         dots = _dots(parts["protocol"].assign_attrs(metric=alone), "protocol", None)
         note = "A joint label counts as right here if its activity is."
         blocks.append(figure("protocol, on activity alone", dot_plot(dots, metric_words(alone)), note=note))
-    pairs = [(parts[name], choice, name) for choice in _ranked_choices(found) for name in parts]
+    pairs = [(parts[name], choice, name) for choice in ranked_choices(found) for name in parts]
     pairs += [(main_question(cube, free=pair), *pair) for pair in combinations(parts, 2)]
     lead = (
         "These factors change the question, so the best choice is never picked across them. "
@@ -198,11 +201,11 @@ def transfer(cube: xr.Dataset, found: Answer) -> Section:
     attribute = transfer_attribute(cube)
     if (matrix := transfer_matrix(cube)) is not None:
         parts = {f"From one {attribute} to another": matrix}
-        for name in _ranked_choices(found)[:1]:
+        for name in ranked_choices(found)[:1]:
             texts = cells.level_texts(matrix, name)[:_MAX_MAPS]
             parts = {f"{name} = {text}": cells.restrict(matrix, {name: [i]}) for i, text in enumerate(texts)}
         for title, part in parts.items():
-            means = _pair_means(part, *SIDES)
+            means = pair_means(part, *SIDES)
             if np.isfinite(means).any():
                 names = [cells.level_texts(part, side) for side in SIDES]
                 drawn = heat_map(means, names[0], names[1], limits=(0, 1), corner="trained ↓ tested →")

@@ -16,6 +16,8 @@ from harcube.report.charts import alignment_plot, bar_chart, curves, legend
 from harcube.report.markup import Section, element, figure, heat_map
 from harcube.report.scores import ranked, short_name, varied_levels
 
+_SELECT_APART = ("selector", "target", "recipe", "frame")
+_MAX_RATE_TABLES = 6
 _MAX_FEATURES = 25
 _MAX_COMPONENTS = 5
 _MAX_CHANNELS = 12
@@ -47,16 +49,28 @@ def _selection_rates(cube: xr.Dataset) -> list[Markup]:
     if "selection_rate" not in cube:
         return []
     rates = cells.grid(cube, "selection_rate")
-    names = cells.factors(cube)
     varied = varied_levels(cube)
     # The best cell of each selector and target: they select for different ends.
-    apart = {axis: entry for axis, entry in varied.items() if names[axis] in ("selector", "target", "recipe")}
-    best: dict[str, cells.Index] = {}
+    apart = {axis: entry for axis, entry in varied.items() if entry[0] in _SELECT_APART}
+    protocol = {axis: entry for axis, entry in varied.items() if entry[0] == "protocol"}
+    # With several protocols, those are the columns, as in Appendix A of Üstev (2015).
+    tables, columns = (apart, protocol) if protocol else ({}, apart)
+    best: dict[str, dict[str, cells.Index]] = {}
     for index in ranked(cube):
         if np.isfinite(rates[index]).any():
-            best.setdefault(short_name(apart, index) if apart else "kept", index)
-    if not best:
-        return []
+            title = "Selection rates" + (f" of {short_name(tables, index)}" if tables else "")
+            best.setdefault(title, {}).setdefault(short_name(columns, index) if columns else "kept", index)
+    return [
+        _rates_figure(cube, title, best[title], list(columns), with_mean=bool(protocol))
+        for title in list(best)[:_MAX_RATE_TABLES]
+    ]
+
+
+def _rates_figure(
+    cube: xr.Dataset, title: str, best: dict[str, cells.Index], apart: list[int], *, with_mean: bool
+) -> Markup:
+    """`best` holds the cell of each column, and `apart` the axes in which the columns differ."""
+    rates = cells.grid(cube, "selection_rate")
     shown = sorted(best, key=lambda name: [best[name][axis] for axis in apart])
     values = np.array([rates[best[name]] for name in shown]).T
     features = cells.level_texts(cube, "feature")
@@ -68,12 +82,15 @@ def _selection_rates(cube: xr.Dataset) -> list[Markup]:
         values = np.array([cells.mean(values[types == name], 0) for name in features])
     totals = np.nansum(values, axis=1)
     top = [i for i in np.argsort(-totals, kind="stable")[:_MAX_FEATURES] if totals[i] > 0]
+    if with_mean and len(shown) > 1:
+        values = np.column_stack([values, cells.mean(values, 1)])
+        shown.append("mean")
     drawn = heat_map(values[top], [features[i] for i in top], shown, form=".0%", limits=(0, 1))
     note = (
         f"The share of folds that kept each {what}, in {'each column’s' if apart else 'the'} best cell. "
         f"{len(top)} of the {int((totals > 0).sum())} {what}s that were ever kept."
     )
-    return [figure("Selection rates", drawn, note=note, wide=len(shown) > 6)]
+    return figure(title, drawn, note=note, wide=len(shown) > 6)
 
 
 def _ranking(cube: xr.Dataset) -> list[Markup]:

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from harcube.analysis import best, cells
 from harcube.analysis.losses import losses
 from harcube.analysis.words import counted, duration_words, metric_words
-from harcube.report import effects, learned, record, representations, scores
+from harcube.report import comparisons, effects, learned, record, representations, scores
 from harcube.report.charts import bar_chart
 from harcube.report.markup import Section, element
 
@@ -49,9 +49,11 @@ def _sections(cube: xr.Dataset, found: best.Answer) -> list[Section]:
         effects.situations(cube, found),
         effects.transfer(cube, found),
         effects.interactions(found),
+        comparisons.ranks(found),
         effects.anova(cube, found),
         scores.costs(found),
         scores.all_cells(cube, found),
+        comparisons.activities(found),
         scores.confusions(found),
         scores.subjects(found),
         scores.positions(found),
