@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,12 +14,11 @@ from harcube.outputs import MODEL, check_outputs, write_output
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
-if TYPE_CHECKING:
-    pass
-
 
 def train(
-    recipe: Annotated[str, Argument(help="A built-in recipe such as robust, a TOML file, or STUDY:best.")],
+    recipe: Annotated[
+        str, Argument(help="A built-in recipe such as phone or robust, a TOML file, or STUDY:best.")
+    ],
     *,
     out: Annotated[Path, Option(metavar="MODEL", help="The file to write, such as model.harcube.")],
     data: DataFlag = None,
@@ -56,12 +55,13 @@ def _print_card(card: Mapping[str, Any]) -> None:
     facts = {
         "recipe": card["name"],
         "data": f"{sources}: {counted(len(card['subjects']), 'subject')}; {', '.join(card['positions'])}",
-        "needs": " and ".join(card["sensors"]),
+        "needs": ", or ".join(map(" and ".join, card.get("sensor_sets", [card["sensors"]]))),
         "windows": f"{card['window_s']:g} s at {card['rate_hz']:g} Hz",
     }
     if score:
+        held_out = "datasets" if score["protocol"] == "leave_dataset_out" else "subjects"
         facts["score"] = (
-            f"macro F1 {score['f1_macro']:.3f}, accuracy {score['accuracy']:.3f} on held-out subjects "
+            f"macro F1 {score['f1_macro']:.3f}, accuracy {score['accuracy']:.3f} on held-out {held_out} "
             f"({score['folds']} folds, no smoothing)"
         )
     print_table([{"name": name, "value": value} for name, value in facts.items()], header=False)

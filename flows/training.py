@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ from harcube.storage.workspace import Workspace
 from harcube.studies.builtins import builtin_names
 from harcube.studies.plan import Plan, make_plan
 from harcube.studies.resolve import cell_settings
+from harcube.studies.scope import LEFT_OUT
 from harcube.studies.settings import Settings
 from harcube.studies.study import Study, load_study
 from harcube.tasks.training import Seen, fit_whole
@@ -88,6 +90,12 @@ def train_model(
             check_portable(cell.recipe)
             scoring = _scoring_plan(study, plan, notes) if score else None
             staging.commit()
+        for note in plan.scope.notes:
+            if note.startswith(LEFT_OUT):
+                shown.say(note)
+        # Such a classifier is calibrated on the folds that score it, so its fit does both.
+        calibration = scoring.cells[0].cell.split if scoring and cell.recipe.classifier.entry.guided else None
+        scoring = None if calibration else scoring
         cache = Cache(workspace)
         messages = list(staging.messages)
         runner = Runner(workspace, [], messages.append)
@@ -100,12 +108,21 @@ def train_model(
         recorded = {sensor for block in plan.scope.blocks_of(sample.units) for sensor in block.sensors}
         try:
             with threadpool_limits(1):
-                trained, seen = fit_whole(cache, sample, cell, tuple(sorted(recorded)))
+                trained, seen = fit_whole(
+                    cache, sample, cell, tuple(sorted(recorded)), calibration, partial(shown.show, "Training")
+                )
         except HarcubeError:
             raise
         except Exception as error:  # An estimator's own complaint, mostly about its options.
             raise HarcubeError(f"Training failed. {one_line(error)}") from error
-    card = _card(study, plan, seen, held_out, notes) | {"sensors": trained.required(recorded)}
+    if calibration and seen.held_out:
+        held_out = _calibrated_score(calibration.protocol, seen, list(trained.classes))
+    elif cell.recipe.classifier.entry.guided:
+        notes.append("Nothing was held out, so the confidence is not calibrated.")
+    card = _card(study, plan, seen, held_out, notes)
+    card["sensors"] = trained.for_sensors(recorded).required(recorded)
+    if trained.sensor_sets:
+        card["sensor_sets"] = [list(sensors) for sensors in trained.sensor_sets]
     content = bundles.to_bytes(trained, card)
     return Bundle(content, bundles.from_bytes(content), [*messages, *cache.messages])
 
@@ -170,6 +187,10 @@ def _table(study: Study) -> dict[str, Any]:
 def _scoring_plan(study: Study, plan: Plan, notes: list[str]) -> Plan | None:
     """Without smoothing, which recordings of one activity would flatter."""
     units = plan.scope.at(plan.cells[0].cell.split.positions_read)
+    is_alone = len({unit.dataset for unit in units}) == 1
+    if is_alone and study.recipe["protocol"] == "leave_dataset_out":
+        notes.append("One source cannot be left out, so the score holds out its subjects.")
+        study = _with(study, protocol="group_kfold", folds=_FOLDS)
     if len({unit.subject for unit in units}) > 1:
         return make_plan(_with(study, smoothing="none"), plan.catalogues)
     notes.append(
@@ -212,6 +233,14 @@ def _held_out(computation: Computation, runner: Runner, notes: list[str]) -> dic
     notes += outcome.details.get("notes", [])
     how = {"protocol": computation.plan.cells[0].cell.split.protocol, "folds": len(outcome.by_fold)}
     return how | _score(outcome.labels, outcome.confusion, subjects=len(outcome.by_subject))
+
+
+def _calibrated_score(protocol: str, seen: Seen, labels: list[str]) -> dict[str, Any]:
+    """With the best set of sensors. `by_fold` has every set."""
+    best = [table for table in seen.held_out if table["sensors"] == seen.held_out[0]["sensors"]]
+    confusion = np.sum([table["confusion"] for table in best], axis=0)
+    how = {"protocol": protocol, "folds": len({table["fold"] for table in best})}
+    return how | _score(labels, confusion, subjects=len(seen.subjects)) | {"by_fold": seen.held_out}
 
 
 def _score(labels: list[str], confusion: np.ndarray, *, subjects: int) -> dict[str, Any]:

@@ -17,6 +17,8 @@ from harcube.outputs import MODEL, MODEL_CARD
 from harcube.pipeline.trained import Trained
 from harcube.storage.formats import BUNDLE_FORMAT, versioned_json
 
+BUILT_IN = "phone"
+BUILT_IN_FILE = Path(__file__).with_name("phone.harcube")
 _STEPS = "steps.json"
 _ARRAYS = "arrays/"
 _DEEPEST_STEPS = 200
@@ -27,14 +29,39 @@ _MEND = "Copy or train it again."
 
 
 def load_model(path: str | Path) -> Model:
-    """The model that `harcube train` wrote."""
+    """Open a model: the built-in one, or a file that `harcube train` wrote.
+
+    Parameters
+    ----------
+    path
+        A model file, or ``"phone"`` for the built-in model. A file of that name wins.
+
+    Returns
+    -------
+    Model
+        With `labels`, `card`, `predict` and `stream`. Loading runs no code from the file.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, not a model, or from a later release.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> sorted(harcube.load_model("phone").labels)
+    ['biking', 'downstairs', 'other', 'running', 'still', 'upstairs', 'walking']
+    """
     file = Path(path).expanduser()
+    if str(path) == BUILT_IN and not file.is_file():
+        file = BUILT_IN_FILE
     try:
         with file.open("rb") as opened:
             return _read(opened, str(path))
     except OSError as error:
         raise InputError(
-            f"Cannot read the model {path}: {error.strerror}. Pass a file from `harcube train`."
+            f"Cannot read the model {path}: {error.strerror}. "
+            f"Pass a file from `harcube train`, or {BUILT_IN} for the built-in model."
         ) from error
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from harcube.evaluation.index import WindowIndex, index_windows, joined, selected
 from harcube.fingerprint import code_digest
 from harcube.recipes.recipe import Selection, digest
-from harcube.signals.recording import Recording
+from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.spec import SignalSpec
 from harcube.storage.cache import Cache, Entry
 from harcube.storage.signals import read_recordings
@@ -17,7 +17,19 @@ from harcube.tasks.job import Sample
 
 def unit_recordings(cache: Cache, unit: Unit, selection: Selection) -> list[Recording]:
     recordings = [recording for store in unit.stores for recording in read_recordings(cache.workspace, store)]
+    renames = selection.labels.get(unit.dataset, {})
+    if renames or selection.optional_sensors:
+        recordings = [_as_used(recording, renames, selection.optional_sensors) for recording in recordings]
     return selected(recordings, selection)
+
+
+def _as_used(recording: Recording, renames: dict[str, str], optional_sensors: tuple[str, ...]) -> Recording:
+    names = [renames.get(activity, activity) for activity in recording.activities]
+    activities = tuple(dict.fromkeys(filter(None, names)))
+    codes = [activities.index(name) if name else UNLABELLED for name in names]
+    absent = {name: np.zeros((len(recording), 3), np.float32) for name in optional_sensors}
+    labels = np.array([*codes, UNLABELLED])[recording.labels]
+    return replace(recording, sensors=absent | recording.sensors, labels=labels, activities=activities)
 
 
 def seeded(*content: object) -> np.random.Generator:

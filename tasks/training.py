@@ -1,17 +1,20 @@
 """Fits a recipe on all of a sample, from the cached features."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from harcube.errors import UnavailableError
+from harcube.evaluation.calibration import calibrate, confusions, held_out_scores
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.out_of_fold import fit_hmm
-from harcube.evaluation.protocols import whole_fold
+from harcube.evaluation.protocols import Fold, make_folds, whole_fold
 from harcube.pipeline.trained import Trained
-from harcube.recipes.recipe import Cell
+from harcube.recipes.recipe import Cell, Split
 from harcube.signals.catalogue import natural
 from harcube.storage.cache import Cache
 from harcube.tasks.inputs import CachedSource
@@ -27,9 +30,19 @@ class Seen:
     positions: list[str]
     windows: dict[str, int]
     """By label."""
+    held_out: list[dict[str, Any]] = field(default_factory=list)
+    """Of a model that was calibrated: the confusion matrices of the windows that calibrated it."""
 
 
-def fit_whole(cache: Cache, sample: Sample, cell: Cell, recorded: tuple[str, ...]) -> tuple[Trained, Seen]:
+def fit_whole(
+    cache: Cache,
+    sample: Sample,
+    cell: Cell,
+    recorded: tuple[str, ...],
+    calibration: Split | None = None,
+    show: Callable[[float, str], None] = lambda share, status: None,
+) -> tuple[Trained, Seen]:
+    """The folds of `calibration` score and calibrate a classifier that allows it. `show` takes progress."""
     recipe = cell.recipe
     source = CachedSource(cache, sample)
     index = window_index(cache, sample, recipe.signal)
@@ -38,11 +51,25 @@ def fit_whole(cache: Cache, sample: Sample, cell: Cell, recorded: tuple[str, ...
     codes, counts = np.unique(labels.codes[fold.train], return_counts=True)
     if len(codes) < 2:
         raise UnavailableError("train_on leaves fewer than two classes to tell apart. Widen it.")
+    folds = make_folds(index, labels, calibration, recipe.seed) if calibration else []
+
+    def announced() -> Iterator[Fold]:
+        for done, own in enumerate(folds):
+            show(done / (len(folds) + 1), f"without fold {own.name}")
+            yield own
+        show(len(folds) / (len(folds) + 1), "on all the data")
+
     with warnings.catch_warnings(action="ignore"):
+        held_out = held_out_scores(recipe, announced(), index, labels, source) if folds else None
         chain, _ = fit_model(recipe, fold, index, labels, source)
+    hmm = fit_hmm(chain, index, labels, fold.train) if recipe.smoothing == "hmm" else None
+    tables = []
+    if held_out:
+        calibrate(chain.classifier_, hmm, held_out, index, labels)
+        tables = confusions(chain.classifier_, hmm, held_out, index, labels)
     trained = Trained(
         chain=chain,
-        hmm=fit_hmm(chain, index, labels, fold.train) if recipe.smoothing == "hmm" else None,
+        hmm=hmm,
         classes=labels.classes,
         labelling=cell.labelling.model_dump(),
         recorded=recorded,
@@ -53,4 +80,4 @@ def fit_whole(cache: Cache, sample: Sample, cell: Cell, recorded: tuple[str, ...
         for name in ("subject", "position")
     )
     windows = {labels.classes[code]: int(count) for code, count in zip(codes, counts, strict=True)}
-    return trained, Seen(subjects, positions, windows)
+    return trained, Seen(subjects, positions, windows, tables)

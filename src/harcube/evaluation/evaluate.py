@@ -4,6 +4,7 @@ import hashlib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from harcube.evaluation.labels import Labels, label_windows
 from harcube.evaluation.outcome import Outcome
 from harcube.evaluation.protocols import Fold, balanced, make_folds
 from harcube.evaluation.tally import Tally
-from harcube.pipeline.chain import Memo, RecipeModel
+from harcube.evaluation.union import fit_union
+from harcube.pipeline.chain import Guidance, Memo, RecipeModel
 from harcube.pipeline.rows import Rows, Source
 from harcube.recipes.recipe import Cell, Recipe
 
@@ -24,10 +26,20 @@ def fit_model(
     """The model of a fold's training side, and the rows that it learned from."""
     rows = balanced(fold.train, index, labels, recipe.balance, recipe.seed)
     people = np.unique([recording["subject"] for recording in index.recordings], return_inverse=True)[1]
+    groups = people[index.recording]
+    if labels.labelling.union or len(fold.coarse):
+        return fit_union(recipe, replace(fold, train=rows), index, labels, source, groups)
     training = Rows(source, rows)
     outliers = Rows(source, fold.outliers)
     model = RecipeModel(recipe)
-    model.fit(training, labels.codes[rows], people[index.recording[rows]], outliers=outliers, memo=memo)
+    model.fit(
+        training,
+        labels.codes[rows],
+        groups[rows],
+        outliers=outliers,
+        memo=memo,
+        guidance=Guidance(labels.classes),
+    )
     return model, training
 
 

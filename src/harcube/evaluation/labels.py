@@ -21,6 +21,20 @@ class Labels:
     """By window; `UNSCORED` where it is unlabelled, mixed or left out."""
     is_outlier: np.ndarray
     """Unknown windows that may tune a rejector and are never scored."""
+    labelling: Labelling
+    names: np.ndarray
+    """By window: its class or its coarse label, else empty."""
+
+    @property
+    def is_coarse(self) -> np.ndarray:
+        return (self.codes == UNSCORED) & (self.names != "")
+
+    def allowed(self, rows: np.ndarray) -> np.ndarray:
+        """Rows × classes: a window's own class, or each that its coarse label leaves open."""
+        allowed = self.codes[rows, None] == np.arange(len(self.classes))
+        for name, members in self.labelling.coarse.items():
+            allowed[self.names[rows] == name] = np.isin(self.classes, members)
+        return allowed
 
     @property
     def unknown_code(self) -> int:
@@ -44,6 +58,9 @@ def label_windows(index: WindowIndex, labelling: Labelling) -> Labels:
     scored &= ~(stray & (shares > 0)).any(axis=1)
     is_outlier = scored & np.isin(activity, labelling.outliers)
     is_unknown = is_outlier | np.isin(activity, (*labelling.unknown, UNKNOWN))
+    is_coarse = scored & ~is_unknown & np.isin(activity, list(labelling.coarse))
+    scored &= ~is_coarse
+    recorded = activity
     if labelling.target != "activity":
         position = index.attribute("position")
         both = np.char.add(np.char.add(activity, "@"), position)
@@ -56,7 +73,9 @@ def label_windows(index: WindowIndex, labelling: Labelling) -> Labels:
         raise UnavailableError(f"{cause}, so there is nothing to tell apart. Add data or shorten window_s.")
     codes = np.where(scored, len(classes), UNSCORED)
     codes[known] = np.array([*map(classes.index, found)])[places]
-    return Labels(tuple(classes), codes, is_outlier)
+    usable = [name for name, members in labelling.coarse.items() if set(members) <= set(classes)]
+    names = np.where(known, activity, np.where(is_coarse & np.isin(recorded, usable), recorded, ""))
+    return Labels(tuple(classes), codes, is_outlier, labelling, names)
 
 
 def _class_of(activity: str, labelling: Labelling) -> str:

@@ -28,6 +28,8 @@ def fit_hmm(
     model: RecipeModel, index: WindowIndex, labels: Labels, train: np.ndarray
 ) -> HiddenMarkovSmoother:
     """A smoother over the model's classes, from the order of the training labels."""
+    if labels.labelling.union:
+        return HiddenMarkovSmoother().fit_evenly(len(model.classes_))
     columns = np.searchsorted(model.classes_, labels.codes[train])
     return HiddenMarkovSmoother().fit(by_run(columns, index.run[train]), len(model.classes_))
 

@@ -1,7 +1,7 @@
 """Who and what is on each side of each split."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,19 +23,26 @@ class Fold:
     train: np.ndarray
     test: np.ndarray
     outliers: np.ndarray
+    coarse: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    """Further training rows, whose labels are coarse."""
 
 
 def whole_fold(index: WindowIndex, labels: Labels, split: Split) -> Fold:
     """Every row that may be on each side, before the protocol parts them."""
-    may_train = labels.codes != UNSCORED
-    may_test = may_train & ~labels.is_outlier
+    may_train = (labels.codes != UNSCORED) | labels.is_coarse
+    may_test = (labels.codes != UNSCORED) & ~labels.is_outlier
     if split.position:
         may_test &= np.isin(index.attribute("position"), split.position)
     if split.train_on:
         may_train &= np.isin(index.attribute(split.transfer), split.train_on)
     if split.test_on:
         may_test &= np.isin(index.attribute(split.transfer), split.test_on)
-    sides = (may_train & labels.is_known, may_test, may_train & labels.is_outlier)
+    sides = (
+        may_train & labels.is_known,
+        may_test,
+        may_train & labels.is_outlier,
+        may_train & labels.is_coarse,
+    )
     return Fold("all", *map(np.flatnonzero, sides))
 
 
@@ -44,8 +51,11 @@ def make_folds(index: WindowIndex, labels: Labels, split: Split, seed: int) -> l
     known = whole.train
     tested = whole.test
     outliers = whole.outliers
+    coarse = whole.coarse
     folds = [
-        Fold(name, known[train[known]], tested[test[tested]], outliers[train[outliers]])
+        Fold(
+            name, known[train[known]], tested[test[tested]], outliers[train[outliers]], coarse[train[coarse]]
+        )
         for name, train, test in _masks(index, labels, split, np.random.default_rng(seed))
     ]
     folds = [fold for fold in folds if len(fold.test)]
@@ -159,7 +169,7 @@ def _random_splits(labels: Labels, count: int, rng: np.random.Generator, *, bala
         for rows in classes:
             size = smallest if balanced and labels.codes[rows[0]] != labels.unknown_code else len(rows)
             train[rng.permutation(rows)[: round(_TRAINING_SHARE * size)]] = True
-        yield str(repeat + 1), train, ~train
+        yield str(repeat + 1), train | labels.is_coarse, ~train
 
 
 def balanced(rows: np.ndarray, index: WindowIndex, labels: Labels, how: str, seed: int) -> np.ndarray:

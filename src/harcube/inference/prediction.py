@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _LOW_RATE_SHARE = 0.75
+# A phone asked for 15 Hz gives 14.9.
+_CLOCK_TOLERANCE = 0.98
 _Readers = Mapping[str, Callable[[], list[Recording]]]
 
 
@@ -73,8 +75,8 @@ class Model:
         return Stream(self._trained, rate_hz, start_s=start_s, smooth=smooth)
 
     def _label(self, recording: Recording, name: str, smooth: bool, timeline: Timeline) -> None:
-        trained = self._trained
-        spec = self._trained.recipe.signal
+        trained = self._trained.for_sensors(recording.sensors)
+        spec = trained.recipe.signal
         sensors = trained.usable(recording.sensors)
         runs = []
         short_s = []
@@ -105,9 +107,9 @@ class Model:
     def _rate_warnings(self, recording: Recording) -> Iterator[str]:
         model_hz = self._trained.recipe.signal.rate_hz
         own_hz = getattr(recording, "native_rates_hz", {})
-        for sensor in self._trained.required(recording.sensors):
+        for sensor in self._trained.for_sensors(recording.sensors).required(recording.sensors):
             rate_hz = min(own_hz.get(sensor, recording.rate_hz), recording.rate_hz)
-            if rate_hz < _LOW_RATE_SHARE * model_hz:
+            if rate_hz < _LOW_RATE_SHARE * model_hz * _CLOCK_TOLERANCE:
                 yield (
                     f"{sensor} was recorded at {rate_hz:.3g} Hz, far below the model's {model_hz:.3g} Hz, so "
                     f"labels may be wrong. Record faster, or train with --set recipe.rate_hz={rate_hz:.3g}."

@@ -62,6 +62,7 @@ class Stream:
         return self._advance(dict.fromkeys(self._read, np.empty((0, 3))), last=True) if is_open else []
 
     def _open(self, available: Collection[str]) -> None:
+        self._trained = self._trained.for_sensors(available)
         usable = self._trained.usable(available)
         for spec, sensors in self._trained.signals.items():
             self._streams[spec] = WindowStream(spec, sensors, self._rate_hz, usable)

@@ -19,6 +19,17 @@ Memo = dict[str, tuple[Any, float]]
 
 
 @dataclass(frozen=True)
+class Guidance:
+    """What a classifier may be told beyond each row's class."""
+
+    class_names: tuple[str, ...]
+    """By their codes."""
+    weights: np.ndarray | None = None
+    allowed: np.ndarray | None = None
+    """Rows × the classes in `y`: those that a coarse label leaves open."""
+
+
+@dataclass(frozen=True)
 class _Front:
     """Everything before the classifier, and the training data as it left there."""
 
@@ -73,6 +84,7 @@ class RecipeModel:
         *,
         outliers: Rows | None = None,
         memo: Memo | None = None,
+        guidance: Guidance | None = None,
     ) -> Self:
         recipe = self.recipe
         shared = {} if memo is None else memo
@@ -101,7 +113,8 @@ class RecipeModel:
             members = [(name, RecipeModel(member)) for name, member in recipe.members.items()]
             training = ({"members": members, "random_state": recipe.seed}, X, y, groups)
         else:
-            training = (front.context, front.table, front.y, front.groups)
+            context = front.context | {"class_names": guidance and guidance.class_names}
+            training = (context, front.table, front.y, front.groups)
         if len(self.classes_) > 1:
             classifier_key = digest(key, recipe.classifier, recipe.members, recipe.backend)
             if recipe.members and not recipe.classifier.grid:
@@ -110,6 +123,11 @@ class RecipeModel:
                 poll_key = digest(key, recipe.members, ensemble.folds, ensemble.random_state)
                 poll = stage(poll_key, lambda: ensemble._poll(X, y, groups))
                 self.classifier_ = stage(classifier_key, lambda: ensemble._fit_poll(poll))
+            elif guidance and guidance.allowed is not None:
+                guided = build(recipe.classifier, context)
+                self.classifier_ = stage(
+                    classifier_key, lambda: guided.fit(front.table, y, guidance.weights, guidance.allowed)
+                )
             else:
                 self.classifier_ = stage(classifier_key, lambda: fit_classifier(recipe, *training))
         if recipe.rejection:

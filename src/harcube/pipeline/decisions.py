@@ -42,6 +42,8 @@ class Decider:
         self._unknown_code = unknown_code
         self._smoothing = smoothing
         self._hmm = hmm.stream() if smoothing == "hmm" else None
+        self._confidence_weight = getattr(hmm, "confidence_weight_", 1.0)
+        self._alone = np.zeros((0, len(classes)))
         self._rejected = np.zeros(0, bool)
         self._voters = np.zeros(0, int)
 
@@ -54,6 +56,10 @@ class Decider:
             final = [self._hmm.push(probabilities), *([self._hmm.finish()] if last else [])]
             probabilities = np.concatenate(final)
             codes = self._classes[probabilities.argmax(axis=1)]
+            if self._confidence_weight < 1:
+                # Neighbours share their mistakes, so the smoother is surer than it should be.
+                alone, self._alone = np.split(np.vstack([self._alone, verdicts.probabilities]), [len(codes)])
+                probabilities = alone + self._confidence_weight * (probabilities - alone)
             rejected, self._rejected = np.split(np.concatenate([self._rejected, rejected]), [len(codes)])
         codes = np.where(rejected, self._unknown_code, codes).astype(int)
         if self._smoothing == "majority":

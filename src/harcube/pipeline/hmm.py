@@ -1,11 +1,9 @@
 """Hidden-Markov smoothing of a classifier's probabilities, the same in a batch and in a stream."""
 
-from collections import deque
 from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from harcube.errors import InputError
 
@@ -19,7 +17,7 @@ _EVEN_SHARE = 0.5
 _EVIDENCE_WEIGHT = 0.5
 
 
-class HiddenMarkovSmoother(BaseEstimator):
+class HiddenMarkovSmoother:
     """Gives each window the probabilities that follow from all earlier windows and `lag` later ones."""
 
     def __init__(self, *, lag: int = 4) -> None:
@@ -45,6 +43,13 @@ class HiddenMarkovSmoother(BaseEstimator):
         self.transitions_ = _shares(np.diag(stay) + (1 - stay)[:, None] * leave)
         return self
 
+    def fit_evenly(self, n_classes: int) -> Self:
+        """For sources whose protocols differ: every activity lasts as long, and any may follow it."""
+        stay = _STAY_RANGE[1]
+        same = np.eye(n_classes)
+        self.transitions_ = _shares(stay * same + (1 - stay) * _shares(1 - same))
+        return self
+
     def smooth(self, probabilities: np.ndarray) -> np.ndarray:
         """Windows × classes, for one run of windows without a gap."""
         stream = self.stream()
@@ -61,7 +66,8 @@ class SmoothingStream:
         self._transitions = transitions
         self._lag = lag
         self._expected = np.ones(len(transitions))
-        self._waiting: deque[tuple[np.ndarray, np.ndarray]] = deque()
+        self._beliefs = np.zeros((0, len(transitions)))
+        self._evidence = np.zeros((0, len(transitions)))
 
     def push(self, probabilities: np.ndarray) -> np.ndarray:
         """Takes one row or several, and returns the rows that are now final: windows × classes."""
@@ -69,31 +75,33 @@ class SmoothingStream:
         n_classes = len(self._transitions)
         if rows.shape[1:] != (n_classes,) or not np.isfinite(rows).all():
             raise InputError(f"Cannot smooth these probabilities: give {n_classes} finite numbers a window.")
-        final = []
-        for row in rows:
-            evidence = np.maximum(row, _PROBABILITY_FLOOR) ** _EVIDENCE_WEIGHT
-            belief = self._expected * evidence
-            belief /= belief.sum()
-            self._expected = belief @ self._transitions
-            self._waiting.append((belief, evidence))
-            if len(self._waiting) > self._lag:
-                final.append(self._release())
-        return np.reshape(final, (-1, n_classes))
+        evidence = np.maximum(rows, _PROBABILITY_FLOOR) ** _EVIDENCE_WEIGHT
+        beliefs = evidence.copy()
+        for belief in beliefs:
+            total = belief.dot(self._expected)
+            belief *= self._expected
+            belief /= total
+            self._expected = belief.dot(self._transitions)
+        self._beliefs = np.concatenate([self._beliefs, beliefs])
+        self._evidence = np.concatenate([self._evidence, evidence])
+        return self._release(max(len(self._beliefs) - self._lag, 0))
 
     def finish(self) -> np.ndarray:
         """Returns the rows still waiting. The next `push` starts a new run."""
-        final = [self._release() for _ in range(len(self._waiting))]
         self._expected = np.ones(len(self._transitions))
-        return np.reshape(final, (-1, len(self._transitions)))
+        return self._release(len(self._beliefs))
 
-    def _release(self) -> np.ndarray:
-        belief, _ = self._waiting.popleft()
-        future = np.ones_like(belief)
-        for _, evidence in reversed(self._waiting):
-            future = self._transitions @ (evidence * future)
-            future /= future.sum()
-        smoothed = belief * future
-        return smoothed / smoothed.sum()
+    def _release(self, count: int) -> np.ndarray:
+        future = np.ones((count, len(self._transitions)))
+        for ahead in range(self._lag, 0, -1):
+            later = self._evidence[ahead : ahead + count]
+            # Not a matrix product, whose rounding would depend on how many rows came at once.
+            terms = (later * future[: len(later)])[:, None] * self._transitions
+            future[: len(later)] = _shares(terms.sum(axis=2))
+        smoothed = _shares(self._beliefs[:count] * future)
+        self._beliefs = self._beliefs[count:]
+        self._evidence = self._evidence[count:]
+        return smoothed
 
 
 def _shares(counts: np.ndarray) -> np.ndarray:

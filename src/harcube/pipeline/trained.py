@@ -1,7 +1,8 @@
 """Everything that training leaves behind, and the features that it asks of new windows."""
 
+import copy
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +47,30 @@ class Trained:
     @cached_property
     def names_by_reader(self) -> dict[str, tuple[str, ...]]:
         return dict(zip(map(_inputs_key, self.recipe.readers()), self.input_names, strict=True))
+
+    @property
+    def sensor_sets(self) -> list[tuple[str, ...]]:
+        """The sets of sensors that it can choose among, the best first. Empty if it has no choice."""
+        recipe = self.recipe
+        is_plain = recipe.signal.frame == "device" and recipe.rejection is None
+        return getattr(self.chain.classifier_, "sensor_sets", []) if is_plain else []
+
+    def for_sensors(self, available: Collection[str]) -> "Trained":
+        """Itself, or the same model reading the best of its `sensor_sets` that is available."""
+        if not self.sensor_sets:
+            return self
+        sensors = next((own for own in self.sensor_sets if set(own) <= set(available)), None)
+        if sensors is None:
+            raise InputError(
+                f"The model needs an accelerometer (acc or linacc), and the recording has only "
+                f"{', '.join(sorted(available))}. Record it too."
+            )
+        chain = copy.copy(self.chain)
+        signal = self.recipe.signal.model_copy(update={"channels": ("xyz",)})
+        chain.recipe = self.recipe.model_copy(update={"sensors": sensors, "signal": signal})
+        chain.classifier_ = chain.classifier_.for_sensors(sensors)
+        chain.feature_names_ = chain.classifier_.channels
+        return replace(self, chain=chain, recorded=sensors, input_names=(chain.feature_names_,))
 
     def required(self, available: Collection[str]) -> list[str]:
         """The recorded sensors without which there is no prediction."""

@@ -26,6 +26,8 @@ class Kind:
     """A module that it needs, and the extra that installs it."""
     also_runs: tuple[str, ...] = ()
     """Modules that run for this part though its target does not import them."""
+    guided: bool = False
+    """Of a classifier: its `fit` takes weights and coarse labels, and `train` calibrates it."""
 
     @property
     def code(self) -> list[str]:
@@ -118,6 +120,7 @@ CLASSIFIERS = {
     "perceptron": Kind("harcube.classifiers.perceptron.PerceptronClassifier", cost=1.5),
     "pruned_tree": Kind("harcube.classifiers.pruned_tree.PrunedTreeClassifier", cost=0.6),
     "robust": Kind("harcube.classifiers.robust.RobustClassifier", cost=1),
+    "phone": Kind("harcube.classifiers.phone.PhoneClassifier", takes="windows", cost=2, guided=True),
     "cnn_a": Kind(_CNN, {"architecture": "a"}, takes="windows", cost=10, extra=("jax", "cnn")),
     "cnn_b": Kind(_CNN, {"architecture": "b"}, takes="windows", cost=30, extra=("jax", "cnn")),
     "weighted_average": Kind("harcube.pipeline.ensembles.WeightedAverage", takes="members", cost=6),

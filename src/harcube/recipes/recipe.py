@@ -96,6 +96,11 @@ class Labelling(Frozen):
     activity: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()
     outliers: tuple[str, ...] = ()
+    union: bool = False
+    """Whether training weighs the sources and classes, so that none dominates."""
+    weights: dict[str, float] = {}
+    coarse: dict[str, tuple[str, ...]] = {}
+    """Labels that say only which classes a window may be. They train, and are never scored."""
 
     def merged(self, activity: str) -> str:
         for merge in self.merges:
@@ -135,6 +140,10 @@ class Selection(Frozen):
     """Left empty, all."""
     first_seconds: float | None = None
     trim_seconds: float = 0.0
+    labels: dict[str, dict[str, str]] = {}
+    """By source, the new names of its activities. An empty one leaves the activity out."""
+    optional_sensors: tuple[str, ...] = ()
+    """They read zero where a recording lacks them."""
 
 
 def digest(*content: Any) -> str:

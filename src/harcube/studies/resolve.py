@@ -92,6 +92,9 @@ def resolve(study: Study, table: Table, data_rate_hz: float) -> Cell:
         activity=names(settings.activity, empty="all"),
         unknown=names(settings.unknown, empty="none"),
         outliers=names(settings.outliers, empty="none"),
+        union=study.data.union,
+        weights=study.data.weights,
+        coarse={name: tuple(members) for name, members in study.data.coarse.items()},
     )
     if set(labelling.unknown) & set(labelling.outliers):
         raise InputError(

@@ -1,7 +1,7 @@
 """The data of a study: several sources at one rate, with one set of labels and distinct subjects."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from harcube.errors import InputError, unknown_name
@@ -16,11 +16,22 @@ COMMON_ACTIVITIES = (
     *("lying_side", "lift_still", "lift_moving", "treadmill_flat", "treadmill_inclined", "stepper"),
     *("cross_trainer", "recumbent_bike", "rowing", "jumping", "basketball"),
     *("stand_to_sit", "sit_to_stand", "sit_to_lie", "lie_to_sit", "stand_to_lie", "lie_to_stand"),
+    *("stairs", "turning", "typing", "writing", "brushing_teeth", "clapping", "folding_clothes", "drinking"),
+    *(
+        "eating_soup",
+        "eating_chips",
+        "eating_pasta",
+        "eating_sandwich",
+        "kicking",
+        "playing_catch",
+        "dribbling",
+    ),
 )
 COMMON_POSITIONS = (
     *("pocket", "left_pocket", "right_pocket", "hand", "wrist", "upper_arm", "belt", "waist", "torso"),
     *("right_arm", "left_arm", "right_leg", "left_leg"),
 )
+LEFT_OUT = "Left out, since not every source has them"
 
 
 class Unit(Frozen):
@@ -86,6 +97,7 @@ def absent(what: str, named: Iterable[str], present: Collection[str], common: Co
 
 def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
     notes: list[str] = []
+    catalogues = _as_used(catalogues, data, notes)
     activities = _activities(catalogues, data, notes)
     positions = {position for catalogue in catalogues for position in catalogue.positions}
     if missing := absent("position", data.positions or (), positions, COMMON_POSITIONS):
@@ -112,9 +124,66 @@ def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
         activities=() if everything else tuple(activities),
         first_seconds=data.first_seconds,
         trim_seconds=data.trim_seconds,
+        labels=data.labels,
+        optional_sensors=tuple(sorted(set(data.optional_sensors))),
     )
     used = {store: blocks[store] for unit in units for store in unit.stores}
     return Scope(units, used, selection, activities, notes)
+
+
+def _as_used(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -> list[Catalogue]:
+    """With each source's activities renamed, and the optional sensors that it lacks."""
+    for name in data.labels.keys() - {catalogue.name for catalogue in catalogues}:
+        raise unknown_name("source in [data.labels]:", name, [catalogue.name for catalogue in catalogues])
+    used = []
+    for catalogue in catalogues:
+        renames = data.labels.get(catalogue.name, {})
+        absent(f"activity of {catalogue.name}:", renames, catalogue.activities, ())
+        lacking = {name for block in catalogue.blocks for name in {*data.optional_sensors} - {*block.sensors}}
+        notes += [f"{name} reads zero where {catalogue.name} lacks it." for name in sorted(lacking)]
+        parts = {
+            name: part.model_copy(
+                update={"blocks": tuple(_block_as_used(block, renames, lacking) for block in part.blocks)}
+            )
+            for name, part in catalogue.parts.items()
+            if renames or lacking
+        }
+        used.append(catalogue.model_copy(update={"parts": catalogue.parts | parts}))
+    return used
+
+
+def _block_as_used(block: Block, renames: dict[str, str], sensors: Collection[str]) -> Block:
+    recordings = []
+    for recording in block.recordings:
+        seconds: dict[str, float] = {}
+        for activity, own_s in recording.activity_seconds.items():
+            if name := renames.get(activity, activity):
+                seconds[name] = seconds.get(name, 0.0) + own_s
+        recordings.append(recording.model_copy(update={"activity_seconds": seconds}))
+    every = (*block.sensors, *sorted(set(sensors) - set(block.sensors)))
+    return block.model_copy(update={"recordings": tuple(recordings), "sensors": every})
+
+
+def _check_union(catalogues: Sequence[Catalogue], data: Data, recorded: list[str], notes: list[str]) -> None:
+    classes = set(map(_merging(data), recorded))
+    common = (*COMMON_ACTIVITIES, *data.merge, *data.coarse)
+    if data.weights and not data.union:
+        raise InputError("[data.weights] weighs a union of sources. Set data.union = true, or remove it.")
+    present = {*recorded, *classes, *(catalogue.name for catalogue in catalogues)}
+    absent("name in [data.weights]:", data.weights, present, common)
+    absent("coarse label", data.coarse, classes, common)
+    for name, members in data.coarse.items():
+        if nested := set(members) & data.coarse.keys():
+            raise InputError(
+                f"The coarse label {name} lists {min(nested)}, which is coarse too. List classes."
+            )
+        missing = absent(f"class of the coarse label {name}:", members, classes, common)
+        if missing and name in classes:
+            notes.append(f"The coarse label {name} is left out, since no class is {' or '.join(missing)}.")
+
+
+def _merging(data: Data) -> Callable[[str], str]:
+    return Labelling(merges=({name: tuple(group) for name, group in data.merge.items()},)).merged
 
 
 def _namesakes(catalogues: Sequence[Catalogue]) -> list[str]:
@@ -153,7 +222,8 @@ def _activities(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -
                 "--pattern, --manifest or --labels."
             )
     recorded = sorted({name for catalogue in catalogues for name in catalogue.activities})
-    merged = Labelling(merges=({name: tuple(group) for name, group in data.merge.items()},)).merged
+    merged = _merging(data)
+    _check_union(catalogues, data, recorded, notes)
     if data.activities:
         classes = {*recorded, *map(merged, recorded)}
         if missing := absent("activity", data.activities, classes, (*COMMON_ACTIVITIES, *data.merge)):
@@ -163,9 +233,15 @@ def _activities(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -
             if lacking := sorted({*map(merged, chosen)} - {*map(merged, catalogue.activities)}):
                 notes.append(f"{catalogue.name} has no {', '.join(lacking)}, which other sources have.")
         return chosen
+    if data.union:
+        return recorded
     common = set.intersection(*(set(map(merged, catalogue.activities)) for catalogue in catalogues))
     if not common:
-        raise InputError("The sources have no activity in common. Join their names with [data] merge.")
+        raise InputError(
+            "The sources have no activity in common. Join their names with [data] merge, or keep them all "
+            "with --set data.union=true."
+        )
+    common |= data.coarse.keys()
     if dropped := [name for name in recorded if merged(name) not in common]:
-        notes.append(f"Left out, since not every source has them: {', '.join(dropped)}.")
+        notes.append(f"{LEFT_OUT}: {', '.join(dropped)}. --set data.union=true keeps them.")
     return [name for name in recorded if merged(name) in common]

@@ -17,6 +17,7 @@ from harcube.studies.settings import Positive, Settings, Strict, checked
 Table = dict[str, Any]
 Names = Annotated[list[str], Field(min_length=1)]
 _SAFE_NAME = re.compile(r"\w[\w.+-]{0,99}")
+_LISTS_OF_DATA = ("activities", "subjects", "positions", "optional_sensors")
 OPTION_ROLES = ("features", "selector", "classifier", "rejection")
 """A key such as "classifier.C" sets one option of that part."""
 
@@ -28,6 +29,11 @@ class Data(Strict):
     first_seconds: Positive | None = None
     trim_seconds: float = Field(default=0.0, ge=0, allow_inf_nan=False)
     merge: dict[str, Names] = {}
+    union: bool = False
+    labels: dict[str, dict[str, str]] = {}
+    coarse: dict[str, Annotated[list[str], Field(min_length=2)]] = {}
+    weights: dict[str, Positive] = {}
+    optional_sensors: list[Literal["gyro", "mag"]] = []
 
 
 class Study(Strict):
@@ -177,7 +183,7 @@ def _override(table: Table, key: str, value: Any) -> None:
         inner = inner.setdefault(step, {})
         if not isinstance(inner, dict):
             raise InputError(f"Cannot set {key}: {step} is not a table.")
-    listed = path[0] == "factors" or key in ("data.activities", "data.subjects", "data.positions")
+    listed = path[0] == "factors" or key.removeprefix("data.") in _LISTS_OF_DATA
     single = listed and len(path) == 2 and value != "*" and not isinstance(value, list)
     inner[path[-1]] = [value] if single else value
     # Fixing a field ends its turn as a factor, and the other way round.

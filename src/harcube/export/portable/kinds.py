@@ -55,6 +55,7 @@ KINDS = {
     "cnn": "harcube.classifiers.cnn.CNNClassifier",
     "codebook": "harcube.features.codebook.Codebook",
     "hidden_markov": "harcube.pipeline.hmm.HiddenMarkovSmoother",
+    "phone": "harcube.classifiers.phone.PhoneClassifier",
     "raw_samples": "harcube.features.raw.RawSamples",
     "scaler": "harcube.pipeline.scaling.Scaler",
     "shape": "harcube.shape.transform.ShapeFeatures",
@@ -80,6 +81,8 @@ def check_thawed(kind: str, step: Any) -> None:
             or step.threshold_.ndim != 1
         ):
             raise damaged("its trees are not lists of nodes")
+    if kind == "phone":
+        step.predict(np.ones((1, len(step.channels), 64), np.float32))
     if kind in _TABLE_STEPS:
         if not 1 <= step.n_features_in_ <= _MOST_FEATURES:
             raise damaged("its number of features is out of range")

@@ -67,6 +67,18 @@ DATASETS: dict[str, Dataset] = {
             how_to_get="Get the Oxford step counter's validation data from its authors",
         ),
         Dataset(
+            "wisdm",
+            "WISDM 2019: 51 people, 18 activities, a phone in a trouser pocket and a watch, 20 Hz",
+            "Weiss 2019, UCI Machine Learning Repository, doi:10.24432/C5HK59; CC BY 4.0",
+            f"{_UCI}/507/wisdm+smartphone+and+smartwatch+activity+and+biometrics+dataset.zip",
+        ),
+        Dataset(
+            "sp-sw-har",
+            "Timed up-and-go tests: 23 people, short walks with turns, a phone and a watch, 100 Hz",
+            "Matey-Sanz, Casteleyn and Granell 2023, doi:10.1016/j.dib.2023.109809; CC BY 4.0",
+            how_to_get="Get it from https://doi.org/10.5281/zenodo.8398688",
+        ),
+        Dataset(
             "shoaib",
             "Sensors activity dataset: 10 people, 7 activities, phones in 5 positions, 50 Hz",
             "Shoaib, Bosch, Durmaz İncel, Scholten and Havinga 2014, Sensors 14(6); on its authors' terms",

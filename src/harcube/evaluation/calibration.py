@@ -1,0 +1,133 @@
+"""Scores a `phone` classifier on what it did not learn from, and makes its confidence fit that score."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harcube.evaluation.evaluate import fit_model
+from harcube.evaluation.index import WindowIndex
+from harcube.evaluation.labels import Labels
+from harcube.evaluation.protocols import Fold
+from harcube.evaluation.union import window_weights
+from harcube.numerics.probabilities import softmax
+from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.smoothing import by_run
+from harcube.recipes.recipe import Recipe
+
+_TEMPERATURES = np.geomspace(0.25, 4, 57)
+_NEVER = -30.0
+_BLOCK_WINDOWS = 8192
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Windows, each scored by a model that learned nothing from its fold."""
+
+    rows: np.ndarray
+    """Every window of the folds' runs, since a smoother meets the unlabelled ones too."""
+    fold: np.ndarray
+    """The fold's name."""
+    is_scored: np.ndarray
+    """Whether the window is a test window, of a class that the fold's model had learned."""
+    scores: dict[str, np.ndarray]
+    """By set of sensors: windows × the labels' classes, before the softmax."""
+
+
+def held_out_scores(
+    recipe: Recipe, folds: Iterable[Fold], index: WindowIndex, labels: Labels, source: Source
+) -> HeldOut | None:
+    """None if no fold has two classes to learn from. Each fold fits one network, whatever `n_members` is."""
+    single = recipe.classifier.model_copy(update={"options": recipe.classifier.options | {"n_members": 1}})
+    recipe = recipe.model_copy(update={"classifier": single})
+    parts = []
+    for fold in folds:
+        if len(np.unique(labels.codes[fold.train])) < 2:
+            continue
+        model, _ = fit_model(recipe, fold, index, labels, source)
+        rows = np.flatnonzero(np.isin(index.run, index.run[fold.test]))
+        scores: dict[str, np.ndarray] = {}
+        for start in range(0, len(rows), _BLOCK_WINDOWS):
+            block = slice(start, start + _BLOCK_WINDOWS)
+            windows = model.transform(Rows(source, rows[block]))
+            for sensor_set, own in model.classifier_.scores_by_sensor_set(windows).items():
+                every = scores.setdefault(sensor_set, np.full((len(rows), len(labels.classes)), _NEVER))
+                every[block, model.classes_] = own
+        is_scored = np.isin(rows, fold.test) & np.isin(labels.codes[rows], model.classes_)
+        parts.append(HeldOut(rows, np.full(len(rows), fold.name), is_scored, scores))
+    if not any(part.is_scored.any() for part in parts):
+        return None
+    sensor_sets = dict.fromkeys(name for part in parts for name in part.scores)
+    return HeldOut(
+        np.concatenate([part.rows for part in parts]),
+        np.concatenate([part.fold for part in parts]),
+        np.concatenate([part.is_scored for part in parts]),
+        # A fold that learned without a gyroscope does without it in use, too.
+        {
+            name: np.vstack([part.scores.get(name, part.scores["acc"]) for part in parts])
+            for name in sensor_sets
+        },
+    )
+
+
+def calibrate(classifier: Any, smoother: Any, held_out: HeldOut, index: WindowIndex, labels: Labels) -> None:
+    """Sets the classifier's temperatures, and how far the smoother's certainty counts in a confidence.
+
+    Both minimise the squared error of the confidence, with sources and classes weighed as in training.
+    """
+    scored = held_out.is_scored
+    true = labels.codes[held_out.rows[scored]]
+    weights = window_weights(held_out.rows[scored], index, labels)
+    places = np.arange(len(true))
+    gains = []
+    misses = []
+    for sensor_set in held_out.scores.keys() & classifier.temperatures_.keys():
+        scores = held_out.scores[sensor_set]
+        is_right = scores[scored].argmax(axis=1) == true
+        errors = [weights @ (softmax(scores[scored] / t).max(axis=1) - is_right) ** 2 for t in _TEMPERATURES]
+        temperature = classifier.temperatures_[sensor_set] = float(_TEMPERATURES[np.argmin(errors)])
+        if smoother is not None:
+            alone = softmax(scores / temperature)
+            smoothed = _smoothed(alone, smoother, classifier.classes_, held_out, index)[scored]
+            chosen = smoothed.argmax(axis=1)
+            gains.append(smoothed[places, chosen] - alone[scored][places, chosen])
+            misses.append((chosen == true) - alone[scored][places, chosen])
+    if gains:
+        weight = (weights * gains * misses).sum() / max((weights * gains * gains).sum(), 1e-12)
+        smoother.confidence_weight_ = round(float(np.clip(weight, 0, 1)), 4)
+
+
+def confusions(
+    classifier: Any, smoother: Any, held_out: HeldOut, index: WindowIndex, labels: Labels
+) -> list[dict[str, Any]]:
+    """True × predicted for each set of sensors, fold and position, without smoothing and with it."""
+    size = len(labels.classes)
+    true = labels.codes[held_out.rows]
+    position = index.attribute("position")[held_out.rows]
+    tables = []
+    for sensor_set, scores in held_out.scores.items():
+        chances = {"confusion": softmax(scores / classifier.temperatures_.get(sensor_set, 1.0))}
+        if smoother is not None:
+            chances["smoothed"] = _smoothed(
+                chances["confusion"], smoother, classifier.classes_, held_out, index
+            )
+        for fold in np.unique(held_out.fold).tolist():
+            in_fold = held_out.is_scored & (held_out.fold == fold)
+            for place in np.unique(position[in_fold]).tolist():
+                own = in_fold & (position == place)
+                table = {"sensors": sensor_set, "fold": fold, "position": place}
+                for key, values in chances.items():
+                    counts = np.bincount(true[own] * size + values[own].argmax(axis=1), minlength=size**2)
+                    table[key] = counts.reshape(size, size).tolist()
+                tables.append(table)
+    return tables
+
+
+def _smoothed(
+    chances: np.ndarray, smoother: Any, classes: np.ndarray, held_out: HeldOut, index: WindowIndex
+) -> np.ndarray:
+    smoothed = np.zeros_like(chances)
+    runs = by_run(chances[:, classes], index.run[held_out.rows])
+    smoothed[:, classes] = np.concatenate([smoother.smooth(run) for run in runs])
+    return smoothed
