@@ -6,7 +6,7 @@ STATE := $(shell (echo $(CURDIR) $(FILES); cat pyproject.toml constraints.txt) |
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
 	--config-settings editable_mode=strict --editable
 
-.PHONY: demo install dev test lint bench constraints
+.PHONY: demo install dev test lint bench lowest newest wheels constraints
 
 demo: install
 	$(BIN)/harcube run demo
@@ -27,9 +27,19 @@ lint: dev
 bench: dev
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Pins what is installed. To upgrade, empty constraints.txt and remove .venv first.
-constraints: dev
-	$(BIN)/python -m pip freeze --exclude-editable --exclude harcube > constraints.txt
+# The main commands, with the lowest or the newest dependencies that pyproject.toml allows.
+lowest newest: $(BIN)/uv
+	$(BIN)/python .ci/bounds.py $@ $(ARGS)
+
+wheels: $(BIN)/uv
+	$(BIN)/python .ci/pins.py check
+
+# Keeps the pins that still fit. ARGS=--upgrade renews them all.
+constraints: $(BIN)/uv
+	$(BIN)/python .ci/pins.py write $(ARGS)
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt uv
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("harcube needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
