@@ -1,108 +1,175 @@
 """`predict`."""
 
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
-from harcube.outputs import PLOT, WINDOWS_CSV, check_outputs, write_output
+from harcube.outputs import MODEL, PLOT, RECORDING_REPORT, WINDOWS_CSV, check_outputs, write_output
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE
 
 if TYPE_CHECKING:
-    from harcube.inference.timeline import Timeline
+    from harcube.inference.timeline import Bout, Timeline
 
-ModelArgument = Annotated[Path, Argument(help="A file from `harcube train`.")]
+_BUILT_IN = "phone"
 _LISTED_BOUTS = 40
 _LISTED_WARNINGS = 10
 
 
 def predict(
-    model: ModelArgument,
-    path: Annotated[Path, Argument(help="A recording, or a folder or archive of them.")],
+    paths: Annotated[
+        list[str],
+        Argument(
+            metavar="[MODEL] PATH",
+            help="PATH is a recording, or a folder or archive of them. MODEL is a file from `harcube train`; "
+            f"by default it is `{_BUILT_IN}`, the built-in model.",
+        ),
+    ],
     *,
     no_smooth: Annotated[bool, Option("--no-smooth", help="Label each window on its own.")] = False,
+    on_foot: Annotated[
+        str | None,
+        Option(metavar="A,B", help="The labels during which steps count, if their names do not say so."),
+    ] = None,
     out: Annotated[Path | None, Option(metavar="CSV", help="Write the windows here.")] = None,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the timeline: PNG, SVG or PDF.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="HTML", help="Write a page with the timeline, the days and the signal.")
+    ] = None,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
     options: ReadOptions,
 ) -> None:
-    """Label recordings with a model: windows, bouts and the time of each activity."""
+    """Label recordings: the time of each activity, the steps, and each day's totals."""
     from harcube.storage.bundles import load_model
 
+    model_name, path = _model_and_path(paths)
     if plot and _format(plot) not in ("png", "svg", "pdf"):
         raise InputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
-    check_outputs((out, WINDOWS_CSV), (plot, PLOT))
-    loaded = load_model(model)
-    timeline = loaded.predict(path, smooth=not no_smooth, **asdict(options))
-    written = {"out": out and _write_windows(timeline, out), "plot": plot and _write_plot(timeline, plot)}
+    if report and _format(report) not in ("html", "htm"):
+        raise InputError(f"The report is a web page, and {report} is not named as one. End its name in .html.")
+    check_outputs((out, WINDOWS_CSV), (plot, PLOT), (report, RECORDING_REPORT))
+    model = load_model(model_name)
+    labels = None if on_foot is None else [label.strip() for label in on_foot.split(",")]
+    timeline = model.predict(path, smooth=not no_smooth, on_foot=labels, **asdict(options))
+    title = Path(path).expanduser().resolve().name
+    written = {
+        "report": report and _write_report(timeline, title, model.card["name"], report),
+        "out": out and _write_windows(timeline, out),
+        "plot": plot and _write_plot(timeline, plot),
+    }
     left_out = [f"Left out {error}" for error in timeline.errors.values()]
     warn(left_out)
     if as_json:
-        print_json(
-            {
-                "windows": [window._asdict() for window in timeline.windows],
-                "bouts": [bout._asdict() for bout in timeline.bouts],
-                "activities_s": timeline.activities_s,
-                "warnings": timeline.warnings + left_out,
-                "errors": [{"recording": name, "error": error} for name, error in timeline.errors.items()],
-                **written,
-            }
-        )
+        print_json({"model": model.card["name"], **_document(timeline, left_out), **written})
         return
     warn(f"Warning: {warning}" for warning in timeline.warnings[:_LISTED_WARNINGS])
     if len(timeline.warnings) > _LISTED_WARNINGS:
         warn([f"--json lists all {len(timeline.warnings):,} warnings."])
-    _print_timeline(timeline)
-    print_lines(
-        f"{title}: {file}" for title, file in zip(("Windows", "Plot"), written.values(), strict=True) if file
-    )
+    _print_timeline(timeline, model.card["name"])
+    titles = {"out": "Windows", "plot": "Plot", "report": "Report"}
+    print_lines(f"{title}: {written[key]}" for key, title in titles.items() if written[key])
 
 
-def _format(plot: Path) -> str:
-    return plot.suffix.lower().removeprefix(".")
+def _model_and_path(paths: list[str]) -> tuple[str, str]:
+    if len(paths) > 2:
+        raise InputError(
+            f"predict takes a PATH, or a MODEL and a PATH, but got {len(paths)} paths. To label several "
+            "recordings, pass their folder."
+        )
+    if len(paths) == 2:
+        return paths[0], paths[1]
+    if _is_model(paths[0]):
+        raise InputError(f"{paths[0]} is a model. Name the recording too: harcube predict {paths[0]} PATH")
+    return builtin_model_file(), paths[0]
+
+
+def _is_model(name: str) -> bool:
+    path = Path(name).expanduser()
+    try:
+        if not path.is_file():
+            return name == _BUILT_IN and not path.exists()
+        with path.open("rb") as file:
+            return MODEL.recognises(file.read(100))
+    except OSError:
+        return False  # The reader will say what is wrong with it.
+
+
+def _format(file: Path) -> str:
+    return file.suffix.lower().removeprefix(".")
+
+
+def _document(timeline: "Timeline", left_out: list[str]) -> dict[str, Any]:
+    recordings = [
+        {"recording": recording.name, "sensors": recording.sensors, "steps": recording.steps}
+        | _start(recording.time_at(0))
+        for recording in timeline.recordings
+    ]
+    return {
+        "sensors": list(dict.fromkeys(sensor for own in timeline.recordings for sensor in own.sensors)),
+        **_start(timeline.start),
+        "windows": [window._asdict() for window in timeline.windows],
+        "bouts": [_bout_document(bout) for bout in timeline.detailed_bouts],
+        "activities_s": timeline.activities_s,
+        "untouched_s": timeline.untouched_s,
+        "steps": timeline.steps,
+        "on_foot": timeline.on_foot,
+        "days": [asdict(day) | {"date": day.date.isoformat()} for day in timeline.days],
+        "recordings": recordings,
+        "notes": timeline.notes,
+        "warnings": timeline.warnings + left_out,
+        "errors": [{"recording": name, "error": error} for name, error in timeline.errors.items()],
+    }
+
+
+def _bout_document(bout: "Bout") -> dict[str, Any]:
+    return {key: value for key, value in bout._asdict().items() if key != "start"} | _start(bout.start)
+
+
+def _start(moment: datetime | None) -> dict[str, str]:
+    return {"start": moment.isoformat(timespec="milliseconds")} if moment else {}
 
 
 def _write_windows(timeline: "Timeline", out: Path) -> str:
     from harcube.analysis.query import to_csv
 
-    return write_output(
-        out, to_csv([window._asdict() for window in timeline.windows]).encode(errors="replace"), WINDOWS_CSV
-    )
+    table = to_csv([window._asdict() for window in timeline.windows])
+    return write_output(out, table.encode(errors="replace"), WINDOWS_CSV)
 
 
 def _write_plot(timeline: "Timeline", plot: Path) -> str:
     from harcube.report.timeline import MOST_PANELS, draw
 
-    if (count := len({bout.recording for bout in timeline.bouts})) > MOST_PANELS:
+    if (count := len(timeline.recordings)) > MOST_PANELS:
         timeline.warnings.insert(0, f"The plot shows the first {MOST_PANELS} of {count:,} recordings.")
     return write_output(plot, draw(timeline, _format(plot)), PLOT)
 
 
-def _print_timeline(timeline: "Timeline") -> None:
-    from harcube.inference.timeline import clock
+def _write_report(timeline: "Timeline", title: str, model: str, report: Path) -> str:
+    from harcube.report.recording import render
 
-    several = len({bout.recording for bout in timeline.bouts}) > 1
-    print_table(
-        [
-            ({"recording": bout.recording} if several else {})
-            | {"from": clock(bout.start_s), "to": clock(bout.end_s), "activity": bout.activity}
-            | {"confidence": f"{bout.confidence:.2f}"}
-            for bout in timeline.bouts[:_LISTED_BOUTS]
-        ]
-    )
+    return write_output(report, render(timeline, title, model).encode(errors="replace"), RECORDING_REPORT)
+
+
+def _print_timeline(timeline: "Timeline", model: str) -> None:
+    from harcube.inference import tables
+
+    print_lines([f"Model {model}, from {tables.sensor_words(timeline)}.{tables.start_sentence(timeline)}"])
+    print()
+    print_table(tables.bout_rows(timeline, timeline.detailed_bouts[:_LISTED_BOUTS]))
     if len(timeline.bouts) > _LISTED_BOUTS:
         print(f"--json lists all {len(timeline.bouts):,} bouts.")
-    totals = timeline.activities_s
     print()
-    print_table(
-        [
-            {"activity": activity, "time": clock(seconds), "share": f"{seconds / sum(totals.values()):.0%}"}
-            for activity, seconds in totals.items()
-        ]
-    )
+    print_table(tables.activity_rows(timeline))
+    if days := timeline.days:
+        print("\nMinutes of each day:")
+        print_table(tables.day_rows(days))
+    if timeline.steps is not None:
+        print(f"\nSteps: {timeline.steps:,}")
+    print_lines(timeline.notes)

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from harcube.errors import HarcubeError, InputError
     from harcube.flows.api import open_cube, open_signals, read, run
+    from harcube.inference.steps import StepCounter, find_steps
     from harcube.storage.bundles import load_model
 
-__all__ = ["HarcubeError", "InputError", "load_model", "open_cube", "open_signals", "read", "run"]
+__all__ = ["HarcubeError", "InputError", "StepCounter", "find_steps", "load_model", "open_cube", "open_signals", "read", "run"]
 _MODULES = {
     "HarcubeError": "errors",
     "InputError": "errors",
+    "StepCounter": "inference.steps",
+    "find_steps": "inference.steps",
     "load_model": "storage.bundles",
     "open_cube": "flows.api",
     "open_signals": "flows.api",

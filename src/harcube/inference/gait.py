@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+LEAST_RATE_HZ = 10.0
+"""A run's steps, at up to 4 Hz, need this much."""
 _FRAME_S = 6.0
 """Three strides of a slow walk."""
 _CADENCES_HZ = np.geomspace(0.85, 4.0, 80)

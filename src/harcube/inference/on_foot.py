@@ -1,7 +1,9 @@
 """Which of a model's labels mean that the person is on foot, judged by their words."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+
+from harcube.errors import unknown_name
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _ON_FOOT = re.compile(
@@ -14,6 +16,17 @@ _DENIALS = {"no", "non", "not", "nonwalk", "nonwalking", "notwalking", "nowalk",
 def on_foot_labels(labels: Iterable[str]) -> list[str]:
     """Such as `walking`, `WALKING_UPSTAIRS`, `fastRun` and `stairs`, but not `not_walking`."""
     return [label for label in labels if is_on_foot(label)]
+
+
+def chosen_on_foot(labels: Sequence[str], named: Collection[str] | None) -> list[str]:
+    """The labels that the user has named, or else those whose words say so."""
+    if named is None:
+        return on_foot_labels(labels)
+    named = [named] if isinstance(named, str) else named
+    for name in named:
+        if name not in labels:
+            raise unknown_name("label", name, labels)
+    return [label for label in labels if label in named]
 
 
 def is_on_foot(label: str) -> bool:

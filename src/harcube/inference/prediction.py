@@ -1,14 +1,16 @@
 """A trained model as users meet it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from harcube.errors import InputError
+from harcube.inference.on_foot import chosen_on_foot
 from harcube.inference.streaming import Stream
-from harcube.inference.timeline import Timeline, bouts_of
+from harcube.inference.summary import summarise
+from harcube.inference.timeline import Timeline
 from harcube.pipeline.trained import Trained
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.options import read_options
@@ -44,13 +46,14 @@ class Model:
         return known if chain.rejector_ is None else [*known, UNKNOWN]
 
     def predict(
-        self, source: "str | PathLike[str] | xr.DataTree | xr.Dataset", *, smooth: bool = True, **options: Any
+        self, source: "str | PathLike[str] | xr.DataTree | xr.Dataset", *, smooth: bool = True, on_foot: Collection[str] | None = None, **options: Any
     ) -> Timeline:
         """Labels a file, a folder, what `harcube.read` returns, or one recording of that.
 
         `options` are those of `harcube.read`. Among several recordings, the bad ones are named in `errors`.
+        `on_foot` names the labels during which steps count; by default, those that mean walking or running.
         """
-        timeline = Timeline()
+        timeline = Timeline(on_foot=chosen_on_foot(self.labels, on_foot))
         with _opened(source, options, timeline.errors) as (readers, format):
             for part, read in readers.items():
                 recordings = []
@@ -85,18 +88,15 @@ class Model:
                 trained, recording.rate_hz, start_s=segment.start_s, smooth=smooth, recording=name
             )
             samples = {sensor: recording.sensors[sensor][segment.start : segment.stop] for sensor in sensors}
-            if windows := stream.push(**samples) + stream.finish():
-                runs.append(windows)
-            else:
+            runs.append(stream.push(**samples) + stream.finish())
+            if not runs[-1]:
                 short_s.append((segment.stop - segment.start) / recording.rate_hz)
-        if not runs:
+        if not any(runs):
             raise InputError(
                 f"It has at most {max(short_s):.3g} s without a gap, and the model needs "
                 f"{spec.window_s:g} s. Record for longer."
             )
-        for windows in runs:
-            timeline.windows += windows
-            timeline.bouts += bouts_of(windows)
+        timeline.add(summarise(recording, name, runs, sensors, timeline.on_foot), runs)
         warnings = [*recording.warnings, *trained.notes(sensors), *self._rate_warnings(recording)]
         if short_s:
             warnings.append(

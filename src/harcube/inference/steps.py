@@ -8,13 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from harcube.errors import InputError
-from harcube.inference.gait import Rhythm
+from harcube.inference.gait import LEAST_RATE_HZ, Rhythm
 from harcube.inference.on_foot import is_on_foot
 from harcube.inference.timeline import Interval, cadence_spm, change_s
 from harcube.signals.recording import GRAVITY
 
-LEAST_RATE_HZ = 10.0
-"""A run's steps, at up to 4 Hz, need this much."""
 _WORKING_HZ = 20.0
 _SAMPLES_AT_ONCE = 1 << 16
 _FRAMES_AT_ONCE = 128

@@ -1,57 +1,140 @@
-"""A picture of a timeline: a panel for each recording, a row for each activity."""
+"""A picture of a timeline: for each recording, a row for each activity and the signal beneath."""
 
 import io
 import warnings
-from typing import Any
+from datetime import UTC, timedelta
 
-from matplotlib import colormaps, rc_context
+import numpy as np
+from matplotlib import dates, rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from harcube.inference.timeline import Interval, Timeline, clock
+from harcube.inference.tables import moment_words, name_of
+from harcube.inference.timeline import Timeline, clock
 from harcube.outputs import plot_metadata
+from harcube.report.colours import activity_colours
+from harcube.report.panels import MOST_PANELS, Panel, panels_of
 
-MOST_PANELS = 24
-_ROW_IN = 0.24
-_PANEL_IN = 0.85
+__all__ = ["MOST_PANELS", "draw"]
+
 _WIDTH_IN = 11
-_DPI = 110
+_ROW_IN = 0.27
+_TITLE_IN = 0.5
+_AXIS_IN = 0.55
+_SIGNAL_IN = 1.35
+_SMALL_SIGNAL_IN = 0.6
+_CHARACTER_IN = 0.078
+_TOTALS_IN = 1.75
+_DPI = 130
 _LONGEST_LABEL = 30
-_LONGEST_TITLE = 100
+_LONGEST_TITLE = 60
+_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+_INK = "#1b2a30"
+_FAINT = "#5b6b72"
+_RULE = "#e1e7e8"
+_STYLE = {
+    "text.parse_math": False,  # Labels are the user's text.
+    "font.size": 9.5,
+    "text.color": _INK,
+    "axes.edgecolor": _RULE,
+    "axes.labelcolor": _FAINT,
+    "xtick.color": _FAINT,
+    "ytick.color": _FAINT,
+    "grid.color": _RULE,
+}
 
 
 def draw(timeline: Timeline, format: str = "png") -> bytes:
     """Of the first `MOST_PANELS` recordings. An activity has the same colour in each."""
-    by_recording: dict[str, list[Interval]] = {}
-    for bout in timeline.bouts:
-        by_recording.setdefault(bout.recording, []).append(bout)
-    shown = list(by_recording.values())[:MOST_PANELS]
-    palette = [colormaps["tab20"](shade + 2 * hue) for shade in (0, 1) for hue in range(10)]
-    colours = {name: palette[i % len(palette)] for i, name in enumerate(sorted(timeline.activities_s))}
-    rows = [len({bout.activity for bout in bouts}) for bouts in shown]
-    # Labels are the user's text: never mathematics, and perhaps in a script that the font lacks.
-    with rc_context({"text.parse_math": False, "font.size": 9}), warnings.catch_warnings(action="ignore"):
-        figure = Figure((_WIDTH_IN, _ROW_IN * sum(rows) + _PANEL_IN * len(rows)), layout="constrained")
-        panels = figure.subplots(len(shown), squeeze=False, height_ratios=rows)[:, 0]
-        for panel, bouts in zip(panels, shown, strict=True):
-            _draw_recording(panel, bouts, colours)
+    panels = panels_of(timeline)
+    colours = activity_colours([*timeline.activities_s, *(name for panel in panels for name in panel.totals_s)])
+    signal_in = _SIGNAL_IN if len(panels) <= 3 else _SMALL_SIGNAL_IN
+    heights_in = [(_ROW_IN * len(panel.totals_s), signal_in * bool(panel.traces)) for panel in panels]
+    height_in = sum(_TITLE_IN + rows_in + own_in + _AXIS_IN for rows_in, own_in in heights_in)
+    left_in = 0.3 + _CHARACTER_IN * min(max(10, *map(len, colours)), _LONGEST_LABEL)
+
+    def axes(top_in: float, own_in: float) -> Axes:
+        width_in = _WIDTH_IN - left_in - _TOTALS_IN
+        return figure.add_axes(
+            (left_in / _WIDTH_IN, 1 - (top_in + own_in) / height_in, width_in / _WIDTH_IN, own_in / height_in)
+        )
+
+    # Matplotlib warns of labels in a script that its font lacks.
+    with rc_context(_STYLE), warnings.catch_warnings(action="ignore"):
+        figure = Figure((_WIDTH_IN, height_in))
+        top_in = _TITLE_IN
+        for panel, (rows_in, own_in) in zip(panels, heights_in, strict=True):
+            parts = [axes(top_in, rows_in)]
+            _draw_activities(parts[0], panel, colours)
+            if panel.traces:
+                parts.append(axes(top_in + rows_in + 0.08, own_in - 0.08))
+                _draw_signal(parts[1], panel, colours)
+            _draw_time(parts, panel)
+            top_in += rows_in + own_in + _AXIS_IN + _TITLE_IN
         figure.savefig(picture := io.BytesIO(), format=format, dpi=_DPI, metadata=plot_metadata(format))
     return picture.getvalue()
 
 
-def _draw_recording(panel: Any, bouts: list[Interval], colours: dict[str, Any]) -> None:
-    end_s = max(bout.end_s for bout in bouts)
-    unit, size_s = ("hours", 3600) if end_s > 3 * 3600 else ("minutes", 60) if end_s > 180 else ("seconds", 1)
-    totals = Timeline(bouts=bouts).activities_s
-    for row, activity in enumerate(totals):
-        spans = [
-            (b.start_s / size_s, (b.end_s - b.start_s) / size_s) for b in bouts if b.activity == activity
-        ]
+def _draw_activities(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    totals = panel.totals_s
+    for row, (name, seconds) in enumerate(totals.items()):
+        bars = [(start_s, end_s - start_s) for start_s, end_s in panel.times_of(name)]
         # The edge keeps a short bout of a long recording visible.
-        panel.broken_barh(spans, (row - 0.4, 0.8), color=colours[activity], linewidth=0.3)
-    labels = [f"{activity[:_LONGEST_LABEL]}  {clock(seconds)}" for activity, seconds in totals.items()]
-    panel.set_yticks(range(len(totals)), labels)
-    panel.set(xlim=(0, end_s / size_s), ylim=(len(totals) - 0.5, -0.5), xlabel=unit, axisbelow=True)
-    panel.set_title(bouts[0].recording[-_LONGEST_TITLE:], loc="left")
-    panel.tick_params(axis="y", length=0)
-    panel.grid(axis="x", color="0.9")
-    panel.spines[["top", "right", "left"]].set_visible(False)
+        axes.broken_barh(bars, (row - 0.36, 0.72), color=colours[name], linewidth=0.3)
+        steps = f"{panel.steps[name]:,} steps" if panel.steps[name] else ""
+        for words, right_pt, colour in ((clock(seconds), 48, _INK), (steps, 119, _FAINT)):
+            place = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+            axes.annotate(words, (1, row), (right_pt, 0), ha="right", va="center", color=colour, **place)
+    axes.set_yticks(range(len(totals)), [name[:_LONGEST_LABEL] for name in totals], color=_INK)
+    axes.set_ylim(len(totals) - 0.5, -0.5)
+    axes.set_title(panel.name[-_LONGEST_TITLE:], loc="left", weight="bold", size=11)
+    facts = [moment_words(panel.start) if panel.start else "", panel.steps.total() and f"{panel.steps.total():,} steps"]
+    axes.set_title("  ·  ".join(filter(None, facts)), loc="right", color=_FAINT, size=9.5)
+
+
+def _draw_signal(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
+    """Each piece of the outline has the colour of its activity."""
+    starts_s = [span.start_s for span in panel.spans]
+    span_colours = np.array([colours.get(name_of(span), _RULE) for span in panel.spans])
+    times_s = np.concatenate([s + (np.arange(len(t.low)) + 0.5) * t.step_s for s, t in panel.traces])
+    # Each piece reaches its neighbour, so that a fine outline is a line without breaks.
+    low = np.concatenate([np.minimum(t.low, np.r_[t.high[1:], t.high[-1]]) for _, t in panel.traces])
+    high = np.concatenate([np.maximum(t.high, np.r_[t.low[1:], t.low[-1]]) for _, t in panel.traces])
+    own = span_colours[np.searchsorted(starts_s, times_s, side="right") - 1]
+    limit = panel.signal_limit
+    for colour in dict.fromkeys(own):
+        is_own = own == colour
+        gaps = np.full(is_own.sum(), np.nan)
+        x = np.column_stack([times_s[is_own], times_s[is_own], gaps]).ravel()
+        y = np.column_stack([low[is_own] - limit / 400, high[is_own] + limit / 400, gaps]).ravel()
+        axes.plot(x, y, color=colour, linewidth=0.6, solid_capstyle="round", snap=False, rasterized=True)
+    axes.set(ylim=(0, limit), ylabel="m/s²")
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5], integer=True))
+
+
+def _draw_time(parts: list[Axes], panel: Panel) -> None:
+    step_s = next((step for step in _TICK_STEPS_S if panel.end_s <= 10 * step), panel.end_s // 86_400 * 8640)
+    for axes in parts:
+        axes.xaxis.set_major_locator(MultipleLocator(step_s))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock(seconds)))
+        if panel.clock_start:
+            axes.set_xticks(*_clock_ticks(panel))
+        axes.set(xlim=(0, panel.end_s), axisbelow=True)
+        axes.tick_params(length=0, pad=5, labelbottom=axes is parts[-1])
+        axes.grid(axis="x")
+        axes.spines[["top", "right", "left"]].set_visible(False)
+    elapsed = "hours:minutes:seconds" if panel.end_s >= 3600 else "minutes:seconds"
+    parts[-1].set_xlabel("time of day" if panel.clock_start else elapsed, size=8.5)
+
+
+def _clock_ticks(panel: Panel) -> tuple[list[float], list[str]]:
+    assert panel.clock_start
+    zone = panel.clock_start.tzinfo or UTC
+    start = panel.clock_start.replace(tzinfo=zone).astimezone(UTC)
+    locator = dates.AutoDateLocator(tz=zone, minticks=4, maxticks=10)
+    moments = dates.num2date(locator.tick_values(start, start + timedelta(seconds=panel.end_s)), zone)
+    return (
+        [(moment - start).total_seconds() for moment in moments],
+        [f"{moment:%H:%M}" if moment.hour or moment.minute else f"{moment:%a %d %b}" for moment in moments],
+    )

@@ -1,0 +1,95 @@
+"""How much the phone moved: when it lay untouched, and an outline of the signal to draw."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_BLOCK_S = 2.0
+"""About half a breath, so that breathing moves the blocks' means."""
+_MOST_NOISE = 0.13
+"""m/s², 13 mg: the limit of van Hees et al. 2013 for an accelerometer that is not worn."""
+_MOST_DRIFT = 0.02
+"""m/s², beyond what noise explains: a tilt of an eighth of a degree."""
+_NOISE_RANGE = 6.0
+"""The range of some dozens of means of pure noise, in their standard errors."""
+_FLAT_DEGREES = 6.0
+_FLAT_S = 10.0
+_TILTED_S = 120.0
+"""A resting person can hold that still for a minute, but hardly with the phone level."""
+_MOST_LINEAR_NOISE = 0.02
+"""m/s². Without gravity no tilt shows, and only a quiet sensor tells a table from a lap."""
+_SAMPLES_AT_ONCE = 1 << 16
+_TRACE_POINTS = 6000
+_TRACE_STEP_S = (0.04, 15.0)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The least and the greatest magnitude of acceleration in each `step_s`, in m/s²."""
+
+    step_s: float
+    low: np.ndarray
+    high: np.ndarray
+
+
+def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> list[tuple[float, float]]:
+    """The seconds, from the first sample, between which the phone lay on something and nobody moved it."""
+    size = max(2, round(_BLOCK_S * rate_hz))
+    if len(vectors) < size:
+        return []
+    means, noise = map(np.concatenate, zip(*_block_statistics(vectors, size), strict=True))
+    block_s = size / rate_hz
+    is_quiet = noise < (_MOST_NOISE if has_gravity else _MOST_LINEAR_NOISE)
+    tolerance = _MOST_DRIFT + _NOISE_RANGE * noise / math.sqrt(size)
+    is_untouched = _held(means, tolerance, is_quiet, round(_TILTED_S / block_s))
+    if has_gravity:
+        is_flat = np.abs(means[:, 2]) > math.cos(math.radians(_FLAT_DEGREES)) * np.linalg.norm(means, axis=1)
+        is_untouched |= _held(means, tolerance, is_quiet & is_flat, round(_FLAT_S / block_s))
+    edges = np.flatnonzero(np.diff(is_untouched, prepend=False, append=False))
+    edges_s = np.where(edges == len(means), len(vectors), edges * size) / rate_hz
+    return [(start_s, end_s) for start_s, end_s in edges_s.reshape(-1, 2).tolist()]
+
+
+def _block_statistics(vectors: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each block's mean, and the largest standard deviation of its axes."""
+    for blocks in _pieces(vectors[: len(vectors) // size * size], size):
+        by_axis = np.ascontiguousarray(blocks.T).reshape(3, -1, size)
+        means = by_axis.mean(axis=2)
+        deviations = by_axis - means[..., None]
+        yield means.T, np.sqrt(np.einsum("abs,abs->ab", deviations, deviations).max(axis=0) / size)
+
+
+def _held(means: np.ndarray, tolerance: np.ndarray, is_candidate: np.ndarray, length: int) -> np.ndarray:
+    """Which blocks lie in a run of `length` candidates whose means all stay within the least tolerance."""
+    length = max(2, length)
+    if len(means) < length or not is_candidate.any():
+        return np.zeros(len(means), bool)
+    drift = np.max([np.ptp(sliding_window_view(axis, length), axis=1) for axis in means.T.copy()], axis=0)
+    allowed = sliding_window_view(np.where(is_candidate, tolerance, -1), length).min(axis=1)
+    return np.convolve(drift <= allowed, np.ones(length)) > 0
+
+
+def trace_step_s(duration_s: float) -> float:
+    """Single steps show in a short recording, and a week takes under 200 KB."""
+    return float(np.clip(duration_s / _TRACE_POINTS, *_TRACE_STEP_S))
+
+
+def trace(vectors: np.ndarray, rate_hz: float, step_s: float) -> Trace:
+    size = max(1, round(step_s * rate_hz))
+    low = []
+    high = []
+    for piece in _pieces(vectors, size):
+        squares = sum(axis * axis for axis in piece.T)
+        firsts = np.arange(0, len(piece), size)
+        low.append(np.minimum.reduceat(squares, firsts))
+        high.append(np.maximum.reduceat(squares, firsts))
+    return Trace(size / rate_hz, np.sqrt(np.concatenate(low)), np.sqrt(np.concatenate(high)))
+
+
+def _pieces(vectors: np.ndarray, size: int) -> Iterator[np.ndarray]:
+    """Whole multiples of `size`, small enough for the processor's cache."""
+    length = size * max(1, _SAMPLES_AT_ONCE // size)
+    return (vectors[first : first + length] for first in range(0, len(vectors), length))

@@ -1,0 +1,73 @@
+"""What the plot and the report draw of one recording."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import groupby
+
+import numpy as np
+
+from harcube.inference.days import Span, State, spans_of
+from harcube.inference.movement import Trace
+from harcube.inference.tables import name_of, steps_by_activity, totals_s
+from harcube.inference.timeline import LabelledRecording, Timeline
+
+MOST_PANELS = 24
+_CLOCK_AXIS_FROM_S = 600
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Times are seconds on the recording's own clock."""
+
+    name: str
+    spans: list[Span]
+    start: datetime | None = None
+    has_pauses: bool = False
+    steps: Counter[str] = field(default_factory=Counter)
+    traces: list[tuple[float, Trace]] = field(default_factory=list)
+    """Each with the time at which it begins."""
+
+    @property
+    def end_s(self) -> float:
+        return max(span.end_s for span in self.spans)
+
+    @property
+    def clock_start(self) -> datetime | None:
+        """Where the axis shows the time of day: not for a short recording, nor one whose clock paused."""
+        return None if self.has_pauses or self.end_s < _CLOCK_AXIS_FROM_S else self.start
+
+    @property
+    def totals_s(self) -> dict[str, float]:
+        return totals_s(self.spans)
+
+    @property
+    def signal_limit(self) -> float:
+        """m/s², a multiple of 5 above all but the rarest knocks."""
+        highs = np.concatenate([trace.high for _, trace in self.traces])
+        return 5.0 * (float(np.percentile(highs, 99.8)) // 5 + 1)
+
+    def times_of(self, name: str) -> list[tuple[float, float]]:
+        return [(span.start_s, span.end_s) for span in self.spans if name_of(span) == name]
+
+
+def panels_of(timeline: Timeline) -> list[Panel]:
+    """Of the first `MOST_PANELS` recordings."""
+    if timeline.recordings:
+        return [_panel(recording) for recording in timeline.recordings[:MOST_PANELS]]
+    return [
+        Panel(name, [Span(bout.start_s, bout.end_s, State.CARRIED, bout.activity) for bout in bouts])
+        for name, bouts in groupby(timeline.bouts, key=lambda bout: bout.recording)
+    ][:MOST_PANELS]
+
+
+def _panel(recording: LabelledRecording) -> Panel:
+    stretches = recording.stretches
+    return Panel(
+        name=recording.name,
+        spans=[span for stretch in stretches for span in spans_of(stretch)],
+        start=recording.time_at(0),
+        has_pauses=any(stretch.paused_s for stretch in stretches),
+        steps=steps_by_activity(recording.bouts()),
+        traces=[(stretch.start_s, stretch.trace) for stretch in stretches if stretch.trace],
+    )
