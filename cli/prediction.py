@@ -53,9 +53,11 @@ def predict(
     if plot and _format(plot) not in ("png", "svg", "pdf"):
         raise InputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
     if report and _format(report) not in ("html", "htm"):
-        raise InputError(f"The report is a web page, and {report} is not named as one. End its name in .html.")
+        raise InputError(
+            f"The report is a web page, and {report} is not named as one. End its name in .html."
+        )
     check_outputs((out, WINDOWS_CSV), (plot, PLOT), (report, RECORDING_REPORT))
-    model = load_model(model_name)
+    model = load_model(_BUILT_IN if model_name is None else model_name)
     labels = None if on_foot is None else [label.strip() for label in on_foot.split(",")]
     timeline = model.predict(path, smooth=not no_smooth, on_foot=labels, **asdict(options))
     title = Path(path).expanduser().resolve().name
@@ -77,7 +79,7 @@ def predict(
     print_lines(f"{title}: {written[key]}" for key, title in titles.items() if written[key])
 
 
-def _model_and_path(paths: list[str]) -> tuple[str, str]:
+def _model_and_path(paths: list[str]) -> tuple[str | None, str]:
     if len(paths) > 2:
         raise InputError(
             f"predict takes a PATH, or a MODEL and a PATH, but got {len(paths)} paths. To label several "
@@ -87,7 +89,7 @@ def _model_and_path(paths: list[str]) -> tuple[str, str]:
         return paths[0], paths[1]
     if _is_model(paths[0]):
         raise InputError(f"{paths[0]} is a model. Name the recording too: harcube predict {paths[0]} PATH")
-    return builtin_model_file(), paths[0]
+    return None, paths[0]
 
 
 def _is_model(name: str) -> bool:
@@ -144,7 +146,8 @@ def _write_windows(timeline: "Timeline", out: Path) -> str:
 
 
 def _write_plot(timeline: "Timeline", plot: Path) -> str:
-    from harcube.report.timeline import MOST_PANELS, draw
+    from harcube.report.panels import MOST_PANELS
+    from harcube.report.timeline import draw
 
     if (count := len(timeline.recordings)) > MOST_PANELS:
         timeline.warnings.insert(0, f"The plot shows the first {MOST_PANELS} of {count:,} recordings.")

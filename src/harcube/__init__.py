@@ -12,7 +12,17 @@ if TYPE_CHECKING:
     from harcube.inference.steps import StepCounter, find_steps
     from harcube.storage.bundles import load_model
 
-__all__ = ["HarcubeError", "InputError", "StepCounter", "find_steps", "load_model", "open_cube", "open_signals", "read", "run"]
+__all__ = [
+    "HarcubeError",
+    "InputError",
+    "StepCounter",
+    "find_steps",
+    "load_model",
+    "open_cube",
+    "open_signals",
+    "read",
+    "run",
+]
 _MODULES = {
     "HarcubeError": "errors",
     "InputError": "errors",

@@ -149,8 +149,8 @@ def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
         calendar.days += _days(once, subject, any(recording.step_sensor for recording in own))
     if overlap_s >= 1:
         calendar.notes.append(
-            f"Recordings overlap by {overlap_s:,.0f} s. The days count that time and its steps once; the other "
-            "totals count every recording. If they are of several people, name them with --pattern."
+            f"Recordings overlap by {overlap_s:,.0f} s. The days count that time and its steps once; the "
+            "other totals count every recording. If they are of several people, name them with --pattern."
         )
     calendar.notes = list(dict.fromkeys(calendar.notes))
     return calendar

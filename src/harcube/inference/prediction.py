@@ -46,7 +46,12 @@ class Model:
         return known if chain.rejector_ is None else [*known, UNKNOWN]
 
     def predict(
-        self, source: "str | PathLike[str] | xr.DataTree | xr.Dataset", *, smooth: bool = True, on_foot: Collection[str] | None = None, **options: Any
+        self,
+        source: "str | PathLike[str] | xr.DataTree | xr.Dataset",
+        *,
+        smooth: bool = True,
+        on_foot: Collection[str] | None = None,
+        **options: Any,
     ) -> Timeline:
         """Labels a file, a folder, what `harcube.read` returns, or one recording of that.
 

@@ -74,7 +74,7 @@ def bout_rows(timeline: Timeline, bouts: Sequence[Bout]) -> list[Row]:
     return _without_empty_columns(
         {
             "recording": bout.recording if len(timeline.recordings) > 1 else None,
-            "clock": bout.start and bout.start.strftime(clock_form),
+            "clock": bout.start.strftime(clock_form) if bout.start else None,
             "from": clock(bout.start_s),
             "to": clock(bout.end_s),
             "activity": bout.activity,
@@ -96,7 +96,10 @@ def day_rows(days: Sequence[Day]) -> list[Row]:
     for day in days:
         row: Row = {"subject": day.subject, "day": day_words(day), "steps": day.steps}
         # The space keeps a label such as `steps` from taking another column's place.
-        minutes = {f"{name} " if name in row else name: day.activities_min.get(name, 0) for name, _ in totals.most_common()}
+        minutes = {
+            f"{name} " if name in row else name: day.activities_min.get(name, 0)
+            for name, _ in totals.most_common()
+        }
         minutes[UNTOUCHED] = day.untouched_min
         if any(other.unlabelled_min >= 1 for other in days):
             minutes["no label"] = day.unlabelled_min

@@ -171,7 +171,9 @@ class Timeline:
     def untouched_s(self) -> float:
         """Seconds for which the phone lay untouched."""
         stretches = (stretch for recording in self.recordings for stretch in recording.stretches)
-        return round(sum((end - start for stretch in stretches for start, end in stretch.untouched_s), 0.0), 3)
+        return round(
+            sum((end - start for stretch in stretches for start, end in stretch.untouched_s), 0.0), 3
+        )
 
     @property
     def start(self) -> datetime | None:

@@ -21,5 +21,7 @@ _SPARE = ("#2f6fb7", "#e58a2f", "#8c5a44", "#54b6d6", "#b3312c", "#3b4a52", "#a9
 def activity_colours(labels: Iterable[str]) -> dict[str, str]:
     """As `#rrggbb`. The built-in model's labels always have the same; others take theirs by name order."""
     labels = sorted(set(labels))
-    spare = cycle([*_SPARE, *(colour for label, colour in _USUAL.items() if label not in {*labels, UNTOUCHED})])
+    spare = cycle(
+        [*_SPARE, *(colour for label, colour in _USUAL.items() if label not in {*labels, UNTOUCHED})]
+    )
     return {label: _USUAL.get(label) or next(spare) for label in labels}

@@ -3,6 +3,7 @@
 import io
 import warnings
 from datetime import UTC, timedelta
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, rc_context
@@ -14,9 +15,7 @@ from harcube.inference.tables import moment_words, name_of
 from harcube.inference.timeline import Timeline, clock
 from harcube.outputs import plot_metadata
 from harcube.report.colours import activity_colours
-from harcube.report.panels import MOST_PANELS, Panel, panels_of
-
-__all__ = ["MOST_PANELS", "draw"]
+from harcube.report.panels import Panel, panels_of
 
 _WIDTH_IN = 11
 _ROW_IN = 0.27
@@ -30,10 +29,11 @@ _DPI = 130
 _LONGEST_LABEL = 30
 _LONGEST_TITLE = 60
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+_BREAK = np.full((3, 1), np.nan)
 _INK = "#1b2a30"
 _FAINT = "#5b6b72"
 _RULE = "#e1e7e8"
-_STYLE = {
+_STYLE: Any = {
     "text.parse_math": False,  # Labels are the user's text.
     "font.size": 9.5,
     "text.color": _INK,
@@ -48,7 +48,9 @@ _STYLE = {
 def draw(timeline: Timeline, format: str = "png") -> bytes:
     """Of the first `MOST_PANELS` recordings. An activity has the same colour in each."""
     panels = panels_of(timeline)
-    colours = activity_colours([*timeline.activities_s, *(name for panel in panels for name in panel.totals_s)])
+    colours = activity_colours(
+        [*timeline.activities_s, *(name for panel in panels for name in panel.totals_s)]
+    )
     signal_in = _SIGNAL_IN if len(panels) <= 3 else _SMALL_SIGNAL_IN
     heights_in = [(_ROW_IN * len(panel.totals_s), signal_in * bool(panel.traces)) for panel in panels]
     height_in = sum(_TITLE_IN + rows_in + own_in + _AXIS_IN for rows_in, own_in in heights_in)
@@ -84,12 +86,15 @@ def _draw_activities(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         axes.broken_barh(bars, (row - 0.36, 0.72), color=colours[name], linewidth=0.3)
         steps = f"{panel.steps[name]:,} steps" if panel.steps[name] else ""
         for words, right_pt, colour in ((clock(seconds), 48, _INK), (steps, 119, _FAINT)):
-            place = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
+            place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
             axes.annotate(words, (1, row), (right_pt, 0), ha="right", va="center", color=colour, **place)
     axes.set_yticks(range(len(totals)), [name[:_LONGEST_LABEL] for name in totals], color=_INK)
     axes.set_ylim(len(totals) - 0.5, -0.5)
     axes.set_title(panel.name[-_LONGEST_TITLE:], loc="left", weight="bold", size=11)
-    facts = [moment_words(panel.start) if panel.start else "", panel.steps.total() and f"{panel.steps.total():,} steps"]
+    facts = [
+        moment_words(panel.start) if panel.start else "",
+        f"{panel.steps.total():,} steps" if panel.steps.total() else "",
+    ]
     axes.set_title("  ·  ".join(filter(None, facts)), loc="right", color=_FAINT, size=9.5)
 
 
@@ -97,19 +102,18 @@ def _draw_signal(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
     """Each piece of the outline has the colour of its activity."""
     starts_s = [span.start_s for span in panel.spans]
     span_colours = np.array([colours.get(name_of(span), _RULE) for span in panel.spans])
-    times_s = np.concatenate([s + (np.arange(len(t.low)) + 0.5) * t.step_s for s, t in panel.traces])
-    # Each piece reaches its neighbour, so that a fine outline is a line without breaks.
-    low = np.concatenate([np.minimum(t.low, np.r_[t.high[1:], t.high[-1]]) for _, t in panel.traces])
-    high = np.concatenate([np.maximum(t.high, np.r_[t.low[1:], t.low[-1]]) for _, t in panel.traces])
+    outlines = []
+    for start_s, trace in panel.traces:
+        middles_s = start_s + (np.arange(len(trace.low)) + 0.5) * trace.step_s
+        outlines += [np.array([middles_s, trace.low, trace.high]), _BREAK]
+    times_s, low, high = np.hstack(outlines)
     own = span_colours[np.searchsorted(starts_s, times_s, side="right") - 1]
-    limit = panel.signal_limit
     for colour in dict.fromkeys(own):
-        is_own = own == colour
-        gaps = np.full(is_own.sum(), np.nan)
-        x = np.column_stack([times_s[is_own], times_s[is_own], gaps]).ravel()
-        y = np.column_stack([low[is_own] - limit / 400, high[is_own] + limit / 400, gaps]).ravel()
-        axes.plot(x, y, color=colour, linewidth=0.6, solid_capstyle="round", snap=False, rasterized=True)
-    axes.set(ylim=(0, limit), ylabel="m/s²")
+        reaches_next = (own == colour) | (np.roll(own, 1) == colour)
+        axes.fill_between(
+            times_s, low, high, where=reaches_next, color=colour, linewidth=0.6, rasterized=True
+        )
+    axes.set(ylim=(0, panel.signal_limit), ylabel="m/s²")
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5], integer=True))
 
 

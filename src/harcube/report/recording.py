@@ -1,0 +1,163 @@
+"""Labelled recordings as one HTML file that needs no network."""
+
+from collections.abc import Mapping, Sequence
+
+from markupsafe import Markup
+
+from harcube.inference import tables
+from harcube.inference.days import calendar_of
+from harcube.inference.timeline import Bout, Timeline
+from harcube.outputs import RECORDING_REPORT_MARK
+from harcube.report.colours import activity_colours
+from harcube.report.markup import Section, element, figure, table
+from harcube.report.panels import panels_of
+from harcube.report.strips import days_chart, recording_chart
+from harcube.report.templating import asset, fill
+
+_SIGNAL_POINTS = 24_000
+"""On the whole page. A week then has one for each half minute."""
+_LISTED_BOUTS = 60
+_LISTED_WARNINGS = 10
+_DRAWN_DAYS = 62
+_TEXT_COLUMNS = ("subject", "day", "recording", "clock", "from", "to", "activity")
+
+
+def render(timeline: Timeline, name: str, model: str) -> str:
+    """The totals, then the days, the timeline of each recording with its signal, and the bouts."""
+    totals_s = tables.overall_s(timeline)
+    palette = activity_colours([*timeline.activities_s, *totals_s])
+    colours = {activity: palette[activity] for activity in totals_s}
+    bouts = timeline.detailed_bouts
+    sections = [_days(timeline, colours), _timelines(timeline, colours), _bouts(timeline, bouts)]
+    facts = [f"model {model}", tables.sensor_words(timeline)]
+    if timeline.start:
+        facts.append(f"from {tables.moment_words(timeline.start)}")
+    return fill(
+        "recording.html",
+        mark=Markup(RECORDING_REPORT_MARK),
+        name=name,
+        facts=facts,
+        caveats=_caveats(timeline),
+        cards=_cards(timeline, bouts, totals_s, colours),
+        sections=[section for section in sections if section.blocks],
+        style=asset("style.css") + asset("recording.css"),
+        script=asset("zoom.js"),
+    )
+
+
+def _caveats(timeline: Timeline) -> list[str]:
+    warnings = [f"Left out {error}" for error in timeline.errors.values()] + timeline.warnings
+    if len(warnings) > _LISTED_WARNINGS:
+        warnings[_LISTED_WARNINGS:] = [f"predict --json lists all {len(warnings):,} warnings."]
+    return timeline.notes + warnings
+
+
+def _cards(
+    timeline: Timeline, bouts: Sequence[Bout], totals_s: Mapping[str, float], colours: Mapping[str, str]
+) -> list[Markup]:
+    cards = []
+    if timeline.steps is not None:
+        on_foot_s = sum(totals_s.get(label, 0) for label in timeline.on_foot)
+        caption = f"in {_duration(on_foot_s)} on foot"
+        if timed := [(bout.steps or 0, bout.cadence_spm) for bout in bouts if bout.cadence_spm]:
+            stepping_min = sum(steps / cadence for steps, cadence in timed)
+            caption += f", at {sum(steps for steps, _ in timed) / stepping_min:.0f} a minute"
+        cards.append(_card("Steps", _big(f"{timeline.steps:,}", caption), kind="lead"))
+    count = len(timeline.recordings)
+    caption = f"in {count:,} recordings" if count > 1 else "in one recording"
+    if timeline.untouched_s:
+        caption += f"; the phone lay untouched for {_duration(timeline.untouched_s)} of it"
+    cards.append(_card("Labelled", _big(_duration(sum(totals_s.values())), caption)))
+    longest_s = max(totals_s.values())
+    shares = (
+        element("dt", activity)
+        + element(
+            "dd",
+            element("i", style=f"width:{0.55 * seconds / longest_s:.1%};background:{colours[activity]}"),
+            _duration(seconds),
+        )
+        for activity, seconds in totals_s.items()
+    )
+    return [*cards, _card("Activities", element("dl", *shares), kind="shares")]
+
+
+def _card(title: str, content: Markup, kind: str | None = None) -> Markup:
+    return element("article", element("h3", title), content, class_=kind)
+
+
+def _big(value: str, caption: str) -> Markup:
+    return element("p", value, class_="big") + element("p", caption, class_="small")
+
+
+def _duration(seconds: float) -> str:
+    """Such as 45 s, 12 min 5 s or 3 h 20 min."""
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes >= 60:
+        return "{} h {} min".format(*divmod(round(seconds / 60), 60))
+    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+
+
+def _days(timeline: Timeline, colours: Mapping[str, str]) -> Section:
+    days = calendar_of(timeline.recordings).days
+    if not days:
+        return Section("Days", "", "", [])
+    totals = [day.totals() for day in days]
+    titles = [", ".join(filter(None, (day.subject, tables.day_words(day)))) for day in totals[:_DRAWN_DAYS]]
+    keys = [element("span", element("i", style=f"background:{c}"), name) for name, c in colours.items()]
+    legend = element(
+        "p", *keys, element("span", element("i", class_="unrecorded"), "not recorded"), class_="keys"
+    )
+    note = "The columns are the steps of each hour, on one scale." if timeline.steps else ""
+    if len(days) > _DRAWN_DAYS:
+        note += f" The first {_DRAWN_DAYS} of {len(days):,} days are drawn."
+    zones = ", ".join(dict.fromkeys(day.zone or "the recording's own clock" for day in days))
+    chart = days_chart(days[:_DRAWN_DAYS], titles, colours)
+    return Section(
+        "Days",
+        "Days",
+        f"From midnight to midnight, by {zones}. A phone that lies untouched says nothing about its owner.",
+        [
+            figure("Activities and steps", chart, legend, note=note, wide=True),
+            figure("Minutes of each day", _table(tables.day_rows(totals)), wide=True),
+        ],
+    )
+
+
+def _timelines(timeline: Timeline, colours: Mapping[str, str]) -> Section:
+    panels = panels_of(timeline)
+    figures = [
+        figure(
+            panel.name,
+            recording_chart(panel, colours, f"bars-{number}", _SIGNAL_POINTS // len(panels)),
+            note=f"From {tables.moment_words(panel.start)}" if panel.start else "",
+            wide=True,
+        )
+        for number, panel in enumerate(panels)
+    ]
+    lead = "Each activity, and the magnitude of the acceleration beneath. Drag across a chart to zoom in."
+    if len(timeline.recordings) > len(panels):
+        lead += f" These are the first {len(panels)} of {len(timeline.recordings):,} recordings."
+    return Section("Timeline", "Timeline", lead, figures)
+
+
+def _bouts(timeline: Timeline, bouts: Sequence[Bout]) -> Section:
+    lead = "Runs of one label. Confidence is the model's mean probability of it."
+    if len(bouts) > _LISTED_BOUTS:
+        lead += (
+            f" These are the {_LISTED_BOUTS} of {len(bouts):,} with the most steps or, failing that, time."
+        )
+        ranked = sorted(
+            range(len(bouts)), key=lambda n: (bouts[n].steps or 0, bouts[n].end_s - bouts[n].start_s)
+        )
+        bouts = [bouts[number] for number in sorted(ranked[-_LISTED_BOUTS:])]
+    listed = element("figure", _table(tables.bout_rows(timeline, bouts)), class_="wide")
+    return Section("Bouts", "Bouts", lead, [listed])
+
+
+def _table(rows: Sequence[tables.Row]) -> Markup:
+    header = list(rows[0])
+    text_columns = next((n for n, name in enumerate(header) if name not in _TEXT_COLUMNS), 1)
+    cells = (
+        [f"{value:,}" if isinstance(value, int) else value or "" for value in row.values()] for row in rows
+    )
+    return table(header, cells, text_columns=text_columns)
