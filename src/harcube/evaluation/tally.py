@@ -13,6 +13,7 @@ from harcube.evaluation.limits import limit_notes
 from harcube.evaluation.out_of_fold import OutOfFold
 from harcube.evaluation.outcome import Matrices, Outcome
 from harcube.evaluation.protocols import Fold
+from harcube.evaluation.sample_timeline import sample_timeline
 from harcube.pipeline.building import backend_of
 from harcube.pipeline.chain import RecipeModel
 from harcube.pipeline.rows import Rows, Source
@@ -101,6 +102,10 @@ class Tally:
             counts = np.bincount((codes * size + true) * size + predicted, minlength=len(names) * size**2)
             return dict(zip(names.tolist(), counts.reshape(-1, size, size).tolist(), strict=True))
 
+        if not outcome.flatters:
+            outcome.details |= sample_timeline(
+                self.cell.recipe, self._index, rows, true, predicted, outcome.labels
+            )
         outcome.by_fold = matrices(fold)
         outcome.by_subject = matrices(self._subject[rows])
         outcome.by_position = matrices(self._index.attribute("position")[rows])
