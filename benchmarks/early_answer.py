@@ -13,7 +13,7 @@ from benchmarks.common import options, real_data, verdict
 from harcube.analysis import cells
 from harcube.analysis.anova import anova_table
 from harcube.analysis.best import NEARLY_AS_GOOD
-from harcube.studies.early_answer import Rounds, Score
+from harcube.studies.early_answer import CellOrder, Score
 
 FRACTION = 0.1
 SEEDS = 10
@@ -36,7 +36,7 @@ def early_run(truth: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
     known: dict[int, Score] = {}
     stages = []
     scores = np.full(truth.shape, np.nan)
-    for this in Rounds(np.isfinite(truth), seed, known.get, FRACTION, None):
+    for this in CellOrder(np.isfinite(truth), seed, known.get, FRACTION, None):
         known |= {number: Score(truth.flat[number]) for number in this.cells}
         scores.flat[this.cells] = truth.flat[this.cells]
         stages.append(scores.copy())

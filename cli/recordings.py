@@ -59,19 +59,12 @@ def ingest(
     options: ReadOptions,
 ) -> None:
     """Bring recordings into the workspace. Only new and changed files are read."""
-    from harcube.flows.ingest import staged
-    from harcube.flows.runtime.progress import Progress
+    from harcube.flows.run import ingest_source
     from harcube.signals.calibration import Calibration
 
     correction = Calibration.load(calibration) if calibration else None
-    with (
-        Progress(visible=True) as progress,
-        staged(Workspace(workspace), progress.reading, verify=True) as staging,
-    ):
-        catalogue = staging.add(source, options, name=name, calibration=correction)
-        staging.check_options_used([source], [catalogue], options)
-        staging.commit()
-    warn(staging.messages)
+    catalogue, messages = ingest_source(source, Workspace(workspace), options, name, correction)
+    warn(messages)
     warnings = [f"{entry.name}: {warning}" for entry in catalogue.recordings for warning in entry.warnings]
     facts = {
         key: getattr(catalogue, key) for key in ("name", "format", "subjects", "positions", "activities")
@@ -79,7 +72,7 @@ def ingest(
     if as_json:
         errors = [{"recording": part, "error": error} for part, error in catalogue.errors.items()]
         counts = {"recordings": len(catalogue.recordings), "credit": catalogue.credit}
-        print_json(facts | counts | {"warnings": warnings + staging.messages, "errors": errors})
+        print_json(facts | counts | {"warnings": warnings + messages, "errors": errors})
         return
     print_table([{"name": key, "value": value or "none"} for key, value in facts.items()], header=False)
     print_lines(warnings[:_LISTED_WARNINGS], prefix="Warning: ")

@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from prefect import flow
+from prefect import flow, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed, State
@@ -18,9 +18,9 @@ from pydantic import NonNegativeFloat, PositiveInt
 
 from harcube.deployments.defaults import DEFAULT_NAME, DEFAULT_SETTLE_S, DEFAULT_STUDY
 from harcube.errors import HarcubeError, one_line
-from harcube.flows.retries import retried
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
+from harcube.tasks.retries import retried
 
 _RETRY_DELAYS_S = [2.0, 10.0, 30.0]
 
@@ -149,7 +149,7 @@ def _sources(workspace: Workspace, name: str, further: list[str] | None) -> list
 def _published(work: Callable[[], _Summary], about: str) -> State:
     """Runs it as a task. The summary becomes the run's message, and an artifact."""
     try:
-        summary = retried(work, _RETRY_DELAYS_S)()
+        summary = task(work, **retried(_RETRY_DELAYS_S))()
     except HarcubeError as error:
         summary = _Summary(one_line(error), failed=True)
     lines = [_escaped(summary.headline), "", *(f"- {_escaped(line)}" for line in summary.details)]

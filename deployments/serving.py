@@ -15,12 +15,13 @@ from uuid import UUID
 
 from harcube.errors import InputError, one_line, unknown_name
 from harcube.flows.ingest import SIMULATED
-from harcube.flows.runtime.processes import ONE_THREAD, Processes
+from harcube.flows.runtime.processes import Processes
 from harcube.readers.datasets.registry import DATASETS
 from harcube.recipes.recipe import digest
 from harcube.storage.signals import signal_names
 from harcube.storage.workspace import Workspace
 from harcube.studies.study import load_study, name_from
+from harcube.tasks.threads import ONE_THREAD
 
 NEVER = "never"
 _GRACE_S = 20.0
@@ -74,7 +75,7 @@ def serve(
     name = f"{name_from(Path(workspace.url))}-{digest(workspace.url, inbox)[:6]}"
     with _sole_server_of(inbox), Processes(schedules=True) as processes:
         processes.start(0)
-        from harcube.flows.orchestration import prefect_api
+        from harcube.flows.runtime.server import prefect_api
 
         with prefect_api(processes), _runner(processes, name, orders) as (runner, ids):
             deployments = {job: f"harcube-{job}/{name}" for job in jobs}

@@ -52,7 +52,8 @@ def run(
     The keywords are the flags of `harcube run`; `overrides` is `--set`, as in `{"data.first_seconds": 60}`.
     The returned cube's attributes also hold this run's `cells`, and the paths of the `cube` and the `report`.
     """
-    from harcube.flows.study import Execution, run_study
+    from harcube.flows.run import Execution
+    from harcube.flows.study import run_study
     from harcube.studies.study import load_study
 
     how = Execution(
@@ -67,9 +68,7 @@ def run(
     result = run_study(
         load_study(study, overrides), sources, Workspace(workspace), read_options(options), how
     )
-    return result.cube.assign_attrs(
-        cells=result.cells, cube=result.cube.encoding["source"], report=result.report
-    )
+    return result.described_cube()
 
 
 def open_cube(name: str | Path, *, workspace: str | Path = DEFAULT_WORKSPACE) -> xr.Dataset:

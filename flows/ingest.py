@@ -1,10 +1,9 @@
 """From a SOURCE to signals in the workspace. Nothing is stored until the caller commits."""
 
-import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from harcube.signals.catalogue import Block, Catalogue, PartEntry
 from harcube.storage import signals
 from harcube.storage.workspace import Workspace, scratch_workspace
 from harcube.studies.study import name_from, safe_name
+from harcube.tasks.ingest import IngestJob, content_stamp, read_part
 
 SIMULATED = "simulated"
 
@@ -38,28 +38,44 @@ class Ingested(str):
 
 
 @dataclass
+class Reading:
+    """A source that is open. Those of its parts that changed may be read here or on workers."""
+
+    draft: Catalogue
+    parts: dict[str, PartEntry | str | IngestJob]
+    """What is stored, why it is left out, or the job that is yet to read it."""
+
+    @property
+    def unread(self) -> list[IngestJob]:
+        return [job for job in self.parts.values() if isinstance(job, IngestJob)]
+
+
+@dataclass
 class Staging:
     """Reads sources into a scratch folder, and only the parts that changed."""
 
     workspace: Workspace
     scratch: Workspace
     on_part: Callable[[str, int, int], None]
-    """Called before a part is read, with the source's name, the part's number and their count."""
+    """Called before a part is read here, with the source's name, the part's number and their count."""
     verify: bool = False
     """Whether to check the stores that would be reused."""
     messages: list[str] = field(default_factory=list)
+    open_sources: ExitStack = field(default_factory=ExitStack)
+    """An archive stays unpacked until this is closed."""
     _added: dict[str, Catalogue] = field(default_factory=dict)
+    _readings: dict[str, Reading] = field(default_factory=dict)
+
+    @property
+    def unread(self) -> list[IngestJob]:
+        return [job for reading in self._readings.values() for job in reading.unread]
+
+    def accept(self, job: IngestJob, result: PartEntry | str) -> None:
+        """A part that a worker has read."""
+        self._readings[job.source].parts[job.part.name] = result
 
     def add_all(self, sources: Sequence[str | Path], options: ReadOptions) -> list[Catalogue]:
-        """For a study. The options go to the exports among them; no ingested name changes meaning."""
-        if not sources:
-            raise InputError("There is no data. Name a source with --data.")
-        catalogues = [self.add(source, options, replacing=False) for source in sources]
-        self.check_options_used(sources, catalogues, options)
-        names = [catalogue.name for catalogue in catalogues]
-        if twice := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"The source {twice[0]} is given twice. Pass it once.")
-        return catalogues
+        return self.finish(self.open_all(sources, options))
 
     def add(
         self,
@@ -68,8 +84,44 @@ class Staging:
         *,
         name: str | None = None,
         calibration: Calibration | None = None,
+    ) -> Catalogue:
+        return self.finish([self.open(source, options, name=name, calibration=calibration)])[0]
+
+    def open_all(self, sources: Sequence[str | Path], options: ReadOptions) -> list[Catalogue]:
+        """For a study. The options go to the exports among them; no ingested name changes meaning."""
+        if not sources:
+            raise InputError("There is no data. Name a source with --data.")
+        drafts = [self.open(source, options, replacing=False) for source in sources]
+        self.check_options_used(sources, drafts, options)
+        names = [draft.name for draft in drafts]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"The source {twice[0]} is given twice. Pass it once.")
+        return drafts
+
+    def finish(self, drafts: Sequence[Catalogue]) -> list[Catalogue]:
+        """Reads here what no worker has read, and stages the catalogues."""
+        catalogues = []
+        for catalogue in drafts:
+            if reading := self._readings.pop(catalogue.name, None):
+                catalogue = self._completed(reading)
+                if not catalogue.parts:
+                    reason = next(iter(catalogue.errors.values()), "")
+                    raise InputError(f"No recording in {catalogue.origin} can be read. {reason}")
+                self.stage(catalogue)
+            catalogues.append(catalogue)
+        self.open_sources.close()
+        return catalogues
+
+    def open(
+        self,
+        source: str | Path,
+        options: ReadOptions,
+        *,
+        name: str | None = None,
+        calibration: Calibration | None = None,
         replacing: bool = True,
     ) -> Catalogue:
+        """Finds the source and its parts. The catalogue is a draft until `finish`."""
         text = str(source)
         path = Path(source).expanduser()
         if name is not None and safe_name(name, "signals") == SIMULATED != text:
@@ -96,15 +148,15 @@ class Staging:
         draft = Catalogue(name=name, format="", origin=origin, options=how, ingested_with=kept, parts={})
         if not is_simulated and path.is_file():
             files = [path, *filter(None, (options.manifest, options.labels))]
-            draft = draft.model_copy(update={"stamp": _stamp(files, how, origin)})
+            code = code_digest(open_source.__module__, read_part.__module__)
+            draft = draft.model_copy(update={"stamp": content_stamp(files, how, origin, code)})
             if before and before.stamp == draft.stamp and self._holds(before.blocks):
                 return self.stage(before.model_copy(update={"ingested_with": kept}))
-        with _simulation() if is_simulated else open_source(path, options) as opened:
-            catalogue = self.read(opened, draft, before, calibration)
-        if not catalogue.parts:
-            reason = next(iter(catalogue.errors.values()), "")
-            raise InputError(f"No recording in {origin} can be read. {reason}")
-        return self.stage(catalogue)
+        opened = self.open_sources.enter_context(
+            _simulation() if is_simulated else open_source(path, options)
+        )
+        self._readings[name] = self._reading(opened, draft, before, calibration)
+        return self._readings[name].draft
 
     @staticmethod
     def check_options_used(
@@ -128,6 +180,8 @@ class Staging:
                 signals.write_catalogue(self.workspace, catalogue)
 
     def _known(self, name: str) -> Catalogue | None:
+        if name in self._readings:
+            return self._readings[name].draft
         with suppress(DamagedError):
             return self._added.get(name) or signals.find_catalogue(self.workspace, name)
         return None
@@ -176,24 +230,39 @@ class Staging:
         self, source: Source, draft: Catalogue, before: Catalogue | None, calibration: Calibration | None
     ) -> Catalogue:
         """The draft with the source's parts, those unchanged since `before` as they were."""
+        return self._completed(self._reading(source, draft, before, calibration))
+
+    def _reading(
+        self, source: Source, draft: Catalogue, before: Catalogue | None, calibration: Calibration | None
+    ) -> Reading:
         old = before.parts if before else {}
-        parts = {}
-        errors = dict[str, str]()
-        code = [reader_digest(source.format), code_digest(signals.__name__, Calibration.__module__)]
-        for number, part in enumerate(source.parts):
-            stamp = _stamp(part.files, draft.options, draft.origin, source.format == "folder", code)
-            if part.name in old and old[part.name].stamp == stamp and self._holds(old[part.name].blocks):
+        code = [reader_digest(source.format), code_digest(read_part.__module__)]
+        how = digest(draft.options, draft.origin, source.format == "folder", code)
+        parts: dict[str, PartEntry | str | IngestJob] = {}
+        for part in source.parts:
+            stamp = content_stamp(part.files, how) if part.name in old else ""
+            if stamp and old[part.name].stamp == stamp and self._holds(old[part.name].blocks):
                 parts[part.name] = old[part.name]
                 continue
-            self.on_part(draft.name, number, len(source.parts))
-            with source.reading(part, errors):
-                recordings = [calibration.apply(r) if calibration else r for r in part.read()]
-            if part.name in errors:
-                continue
-            blocks = tuple(signals.write_blocks(self.scratch, recordings))
-            parts[part.name] = PartEntry(stamp=stamp, blocks=blocks)
-        found = {"format": source.format, "credit": source.credit, "errors": errors}
-        return draft.model_copy(update={**found, "parts": parts})
+            parts[part.name] = IngestJob(
+                label=f"{draft.name}, {part.name}",
+                source=draft.name,
+                part=part,
+                calibration=calibration,
+                tolerant=source.tolerant,
+                how=how,
+                stamp=stamp,
+            )
+        return Reading(draft.model_copy(update={"format": source.format, "credit": source.credit}), parts)
+
+    def _completed(self, reading: Reading) -> Catalogue:
+        unread = reading.unread
+        for number, job in enumerate(unread):
+            self.on_part(job.source, number, len(unread))
+            reading.parts[job.part.name] = read_part(self.scratch, job)
+        parts = {name: entry for name, entry in reading.parts.items() if isinstance(entry, PartEntry)}
+        errors = {name: error for name, error in reading.parts.items() if isinstance(error, str)}
+        return reading.draft.model_copy(update={"parts": parts, "errors": errors})
 
     def stage(self, catalogue: Catalogue) -> Catalogue:
         """It is stored at the commit."""
@@ -206,8 +275,8 @@ class Staging:
 def staged(
     workspace: Workspace, on_part: Callable[[str, int, int], None] = lambda *_: None, *, verify: bool = False
 ) -> Iterator[Staging]:
-    with scratch_workspace() as scratch:
-        yield Staging(workspace, scratch, on_part, verify)
+    with scratch_workspace() as scratch, ExitStack() as open_sources:
+        yield Staging(workspace, scratch, on_part, verify, open_sources=open_sources)
 
 
 @contextmanager
@@ -221,15 +290,3 @@ def _given(flags: dict[str, Any], calibration: Calibration | None) -> dict[str, 
     """As they will read back from JSON."""
     flags = flags | {"calibration": calibration and asdict(calibration)}
     return dict(json.loads(json.dumps({key: v for key, v in flags.items() if v is not None}, default=str)))
-
-
-def _stamp(files: Iterable[Path], *how: object) -> str:
-    """Of the content, since a copy or an edit may keep a file's size and time. Paths carry labels too."""
-    contents = []
-    for path in files:
-        try:
-            with path.open("rb") as file:
-                contents.append((path.parts[-4:], hashlib.file_digest(file, "sha256").hexdigest()))
-        except OSError as error:  # The reader reports it.
-            contents.append((path.parts[-4:], str(error)))
-    return digest(contents, how)

@@ -1,16 +1,17 @@
-"""What cells read, as jobs: features by subject and position, then candidates, then distances."""
+"""What cells read, as jobs: windows and features by subject and position, then candidates, then distances."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from harcube.recipes.recipe import Part, digest
 from harcube.signals.spec import SignalSpec
+from harcube.storage.cache import Cache
 from harcube.studies.plan import Plan, PlannedCell
 from harcube.studies.scope import Unit
-from harcube.tasks.features import FeaturesJob, Need, needs_of, unit_folder
-from harcube.tasks.job import Job, Sample
-from harcube.tasks.preprocessing import index_key
-from harcube.tasks.prototypes import DistancesJob, Pool, PoolJob, pool_of
+from harcube.tasks.features import FeatureBlock, FeaturesJob, feature_blocks, unit_folder
+from harcube.tasks.job import Sample
+from harcube.tasks.preprocessing import WindowsJob, index_key
+from harcube.tasks.prototypes import CandidatesJob, DistancesJob, pool_of
 from harcube.tasks.ranking import RankingJob
 
 Positions = tuple[str, ...]
@@ -35,9 +36,9 @@ def ranking_jobs(plan: Plan) -> list[RankingJob]:
         sensors = sorted({s for p in cells if p.cell.recipe.signal == signal for s in p.cell.recipe.sensors})
         jobs.append(
             RankingJob(
-                label="+".join(positions) or "all",
+                label=positions_label(positions),
                 sample=sample_at(plan, positions),
-                needs=tuple(Need(signal=signal, sensors=(sensor,), part=part) for sensor in sensors),
+                blocks=tuple(FeatureBlock(signal=signal, sensors=(sensor,), part=part) for sensor in sensors),
                 labelling=first.labelling,
                 seed=plan.study.seed,
             )
@@ -46,16 +47,35 @@ def ranking_jobs(plan: Plan) -> list[RankingJob]:
 
 
 @dataclass
+class InputJobs:
+    """What cells read and the cache lacks, stage by stage."""
+
+    windows: list[WindowsJob] = field(default_factory=list)
+    features: list[FeaturesJob] = field(default_factory=list)
+    candidates: list[CandidatesJob] = field(default_factory=list)
+    distances: list[DistancesJob] = field(default_factory=list)
+    rankings: list[RankingJob] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return sum(map(len, vars(self).values()))
+
+
+@dataclass
 class _Wanted:
+    """Of one subject and position, by cache key."""
+
     specs: dict[str, SignalSpec] = field(default_factory=dict)
-    needs: dict[str, Need] = field(default_factory=dict)
+    blocks: dict[str, FeatureBlock] = field(default_factory=dict)
 
 
 class Preparation:
+    """Everything that some cells and rankings read."""
+
     def __init__(self, plan: Plan, cells: Iterable[PlannedCell], rankings: Iterable[RankingJob] = ()) -> None:
         self._selection = plan.scope.selection
         self._wanted: dict[Unit, _Wanted] = {}
-        self._pools: dict[str, tuple[Sample, Pool]] = {}
+        self._pools: dict[str, CandidatesJob] = {}
+        self._rankings = list(rankings)
         seen: set[str] = set()
         for planned in cells:
             split = planned.cell.split
@@ -67,51 +87,53 @@ class Preparation:
                     continue
                 seen.add(key)
                 sample = sample_at(plan, split.positions_read)
-                copies = [needs_of(recipe, augmented=copy) for copy in range(recipe.augment + 1)]
-                for needs in (*copies, needs_of(recipe, rotation=split.test_rotation)):
-                    self._want(sample, needs)
+                copies = [feature_blocks(recipe, augmented=copy) for copy in range(recipe.augment + 1)]
+                for blocks in (*copies, feature_blocks(recipe, rotation=split.test_rotation)):
+                    self._want(sample, blocks)
                 if pool:
-                    self._pools[pool.key(sample)] = sample, pool
-        for job in rankings:
-            self._want(job.sample, list(job.needs))
+                    label = f"{positions_label(split.positions_read)}, {pool.size} windows"
+                    self._pools[pool.key(sample)] = CandidatesJob(label=label, sample=sample, pool=pool)
+        for job in self._rankings:
+            self._want(job.sample, list(job.blocks))
 
-    def _want(self, sample: Sample, needs: list[Need]) -> None:
+    def _want(self, sample: Sample, blocks: list[FeatureBlock]) -> None:
         for unit in sample.units:
             wanted = self._wanted.setdefault(unit, _Wanted())
             folder = unit_folder(unit, self._selection)
-            wanted.specs[index_key(unit, self._selection, needs[0].signal)] = needs[0].signal
-            wanted.needs |= {f"{folder}/{need.key}": need for need in needs}
+            wanted.specs[index_key(unit, self._selection, blocks[0].signal)] = blocks[0].signal
+            wanted.blocks |= {f"{folder}/{block.key}": block for block in blocks}
 
     def keys(self) -> Iterator[str]:
         """Of every cache entry that the cells read."""
         for wanted in self._wanted.values():
-            yield from (*wanted.specs, *wanted.needs)
-        for key, (sample, pool) in self._pools.items():
-            yield from (key, *pool.distance_keys(sample))
+            yield from (*wanted.specs, *wanted.blocks)
+        for key, job in self._pools.items():
+            yield from (key, *job.pool.distance_keys(job.sample))
 
-    def stages(self, present: set[str]) -> dict[str, list[Job]]:
-        """The jobs for what is not `present`. Each stage needs the one before."""
-        features: list[Job] = []
+    def jobs(self, cache: Cache) -> InputJobs:
+        present = cache.present(self.keys())
+        jobs = InputJobs(rankings=self._rankings)
         for unit, wanted in self._wanted.items():
-            specs = tuple(spec for key, spec in wanted.specs.items() if key not in present)
-            needs = tuple(need for key, need in wanted.needs.items() if key not in present)
-            if specs or needs:
-                sample = Sample(units=(unit,), selection=self._selection)
-                features.append(FeaturesJob(label=_label(unit), sample=sample, specs=specs, needs=needs))
-        pools: list[Job] = [
-            PoolJob(label=f"{pool.size} windows", sample=sample, pool=pool)
-            for key, (sample, pool) in self._pools.items()
+            sample = Sample(units=(unit,), selection=self._selection)
+            if specs := tuple(spec for key, spec in wanted.specs.items() if key not in present):
+                jobs.windows.append(WindowsJob(label=_label(unit), sample=sample, specs=specs))
+            if blocks := tuple(block for key, block in wanted.blocks.items() if key not in present):
+                jobs.features.append(FeaturesJob(label=_label(unit), sample=sample, blocks=blocks))
+        jobs.candidates = [job for key, job in self._pools.items() if key not in present]
+        jobs.distances = [
+            DistancesJob(
+                label=_label(job.sample.units[number]), sample=job.sample, pool=job.pool, unit=number
+            )
+            for job in self._pools.values()
+            for number, key in enumerate(job.pool.distance_keys(job.sample))
             if key not in present
         ]
-        distances: list[Job] = [
-            DistancesJob(label=_label(sample.units[number]), sample=sample, pool=pool, units=(number,))
-            for sample, pool in self._pools.values()
-            for number, key in enumerate(pool.distance_keys(sample))
-            if key not in present
-        ]
-        stages = {"Features": features, "Candidate prototypes": pools, "Distances": distances}
-        return {name: jobs for name, jobs in stages.items() if jobs}
+        return jobs
+
+
+def positions_label(positions: Positions) -> str:
+    return "+".join(positions) or "all"
 
 
 def _label(unit: Unit) -> str:
-    return f"{unit.subject}, {unit.position}"
+    return f"subject {unit.subject}, {unit.position}"

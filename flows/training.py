@@ -1,48 +1,45 @@
 """From a recipe and its sources to a bundle with its card. It starts workers only for long work."""
 
 import platform
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harcube.errors import HarcubeError, InputError, one_line
+from harcube.errors import InputError
 from harcube.evaluation.metrics import METRICS, recalls
 from harcube.export.portable.codec import check_portable
 from harcube.fingerprint import installed_version
+from harcube.flows import inline
 from harcube.flows.computation import Computation
-from harcube.flows.ingest import SIMULATED, Ingested, staged
-from harcube.flows.preparation import sample_at
-from harcube.flows.runner import Runner
-from harcube.flows.runtime.processes import Processes, usable_cores
-from harcube.flows.runtime.progress import Progress
-from harcube.flows.study import Execution, execute
+from harcube.flows.ingest import SIMULATED, Ingested
+from harcube.flows.preparation import InputJobs, Preparation, positions_label, sample_at
+from harcube.flows.run import Execution, Run
 from harcube.inference.prediction import Model
+from harcube.pipeline.trained import Trained
 from harcube.readers.options import ReadOptions
 from harcube.recipes.protocol_names import ACROSS_POSITIONS, check_protocol
 from harcube.recipes.recipe import digest
 from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles
-from harcube.storage.cache import Cache
 from harcube.storage.signals import find_catalogue
 from harcube.storage.workspace import Workspace
+from harcube.studies.batches import feature_seconds, group_cells
 from harcube.studies.builtins import builtin_names
 from harcube.studies.plan import Plan, make_plan
 from harcube.studies.resolve import cell_settings
 from harcube.studies.scope import LEFT_OUT
 from harcube.studies.settings import Settings
 from harcube.studies.study import Study, load_study
-from harcube.tasks.training import Seen, fit_whole
+from harcube.tasks.training import Seen, TrainingJob, fit_final_model
 
 BEST = ":best"
 _FOLDS = 3
-_TRIAL_S = 2.0
 _WORTH_WORKERS_S = 30.0
 _HOLDING_OUT_PEOPLE = ("loso", "group_kfold", "leave_subject_out", "leave_dataset_out")
 _NO_OPTIONS = ReadOptions()
@@ -57,6 +54,96 @@ class Bundle:
     messages: list[str]
 
 
+class TrainingRun(Run):
+    """The steps of training, which `training_flow` gives to workers and `train_model` may take itself."""
+
+    says_at_once = False
+    result: Bundle
+
+    def open(
+        self,
+        recipe: str | Path | Mapping[str, Any],
+        sources: Sequence[str | Path],
+        options: ReadOptions,
+        overrides: Mapping[str, Any] | None,
+        *,
+        score: bool = True,
+    ) -> None:
+        self._notes: list[str] = []
+        self._score = score
+        self.study, sources = _recipe_and_sources(
+            recipe, sources, self.workspace, options, overrides, self._notes
+        )
+        self.open_sources(sources, options)
+
+    @cached_property
+    def work(self) -> "TrainingWork":
+        """Only a valid plan moves the signals into the workspace."""
+        # Any data can serve this protocol, and the final fit does not read it.
+        plan = make_plan(_with(self.study, protocol="kfold", folds=None), self.catalogues())
+        cell = plan.cells[0].cell
+        check_portable(cell.recipe)
+        scoring = _scoring_plan(self.study, plan, self._notes) if self._score else None
+        self.commit(plan)
+        for note in plan.scope.notes:
+            if note.startswith(LEFT_OUT):
+                self.progress.say(note)
+        # Such a classifier is calibrated on the folds that score it, so its fit does both.
+        calibration = scoring.cells[0].cell.split if scoring and cell.recipe.classifier.entry.guided else None
+        scoring = None if calibration else scoring
+        sample = sample_at(plan, cell.split.positions_read)
+        recorded = {sensor for block in plan.scope.blocks_of(sample.units) for sensor in block.sensors}
+        label = f"{self.study.name}, {positions_label(cell.split.positions_read)}"
+        return TrainingWork(
+            plan=plan,
+            inputs=Preparation(plan, plan.cells).jobs(self.cache),
+            scoring=Computation(scoring, self.cache, self.progress) if scoring else None,
+            final_fit=TrainingJob(
+                label=label,
+                sample=sample,
+                cell=cell,
+                recorded=tuple(sorted(recorded)),
+                calibration=calibration,
+            ),
+        )
+
+    def is_long(self) -> bool:
+        """Whether workers would pay for their start. The final fit costs about as much as a fold."""
+        if self.has_much_to_read():
+            return True
+        work = self.work
+        seconds = feature_seconds(work.plan, work.plan.cells) if work.inputs.features else 0
+        if work.scoring:
+            groups = group_cells(work.scoring.plan, work.scoring.missing())
+            seconds += sum(group.seconds for group in groups) / _FOLDS
+        return seconds > _WORTH_WORKERS_S
+
+    def bundle(self, trained: Trained, seen: Seen) -> Bundle:
+        work = self.work
+        fit = work.final_fit
+        held_out = _held_out(work.scoring, self._notes) if work.scoring else None
+        if fit.calibration and seen.held_out:
+            held_out = _calibrated_score(fit.calibration.protocol, seen, list(trained.classes))
+        elif fit.cell.recipe.classifier.entry.guided:
+            self._notes.append("Nothing was held out, so the confidence is not calibrated.")
+        card = _card(self.study, work.plan, seen, held_out, self._notes)
+        card["sensors"] = trained.for_sensors(set(fit.recorded)).required(set(fit.recorded))
+        if trained.sensor_sets:
+            card["sensor_sets"] = [list(sensors) for sensors in trained.sensor_sets]
+        content = bundles.to_bytes(trained, card)
+        self.result = Bundle(content, bundles.from_bytes(content), self.messages)
+        return self.result
+
+
+@dataclass(frozen=True)
+class TrainingWork:
+    plan: Plan
+    inputs: InputJobs
+    scoring: Computation | None
+    """On held-out subjects."""
+    final_fit: TrainingJob
+
+
 def train_model(
     recipe: str | Path | Mapping[str, Any],
     sources: Sequence[str | Path],
@@ -69,7 +156,29 @@ def train_model(
     may_start_workers: bool = False,
 ) -> Bundle:
     """`recipe` is a built-in name, a TOML file, its table or `STUDY:best`, whose own data is the default."""
-    notes: list[str] = []
+    with TrainingRun(workspace, Execution(progress=progress)) as run:
+        run.open(recipe, sources, options, overrides, score=score)
+        if may_start_workers and run.wants_a_flow(run.is_long):
+            run.as_flow("training_flow", recipe=run.study.name, data=run.source_names)
+            return run.result
+        work = run.work
+        inline.prepare(work.inputs, run.cache, run.progress)
+        if work.scoring:
+            inline.evaluate(work.scoring, run.cache)
+        run.progress.show(work.final_fit.stage)
+        show = partial(run.progress.show, "Training")
+        with threadpool_limits(1):
+            return run.bundle(*fit_final_model(run.cache, work.final_fit, show))
+
+
+def _recipe_and_sources(
+    recipe: str | Path | Mapping[str, Any],
+    sources: Sequence[str | Path],
+    workspace: Workspace,
+    options: ReadOptions,
+    overrides: Mapping[str, Any] | None,
+    notes: list[str],
+) -> tuple[Study, Sequence[str | Path]]:
     if isinstance(recipe, str) and recipe.endswith(BEST):
         recipe, own_data = _best_of(recipe.removesuffix(BEST), workspace, notes)
         if not sources:
@@ -81,50 +190,7 @@ def train_model(
         and not Path(str(recipe)).is_file()
     ):
         raise InputError(f"{recipe} is a study, not a recipe. Run it, and then train {recipe}{BEST}.")
-    study = _one_cell(load_study(recipe, overrides, shelf="recipe"), notes)
-    with Progress(visible=progress) as shown:
-        with staged(workspace, shown.reading) as staging:
-            # Any data can serve this protocol, and the final fit does not read it.
-            plan = make_plan(_with(study, protocol="kfold", folds=None), staging.add_all(sources, options))
-            cell = plan.cells[0].cell
-            check_portable(cell.recipe)
-            scoring = _scoring_plan(study, plan, notes) if score else None
-            staging.commit()
-        for note in plan.scope.notes:
-            if note.startswith(LEFT_OUT):
-                shown.say(note)
-        # Such a classifier is calibrated on the folds that score it, so its fit does both.
-        calibration = scoring.cells[0].cell.split if scoring and cell.recipe.classifier.entry.guided else None
-        scoring = None if calibration else scoring
-        cache = Cache(workspace)
-        messages = list(staging.messages)
-        runner = Runner(workspace, [], messages.append)
-        _prepare(Computation(plan, cache, shown, None, None), runner, shown, may_start_workers)
-        held_out = (
-            _held_out(Computation(scoring, cache, shown, None, None), runner, notes) if scoring else None
-        )
-        shown.show("Training on all the data")
-        sample = sample_at(plan, cell.split.positions_read)
-        recorded = {sensor for block in plan.scope.blocks_of(sample.units) for sensor in block.sensors}
-        try:
-            with threadpool_limits(1):
-                trained, seen = fit_whole(
-                    cache, sample, cell, tuple(sorted(recorded)), calibration, partial(shown.show, "Training")
-                )
-        except HarcubeError:
-            raise
-        except Exception as error:  # An estimator's own complaint, mostly about its options.
-            raise HarcubeError(f"Training failed. {one_line(error)}") from error
-    if calibration and seen.held_out:
-        held_out = _calibrated_score(calibration.protocol, seen, list(trained.classes))
-    elif cell.recipe.classifier.entry.guided:
-        notes.append("Nothing was held out, so the confidence is not calibrated.")
-    card = _card(study, plan, seen, held_out, notes)
-    card["sensors"] = trained.for_sensors(recorded).required(recorded)
-    if trained.sensor_sets:
-        card["sensor_sets"] = [list(sensors) for sensors in trained.sensor_sets]
-    content = bundles.to_bytes(trained, card)
-    return Bundle(content, bundles.from_bytes(content), [*messages, *cache.messages])
+    return _one_cell(load_study(recipe, overrides, shelf="recipe"), notes), sources
 
 
 def _best_of(name: str, workspace: Workspace, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
@@ -200,32 +266,7 @@ def _scoring_plan(study: Study, plan: Plan, notes: list[str]) -> Plan | None:
     return None
 
 
-def _prepare(computation: Computation, runner: Runner, progress: Progress, may_start_workers: bool) -> None:
-    """Features start in this process, and go to workers once their pace shows that it pays."""
-    jobs = computation.stages().get("Features", [])
-    started = time.process_time()
-    for done, _ in enumerate(runner.map(jobs), 1):
-        progress.show("Features", done / len(jobs), f"{done} of {len(jobs)}")
-        spent_s = time.process_time() - started
-        left = len(jobs) - done
-        pays = spent_s >= _TRIAL_S and spent_s / done * left > _WORTH_WORKERS_S
-        if may_start_workers and pays and (workers := min(usable_cores(), left)) > 1:
-            with Processes() as processes:
-                how = Execution(workers=workers)
-                execute(
-                    computation.plan,
-                    computation.prepare,
-                    runner.workspace,
-                    how,
-                    processes,
-                    progress,
-                    runner.say,
-                )
-            return
-
-
-def _held_out(computation: Computation, runner: Runner, notes: list[str]) -> dict[str, Any] | None:
-    computation.run(runner)
+def _held_out(computation: Computation, notes: list[str]) -> dict[str, Any] | None:
     (outcome,) = computation.by_cell()
     if outcome.status != "ok":
         notes.append(f"There is no score on held-out subjects. {outcome.reason}")

@@ -42,6 +42,9 @@ class Cache:
         starts = self.workspace.read_many(paths, most_bytes=_CHECKSUM_BYTES + len(_HEADER_START))
         return [key for key in keys if starts.get(f"cache/{key}", b"")[_CHECKSUM_BYTES:] == _HEADER_START]
 
+    def holds(self, key: str) -> bool:
+        return self.workspace.exists(f"cache/{key}")
+
     def read(self, key: str) -> Entry | None:
         return self.read_many([key]).get(key)
 

@@ -161,7 +161,7 @@ def _common_folder(paths: Sequence[str]) -> str:
     return os.path.commonprefix(list(paths)).rpartition("/")[0]  # noqa: RUF071
 
 
-class _Scratch(Workspace):
+class Scratch(Workspace):
     def _when_full(self) -> str:
         return f"No space is left in {Path(self.url).parent}. Free some, or set TMPDIR to a larger disk."
 
@@ -176,4 +176,4 @@ def scratch_workspace() -> Iterator[Workspace]:
             f"Cannot make a temporary folder ({error.strerror}). Free some space, or set TMPDIR."
         ) from error
     with folder as path:
-        yield _Scratch(path)
+        yield Scratch(path)

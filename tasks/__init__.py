@@ -1,1 +1,1 @@
-"""The units of work that flows hand to workers. They pass references, and write to the cache."""
+"""The stages of a run. `prefect_tasks` makes each a Prefect task; the other modules do the work."""

@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache as remembered
-from functools import partial
-from typing import Any, ClassVar
+from functools import cached_property, partial
+from itertools import groupby
+from typing import ClassVar
 
 from harcube.errors import StorageError
 from harcube.evaluation.outcome import Outcome
 from harcube.features.windows import Windows
 from harcube.recipes.recipe import Cell, Recipe
 from harcube.storage.cache import Cache, Entry
-from harcube.tasks.features import Need, read_block
+from harcube.tasks.features import FeatureBlock, read_block
 from harcube.tasks.inputs import CachedSource
 from harcube.tasks.job import Job, Sample
 from harcube.tasks.preprocessing import window_index
+from harcube.tasks.prototypes import inputs_of
 
 _TIMED_WINDOWS = 200
 
@@ -23,30 +26,48 @@ def cell_key(key: str) -> str:
     return f"cells/{key}"
 
 
+@dataclass(frozen=True)
+class CellGroup:
+    """Cells that share their fits."""
+
+    sample: Sample
+    cells: dict[str, Cell]
+    """By their keys."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class CellsJob(Job):
-    stage: ClassVar[str] = "cells"
-    groups: tuple[tuple[tuple[int, ...], dict[str, Cell]], ...]
-    """The places of each group's units in the sample, and its cells by their keys."""
+    stage: ClassVar[str] = "Cells"
+    groups: tuple[CellGroup, ...]
     seconds: float | None = None
     """After this long, no further group starts."""
 
-    def run(self, cache: Cache) -> dict[str, Any]:
-        """The outcomes by key. Only those that are ok are kept: a later run tries the others again."""
-        started = time.monotonic()
-        results = {}
-        sources: dict[tuple[int, ...], Callable[[str], CachedSource]] = {}
-        for places, cells in self.groups:
-            sample = Sample(
-                units=tuple(self.sample.units[i] for i in places), selection=self.sample.selection
-            )
-            sources = {places: sources.get(places) or remembered(partial(CachedSource, cache, sample))}
-            for key, outcome in zip(cells, _outcomes(cache, sample, cells, sources[places]), strict=True):
-                results[key] = outcome.model_dump(mode="json")
-                if outcome.status == "ok":
-                    cache.write(cell_key(key), Entry(results[key]))
-            if self.seconds is not None and time.monotonic() - started > self.seconds:
-                break
-        return results
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        return frozenset().union(*(inputs_of(group.cells.values(), group.sample) for group in self.groups))
+
+
+def score_cells(cache: Cache, job: CellsJob) -> dict[str, Outcome]:
+    """The outcomes by key. Only those that are ok are kept: a later run tries the others again."""
+    started = time.monotonic()
+    outcomes = {}
+    for sample, groups in groupby(job.groups, key=lambda group: group.sample):
+        source = remembered(partial(CachedSource, cache, sample))
+        for group in groups:
+            outcomes |= _score_group(cache, group, source)
+            if job.seconds is not None and time.monotonic() - started > job.seconds:
+                return outcomes
+    return outcomes
+
+
+def _score_group(cache: Cache, group: CellGroup, source: Callable[[str], CachedSource]) -> dict[str, Outcome]:
+    outcomes = {}
+    for key, outcome in zip(group.cells, _outcomes(cache, group.sample, group.cells, source), strict=True):
+        facts = outcome.model_dump(mode="json")
+        outcomes[key] = Outcome(**facts)  # As a later run will read it.
+        if outcome.status == "ok":
+            cache.write(cell_key(key), Entry(facts))
+    return outcomes
 
 
 def _outcomes(
@@ -71,5 +92,5 @@ def _feature_costs(cache: Cache, sample: Sample, recipe: Recipe) -> dict[str, fl
     from harcube.features.placement import feature_costs  # keyed with its part
 
     few = Sample(units=sample.units[:3], selection=sample.selection)
-    windows = read_block(cache, few, Need(signal=recipe.signal, sensors=recipe.sensors))
+    windows = read_block(cache, few, FeatureBlock(signal=recipe.signal, sensors=recipe.sensors))
     return feature_costs(Windows(windows.values[:_TIMED_WINDOWS], windows.names, recipe.signal.rate_hz))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -17,11 +18,11 @@ from harcube.signals.recording import Recording
 from harcube.signals.spec import Frozen, SignalSpec
 from harcube.storage.cache import Cache, Entry
 from harcube.studies.scope import Unit
-from harcube.tasks.job import Job, Sample
-from harcube.tasks.preprocessing import index_key, seeded, store_index, unit_recordings
+from harcube.tasks.job import Sample, SampleJob
+from harcube.tasks.preprocessing import seeded, unit_recordings
 
 
-class Need(Frozen):
+class FeatureBlock(Frozen):
     """One block of a recipe's inputs."""
 
     signal: SignalSpec
@@ -42,15 +43,15 @@ class Need(Frozen):
         return digest(code_digest(__name__), self, code)
 
 
-def needs_of(recipe: Recipe, *, rotation: str = "none", augmented: int = 0) -> list[Need]:
+def feature_blocks(recipe: Recipe, *, rotation: str = "none", augmented: int = 0) -> list[FeatureBlock]:
     """Sensor by sensor where a feature set allows it, so that sets of sensors share their blocks."""
     seed = recipe.seed if augmented or rotation != "none" else 0
-    needs = []
+    blocks = []
     for part in (None,) if recipe.takes_windows else recipe.features:
         apart = not augmented and (part is None or part.entry.takes == "sensor")
         for sensors in [(sensor,) for sensor in recipe.sensors] if apart else [recipe.sensors]:
-            needs.append(
-                Need(
+            blocks.append(
+                FeatureBlock(
                     signal=recipe.signal,
                     sensors=sensors,
                     part=part,
@@ -59,21 +60,21 @@ def needs_of(recipe: Recipe, *, rotation: str = "none", augmented: int = 0) -> l
                     seed=seed,
                 )
             )
-    return needs
+    return blocks
 
 
 def unit_folder(unit: Unit, selection: Selection) -> str:
     return f"features/{digest(unit.stores, selection)}"
 
 
-def read_block(cache: Cache, sample: Sample, need: Need) -> Inputs:
+def read_block(cache: Cache, sample: Sample, block: FeatureBlock) -> Inputs:
     """Of every window of the sample. What the cache lacks is computed here."""
-    keys = [f"{unit_folder(unit, sample.selection)}/{need.key}" for unit in sample.units]
+    keys = [f"{unit_folder(unit, sample.selection)}/{block.key}" for unit in sample.units]
     stored = cache.read_many(keys)
     entries = []
     for unit, key in zip(sample.units, keys, strict=True):
         if key not in stored:
-            stored[key] = _entries(unit_recordings(cache, unit, sample.selection), [need])[0]
+            stored[key] = _entries(unit_recordings(cache, unit, sample.selection), [block])[0]
             cache.write(key, stored[key])
         entries += [stored.pop(key)]
     entries = [entry for entry in entries if entry.arrays]
@@ -85,73 +86,78 @@ def read_block(cache: Cache, sample: Sample, need: Need) -> Inputs:
     return Inputs(np.concatenate([entry.arrays["values"] for entry in entries]), tuple(names), cost_us)
 
 
-class FeaturesJob(Job):
-    stage: ClassVar[str] = "features"
-    specs: tuple[SignalSpec, ...]
-    """Whose windows to index."""
-    needs: tuple[Need, ...]
-
-    def run(self, cache: Cache) -> None:
-        (unit,) = self.sample.units
-        selection = self.sample.selection
-        recordings = unit_recordings(cache, unit, selection)
-        for spec in self.specs:
-            store_index(cache, index_key(unit, selection, spec), recordings, spec)
-        same_windows: dict[str, list[Need]] = {}
-        for need in self.needs:
-            turn = need.rotation != "none" and (need.rotation, need.seed)
-            same_windows.setdefault(digest(need.signal, turn), []).append(need)
-
-        def store(needs: Sequence[Need]) -> None:
-            for need, entry in zip(needs, _entries(recordings, needs), strict=True):
-                cache.write(f"{unit_folder(unit, selection)}/{need.key}", entry)
-
-        for needs in same_windows.values():
-            try:
-                store(needs)
-            except StorageError:
-                raise
-            except Exception:
-                # A faulty feature fails again in the cells that read it, where it is reported.
-                for need in needs:
-                    with suppress(Exception):
-                        store([need])
+@dataclass(frozen=True, kw_only=True)
+class FeaturesJob(SampleJob):
+    stage: ClassVar[str] = "Features"
+    blocks: tuple[FeatureBlock, ...]
 
 
-def _entries(recordings: Sequence[Recording], needs: Sequence[Need]) -> list[Entry]:
-    """The needs share their signal and rotation, so one pass over the recordings serves them all."""
+def store_features(cache: Cache, job: FeaturesJob) -> None:
+    """Filters, frames and windows one subject and position, and computes each block of features."""
+    (unit,) = job.sample.units
+    folder = unit_folder(unit, job.sample.selection)
+    # Dask runs a task again when the worker that ran it dies.
+    missing = [block for block in job.blocks if not cache.holds(f"{folder}/{block.key}")]
+    recordings = unit_recordings(cache, unit, job.sample.selection) if missing else []
+    same_windows: dict[str, list[FeatureBlock]] = {}
+    for block in missing:
+        turn = block.rotation != "none" and (block.rotation, block.seed)
+        same_windows.setdefault(digest(block.signal, turn), []).append(block)
+
+    def store(blocks: Sequence[FeatureBlock]) -> None:
+        for block, entry in zip(blocks, _entries(recordings, blocks), strict=True):
+            cache.write(f"{folder}/{block.key}", entry)
+
+    for blocks in same_windows.values():
+        try:
+            store(blocks)
+        except StorageError:
+            raise
+        except Exception:
+            # A faulty feature fails again in the cells that read it, where it is reported.
+            for block in blocks:
+                with suppress(Exception):
+                    store([block])
+
+
+def _entries(recordings: Sequence[Recording], blocks: Sequence[FeatureBlock]) -> list[Entry]:
+    """The blocks share their signal and rotation, so one pass over the recordings serves them all."""
     from harcube.signals.rotation import turned
     from harcube.signals.stream import segment_windows
 
-    spec = needs[0].signal
-    rotation = needs[0].rotation
-    sensors = sorted({sensor for need in needs for sensor in need.sensors})
-    blocks: list[list[Inputs]] = [[] for _ in needs]
-    seconds = np.zeros(len(needs))
+    spec = blocks[0].signal
+    rotation = blocks[0].rotation
+    sensors = sorted({sensor for block in blocks for sensor in block.sensors})
+    values: list[list[Inputs]] = [[] for _ in blocks]
+    seconds = np.zeros(len(blocks))
     for recording in recordings:
         identity = (recording.subject, recording.position, recording.name)
         if rotation != "none":
-            recording = turned(recording, rotation, seeded(needs[0].seed, identity))
-        rngs = [seeded(need.seed, need.augmented, identity) if need.augmented else None for need in needs]
+            recording = turned(recording, rotation, seeded(blocks[0].seed, identity))
+        rngs = [
+            seeded(block.seed, block.augmented, identity) if block.augmented else None for block in blocks
+        ]
         clock = time.thread_time()
         for by_sensor in (
             w for s in recording.segments for w in segment_windows(recording, s, spec, sensors)
         ):
             signal_s = (time.thread_time() - clock) / len(sensors)
-            for number, (need, rng) in enumerate(zip(needs, rngs, strict=True)):
-                windows = as_windows(spec, {sensor: by_sensor[sensor] for sensor in need.sensors})
+            for number, (block, rng) in enumerate(zip(blocks, rngs, strict=True)):
+                windows = as_windows(spec, {sensor: by_sensor[sensor] for sensor in block.sensors})
                 windows = windows if rng is None else load(AUGMENTER)(windows, rng)
                 clock = time.thread_time()
-                blocks[number].append(extract(need.part, windows))
-                seconds[number] += time.thread_time() - clock + signal_s * len(need.sensors)
+                values[number].append(extract(block.part, windows))
+                seconds[number] += time.thread_time() - clock + signal_s * len(block.sensors)
             clock = time.thread_time()
-    return [_entry(own, spent) for own, spent in zip(blocks, seconds, strict=True)]
+    return [_entry(own, spent) for own, spent in zip(values, seconds, strict=True)]
 
 
-def _entry(blocks: list[Inputs], seconds: float) -> Entry:
-    if not blocks:
+def _entry(batches: list[Inputs], seconds: float) -> Entry:
+    if not batches:
         return Entry({})
-    if any(block.names != blocks[0].names for block in blocks):
+    if any(batch.names != batches[0].names for batch in batches):
         raise ValueError("the features must have the same names for every batch of windows")
-    values = np.concatenate([block.values for block in blocks])
-    return Entry({"names": list(blocks[0].names), "cost_us": 1e6 * seconds / len(values)}, {"values": values})
+    values = np.concatenate([batch.values for batch in batches])
+    return Entry(
+        {"names": list(batches[0].names), "cost_us": 1e6 * seconds / len(values)}, {"values": values}
+    )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from harcube.features.extract import Inputs, side_by_side
 from harcube.recipes.recipe import Recipe, digest
 from harcube.storage.cache import Cache
-from harcube.tasks.features import needs_of, read_block
+from harcube.tasks.features import feature_blocks, read_block
 from harcube.tasks.job import Sample
 from harcube.tasks.prototypes import pool_of, pooled_inputs
 
@@ -26,8 +26,8 @@ class CachedSource:
         features = None if recipe.takes_windows else recipe.features
 
         def joined() -> Inputs:
-            needs = needs_of(recipe, rotation=self._rotation, augmented=copy)
-            inputs = side_by_side([read_block(self._cache, self._sample, need) for need in needs])
+            blocks = feature_blocks(recipe, rotation=self._rotation, augmented=copy)
+            inputs = side_by_side([read_block(self._cache, self._sample, block) for block in blocks])
             return pooled_inputs(self._cache, self._sample, pool, inputs) if pool else inputs
 
         return self._keep(digest(recipe.signal, recipe.sensors, features, recipe.seed, copy, pool), joined)

@@ -1,14 +1,10 @@
-"""What all tasks share: the data that they refer to, and how they travel."""
+"""What a task is given: references to data in the workspace, never the data."""
 
-import json
-import sys
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
 
-from harcube.recipes.parts import load
 from harcube.recipes.recipe import Selection
 from harcube.signals.spec import Frozen
-from harcube.storage.cache import Cache
-from harcube.storage.workspace import Workspace
 from harcube.studies.scope import Unit
 
 
@@ -18,28 +14,36 @@ class Sample(Frozen):
     units: tuple[Unit, ...]
     selection: Selection
 
+    @property
+    def stores(self) -> frozenset[str]:
+        return frozenset(store for unit in self.units for store in unit.stores)
 
-class Job(Frozen):
-    """It travels as JSON text, which Prefect does not search for futures and any worker can read."""
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """A task waits for those of the stage before whose `writes` meet its `reads`."""
 
     stage: ClassVar[str]
-    """The name of its Prefect task."""
+    """As the progress bar names it."""
     label: str
+    """Its subject and position, for the task run's name."""
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset()
+
+    @property
+    def writes(self) -> frozenset[str]:
+        return self.reads
+
+
+AnyJob = TypeVar("AnyJob", bound=Job)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SampleJob(Job):
     sample: Sample
 
-    def run(self, cache: Cache) -> Any:
-        raise NotImplementedError
-
-    def packed(self, workspace: Workspace, import_paths: list[str]) -> str:
-        kind = f"{type(self).__module__}.{type(self).__name__}"
-        fields = self.model_dump_json()
-        return json.dumps({"kind": kind, "job": fields, "workspace": workspace.url, "paths": import_paths})
-
-
-def perform(job: str) -> str:
-    """Runs a packed job. Gives JSON with its `result` and its `messages` for the user."""
-    order = json.loads(job)
-    sys.path += [path for path in order["paths"] if path not in sys.path]
-    cache = Cache(Workspace(order["workspace"]))
-    result = load(order["kind"]).model_validate_json(order["job"]).run(cache)
-    return json.dumps({"result": result, "messages": cache.messages})
+    @property
+    def reads(self) -> frozenset[str]:
+        return self.sample.stores

@@ -1,6 +1,7 @@
 """The recordings of one subject and position as a study sees them, and the index of their windows."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,21 @@ from harcube.signals.spec import SignalSpec
 from harcube.storage.cache import Cache, Entry
 from harcube.storage.signals import read_recordings
 from harcube.studies.scope import Unit
-from harcube.tasks.job import Sample
+from harcube.tasks.job import Sample, SampleJob
+
+
+@dataclass(frozen=True, kw_only=True)
+class WindowsJob(SampleJob):
+    stage: ClassVar[str] = "Windows"
+    specs: tuple[SignalSpec, ...]
+
+
+def store_windows(cache: Cache, job: WindowsJob) -> None:
+    """Cuts one subject and position into labelled windows, at each rate and length."""
+    (unit,) = job.sample.units
+    recordings = unit_recordings(cache, unit, job.sample.selection)
+    for spec in job.specs:
+        _store_index(cache, index_key(unit, job.sample.selection, spec), recordings, spec)
 
 
 def unit_recordings(cache: Cache, unit: Unit, selection: Selection) -> list[Recording]:
@@ -42,7 +57,7 @@ def index_key(unit: Unit, selection: Selection, spec: SignalSpec) -> str:
     return f"windows/{digest(code, unit.stores, selection, spec.rate_hz, spec.size, spec.step)}"
 
 
-def store_index(cache: Cache, key: str, recordings: list[Recording], spec: SignalSpec) -> Entry:
+def _store_index(cache: Cache, key: str, recordings: list[Recording], spec: SignalSpec) -> Entry:
     index = index_windows(recordings, spec)
     facts = {"recordings": index.recordings, "activities": index.activities}
     entry = Entry(facts, {"recording": index.recording, "run": index.run, "shares": index.shares})
@@ -55,7 +70,7 @@ def unit_indices(cache: Cache, sample: Sample, spec: SignalSpec) -> list[WindowI
     stored = cache.read_many(keys)
     indices = []
     for unit, key in zip(sample.units, keys, strict=True):
-        entry = stored.get(key) or store_index(
+        entry = stored.get(key) or _store_index(
             cache, key, unit_recordings(cache, unit, sample.selection), spec
         )
         index = WindowIndex([], activities=tuple(entry.facts["activities"]), reach=0, **entry.arrays)

@@ -3,19 +3,20 @@
 The pool is drawn blind to class and fold. A fold chooses only among its own training windows in it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from harcube.features.extract import Inputs
 from harcube.fingerprint import code_digest
-from harcube.recipes.recipe import Recipe, digest
+from harcube.recipes.recipe import Cell, Recipe, digest
 from harcube.shape.pool import draw_pool, pooled_input, queries_of, shape_channel
 from harcube.signals.spec import Frozen
 from harcube.storage.cache import Cache, Entry
-from harcube.tasks.features import Need, read_block
-from harcube.tasks.job import Job, Sample
+from harcube.tasks.features import FeatureBlock, read_block
+from harcube.tasks.job import Sample, SampleJob
 from harcube.tasks.preprocessing import unit_indices
 
 _DEFAULT_CANDIDATES = 1000
@@ -23,7 +24,7 @@ _DISTANCES = "harcube.shape.dtw"
 
 
 class Pool(Frozen):
-    windows: Need
+    windows: FeatureBlock
     channel: int
     size: int
     step_pattern: str
@@ -46,12 +47,18 @@ def pool_of(recipe: Recipe) -> Pool | None:
     channels = [(sensor, axis) for sensor in recipe.sensors for axis in recipe.signal.axes(sensor)]
     sensor, axis = channels[shape_channel(["_".join(channel) for channel in channels])]
     return Pool(
-        windows=Need(signal=recipe.signal, sensors=(sensor,)),
+        windows=FeatureBlock(signal=recipe.signal, sensors=(sensor,)),
         channel=recipe.signal.axes(sensor).index(axis),
         size=size if isinstance(size, int) and size > 0 else _DEFAULT_CANDIDATES,
         step_pattern="symmetric" if part.options.get("step_pattern") == "symmetric" else "asymmetric",
         seed=recipe.seed,
     )
+
+
+def inputs_of(cells: Iterable[Cell], sample: Sample) -> frozenset[str]:
+    """What the cells wait for, as a job's `reads`: their subjects and positions, and their pools."""
+    pools = (pool_of(recipe) for cell in cells for recipe in cell.recipe.readers())
+    return sample.stores | {pool.key(sample) for pool in pools if pool}
 
 
 def pooled_inputs(cache: Cache, sample: Sample, pool: Pool, windows: Inputs) -> Inputs:
@@ -93,19 +100,31 @@ def _distances(
     return blocks
 
 
-class PoolJob(Job):
-    stage: ClassVar[str] = "candidates"
+@dataclass(frozen=True, kw_only=True)
+class CandidatesJob(SampleJob):
+    stage: ClassVar[str] = "Candidate prototypes"
     pool: Pool
 
-    def run(self, cache: Cache) -> None:
-        _drawn(cache, self.sample, self.pool)
+    @property
+    def writes(self) -> frozenset[str]:
+        return frozenset([self.pool.key(self.sample)])
 
 
-class DistancesJob(Job):
-    stage: ClassVar[str] = "distances"
+def store_candidates(cache: Cache, job: CandidatesJob) -> None:
+    _drawn(cache, job.sample, job.pool)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DistancesJob(SampleJob):
+    stage: ClassVar[str] = "Distances"
     pool: Pool
-    units: tuple[int, ...]
-    """Places in the sample."""
+    unit: int
+    """Its place in the sample."""
 
-    def run(self, cache: Cache) -> None:
-        _distances(cache, self.sample, self.pool, _drawn(cache, self.sample, self.pool), self.units)
+    @property
+    def reads(self) -> frozenset[str]:
+        return frozenset([self.pool.key(self.sample)])
+
+
+def store_distances(cache: Cache, job: DistancesJob) -> None:
+    _distances(cache, job.sample, job.pool, _drawn(cache, job.sample, job.pool), [job.unit])

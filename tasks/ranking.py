@@ -1,5 +1,6 @@
 """The vote on feature types at one position."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 from harcube.errors import UnavailableError
@@ -8,31 +9,32 @@ from harcube.features.extract import side_by_side
 from harcube.fingerprint import code_digest
 from harcube.recipes.recipe import Labelling, digest
 from harcube.storage.cache import Cache, Entry
-from harcube.tasks.features import Need, read_block
-from harcube.tasks.job import Job
+from harcube.tasks.features import FeatureBlock, read_block
+from harcube.tasks.job import SampleJob
 from harcube.tasks.preprocessing import window_index
 
 
-class RankingJob(Job):
-    stage: ClassVar[str] = "feature ranking"
-    needs: tuple[Need, ...]
+@dataclass(frozen=True, kw_only=True)
+class RankingJob(SampleJob):
+    stage: ClassVar[str] = "Feature ranking"
+    blocks: tuple[FeatureBlock, ...]
     labelling: Labelling
     seed: int
 
     @property
     def key(self) -> str:
         data = ([unit.stores for unit in self.sample.units], self.sample.selection, self.labelling, self.seed)
-        code = code_digest(__name__)
-        return f"rankings/{digest(data, [need.key for need in self.needs], code)}"
+        return f"rankings/{digest(data, [block.key for block in self.blocks], code_digest(__name__))}"
 
-    def run(self, cache: Cache) -> None:
-        from harcube.analysis.ranking import rank_features
 
-        try:
-            labels = label_windows(window_index(cache, self.sample, self.needs[0].signal), self.labelling)
-            inputs = side_by_side([read_block(cache, self.sample, need) for need in self.needs])
-            known = labels.is_known
-            votes = rank_features(inputs.values[known], labels.codes[known], inputs.names, seed=self.seed)
-        except UnavailableError:
-            votes = {}
-        cache.write(self.key, Entry(votes))
+def store_ranking(cache: Cache, job: RankingJob) -> None:
+    from harcube.analysis.ranking import rank_features  # It loads scikit-learn.
+
+    try:
+        labels = label_windows(window_index(cache, job.sample, job.blocks[0].signal), job.labelling)
+        inputs = side_by_side([read_block(cache, job.sample, block) for block in job.blocks])
+        known = labels.is_known
+        votes = rank_features(inputs.values[known], labels.codes[known], inputs.names, seed=job.seed)
+    except UnavailableError:
+        votes = {}
+    cache.write(job.key, Entry(votes))

@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from harcube.errors import UnavailableError
+from harcube.errors import HarcubeError, UnavailableError, one_line
 from harcube.evaluation.calibration import calibrate, confusions, held_out_scores
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.labels import label_windows
@@ -18,8 +18,9 @@ from harcube.recipes.recipe import Cell, Split
 from harcube.signals.catalogue import natural
 from harcube.storage.cache import Cache
 from harcube.tasks.inputs import CachedSource
-from harcube.tasks.job import Sample
+from harcube.tasks.job import Sample, SampleJob
 from harcube.tasks.preprocessing import window_index
+from harcube.tasks.prototypes import inputs_of
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,32 @@ class Seen:
     """By label."""
     held_out: list[dict[str, Any]] = field(default_factory=list)
     """Of a model that was calibrated: the confusion matrices of the windows that calibrated it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingJob(SampleJob):
+    stage: ClassVar[str] = "Training on all the data"
+    cell: Cell
+    recorded: tuple[str, ...]
+    """The sensors that the recordings have."""
+    calibration: Split | None = None
+    """Its folds score and calibrate a classifier that allows it."""
+
+    @property
+    def reads(self) -> frozenset[str]:
+        return inputs_of([self.cell], self.sample)
+
+
+def fit_final_model(
+    cache: Cache, job: TrainingJob, show: Callable[[float, str], None] = lambda share, status: None
+) -> tuple[Trained, Seen]:
+    """`show` takes progress."""
+    try:
+        return fit_whole(cache, job.sample, job.cell, job.recorded, job.calibration, show)
+    except HarcubeError:
+        raise
+    except Exception as error:  # An estimator's own complaint, mostly about its options.
+        raise HarcubeError(f"Training failed. {one_line(error)}") from error
 
 
 def fit_whole(

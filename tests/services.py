@@ -53,7 +53,7 @@ def wheel_python(tmp_path_factory):
 def git_python(tmp_path_factory):
     """Its code differs from the wheel's by a comment, and its version does not."""
     source = _source(tmp_path_factory.mktemp("repository"))
-    with (source / "tasks/job.py").open("a") as file:
+    with (source / "tasks/site.py").open("a") as file:
         file.write("# A later commit.\n")
     author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
     for command in (("init", "-q"), ("add", "."), (*author, "commit", "-qm", "Source")):

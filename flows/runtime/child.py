@@ -72,7 +72,7 @@ def _work(lines: "queue.SimpleQueue[bytes]", *, with_events: bool) -> None:
     from prefect.events.worker import EventsWorker
 
     import harcube.classifiers.fast.choose
-    import harcube.tasks.evaluation  # noqa: F401
+    import harcube.tasks.prefect_tasks  # noqa: F401
 
     if not with_events:
         EventsWorker.set_client_override(NullEventsClient)

@@ -2,20 +2,20 @@
 
 import socket
 import time
-import uuid
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from harcube.errors import HarcubeError, InputError, one_line
+from harcube.storage.workspace import Workspace
 
 if TYPE_CHECKING:
     import distributed
 
-    from harcube.flows.runner import Runner
+    from harcube.tasks.requirements import Requirements
 
 _CONNECT_S = 5
 _HANDSHAKE_S = 15
@@ -41,26 +41,66 @@ def check_address(scheduler: str) -> None:
         ) from error
 
 
-def check_cluster(scheduler: str, runner: "Runner") -> str:
-    """Gives the demands that go with each job. Prefect's settings must name the API already."""
+def check_cluster(client: "distributed.Client", workspace: Workspace, required: "Requirements") -> None:
+    """Prefect's settings must name the API already."""
     from prefect.settings import get_current_settings
 
-    from harcube.flows.runtime import remote_worker as guest
+    check_code(client, required)
+    token = f"cache/probes/{required.run}"
+    workspace.write(token, b"", durable=False)
+    try:
+        _refuse(client.run(_workspace_fault, workspace.url, token, on_error="return"))
+    finally:
+        workspace.remove([token])
+    _refuse(client.run(_api_fault, get_current_settings(), on_error="return"))
 
-    run = uuid.uuid4().hex
-    demands = guest.Demands.of(run, runner.parts, runner.import_paths).model_dump_json()
-    with _connected(scheduler) as client:
-        _check_scheduler(client)
-        await_workers(client, runner.say)
-        _refuse(client.run(guest.code_fault, demands, on_error="return"))
-        token = f"cache/probes/{run}"
-        runner.workspace.write(token, b"", durable=False)
-        try:
-            _refuse(client.run(guest.workspace_fault, runner.workspace.url, token, on_error="return"))
-        finally:
-            runner.workspace.remove([token])
-        _refuse(client.run(guest.api_fault, get_current_settings(), on_error="return"))
-    return demands
+
+def check_code(client: "distributed.Client", required: "Requirements") -> None:
+    from harcube.tasks.requirements import code_fault, install_digest
+
+    try:  # The scheduler unpickles every task, so it needs the same packages.
+        client.run_on_scheduler(install_digest)
+    except Exception as error:
+        raise InputError(f"The scheduler {_cannot_load(error)}") from error
+    _refuse(client.run(code_fault, required, on_error="return"))
+
+
+def workers_see(client: "distributed.Client", files: list[Path]) -> bool:
+    """Whether every worker finds these same files at these paths, as on a shared disk."""
+    here = _sizes_and_times(files)
+    return all(there == here for there in client.run(_sizes_and_times, files, on_error="return").values())
+
+
+def _sizes_and_times(files: list[Path]) -> list[tuple[int, int] | None]:
+    found = (path.stat() if path.exists() else None for path in files)
+    return [status and (status.st_size, status.st_mtime_ns) for status in found]
+
+
+def _workspace_fault(url: str, token: str) -> str | None:
+    try:
+        workspace = Workspace(url)
+        if (content := workspace.read(token)) is None:
+            return f"does not see the workspace {url}. Mount it at the same path, or use one on S3."
+        workspace.write(token, content, durable=False)
+    except HarcubeError as error:
+        return f"cannot use the workspace {url}. {error}"
+    return None
+
+
+def _api_fault(settings: Any) -> str | None:
+    from prefect.client.orchestration import get_client
+    from prefect.context import SettingsContext, get_settings_context
+
+    with (
+        SettingsContext(profile=get_settings_context().profile, settings=settings),
+        get_client(sync_client=True, httpx_settings={"timeout": 10}) as client,
+    ):
+        if fault := client.api_healthcheck():
+            return (
+                f"cannot reach the Prefect API at {settings.api.url} ({one_line(fault)}). "
+                "Set PREFECT_API_URL to a server that the workers can reach."
+            )
+    return None
 
 
 def await_workers(client: "distributed.Client", say: Callable[[str], None]) -> None:
@@ -92,7 +132,7 @@ def naming_a_lost_scheduler(client: "distributed.Client") -> Iterator[None]:
         ) from error
 
 
-def _connected(scheduler: str) -> "distributed.Client":
+def check_greeting(scheduler: str) -> None:
     import asyncio
 
     import distributed
@@ -106,24 +146,12 @@ def _connected(scheduler: str) -> "distributed.Client":
     try:
         with ThreadPoolExecutor(1) as apart:  # This thread may have a loop running, as in a notebook.
             apart.submit(asyncio.run, shake_hands()).result()
-        with warnings.catch_warnings(action="ignore"):  # Versions that matter are compared later.
-            return distributed.Client(scheduler, set_as_default=False)
     except Exception as error:  # Of sockets, TLS and Dask's handshake.
         cause = f"no greeting in {_HANDSHAKE_S} s" if isinstance(error, TimeoutError) else one_line(error)
         raise InputError(
             f"Cannot connect to a Dask scheduler at {scheduler} ({cause}). "
             "Check the port, and Dask's TLS settings."
         ) from error
-
-
-def _check_scheduler(client: "distributed.Client") -> None:
-    """It unpickles every task, so it needs the same packages."""
-    from harcube.flows.runtime import remote_worker as guest
-
-    try:
-        client.run_on_scheduler(guest.code_digest)
-    except Exception as error:
-        raise InputError(f"The scheduler {_cannot_load(error)}") from error
 
 
 def _cannot_load(error: BaseException) -> str:

@@ -11,9 +11,8 @@ from typing import Self
 
 from harcube.errors import HarcubeError
 from harcube.flows.runtime.child import LOOPBACK, UNWATCHED
+from harcube.tasks.threads import ONE_THREAD
 
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")}
-ONE_THREAD |= {"VECLIB_MAXIMUM_THREADS": "1", "PJRT_NPROC": "1"}
 _QUIET_PREFECT = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
@@ -36,8 +35,11 @@ def configured_api() -> str | None:
     project = Path("pyproject.toml")
     in_project = project.is_file() and b"tool.prefect" in project.read_bytes()
     if "prefect" in sys.modules or in_project or any(Path(file).is_file() for file in files):
+        from prefect.context import FlowRunContext
         from prefect.settings import get_current_settings
 
+        if context := FlowRunContext.get():  # It may be on Prefect's temporary server.
+            return str(context.client.api_url).rstrip("/")
         return get_current_settings().api.url or os.environ.get("PREFECT_API_URL")
     return os.environ.get("PREFECT_API_URL") or None
 
@@ -98,6 +100,12 @@ class Processes:
                 raise self.failure("The Prefect server")
             self._api_url = f"http://{LOOPBACK}:{port}/api"
         return self._api_url
+
+    @property
+    def server_words(self) -> str:
+        return (
+            "with a private Prefect server" if self.server else f"with the Prefect server at {self.api_url}"
+        )
 
     def join(self, scheduler: str) -> None:
         """Sends the workers to their scheduler."""

@@ -7,8 +7,6 @@ from typing import Self
 from harcube.analysis.words import seconds_words
 
 _LOG_EVERY_S = 30.0
-_READING = "Reading "
-"""Not announced in a log, so that bad input gets one line."""
 
 
 class Progress:
@@ -41,7 +39,13 @@ class Progress:
             self._bar.stop()
 
     def show(
-        self, stage: str, share: float | None = None, status: str = "", *, most_s: float | None = None
+        self,
+        stage: str,
+        share: float | None = None,
+        status: str = "",
+        *,
+        most_s: float | None = None,
+        is_logged: bool = True,
     ) -> None:
         """`share` of the stage is done. The time left follows from it, up to `most_s`."""
         now = time.monotonic()
@@ -57,14 +61,13 @@ class Progress:
         self._bar.update(self._task, completed=share or 0, status=status)
         if self._is_live:
             self._bar.start()
-        elif self._visible and (
-            (is_new and not stage.startswith(_READING)) or now - self._logged > _LOG_EVERY_S
-        ):
+        elif self._visible and ((is_new and is_logged) or now - self._logged > _LOG_EVERY_S):
             self._logged = now
             print(f"{stage}: {status}" if status else stage, file=sys.stderr, flush=True)
 
     def reading(self, name: str, number: int, count: int) -> None:
-        self.show(_READING + name, number / count, f"{number} of {count}")
+        """Not announced in a log, so that bad input gets one line."""
+        self.show(f"Reading {name}", number / count, f"{number} of {count}", is_logged=False)
 
     def say(self, message: str) -> None:
         if self._visible and message not in self._said:

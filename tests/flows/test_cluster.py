@@ -1,6 +1,5 @@
 """`--scheduler`: runs on an existing cluster, and the checks before them."""
 
-import json
 import socket
 import sys
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ import pytest
 import harcube
 from harcube.errors import HarcubeError
 from harcube.flows.runtime import preflight
+from harcube.tasks.requirements import Requirements, meeting
 from tests.processes import LIMIT_S, SHARING_SERVICES, dead_port
 from tests.small_study import assert_same_scores, cache_files, variants, write_study
 
@@ -93,7 +93,7 @@ def test_a_worker_that_cannot_reach_the_api_is_named(on_cluster, cluster, tmp_pa
 def test_a_port_that_is_not_dasks_is_refused(monkeypatch):
     monkeypatch.setattr(preflight, "_HANDSHAKE_S", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(HarcubeError, match="no greeting"):
-        preflight._connected(f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        preflight.check_greeting(f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 @pytest.fixture
@@ -154,8 +154,6 @@ def test_a_wrong_address_is_one_line_and_writes_nothing(cli, tmp_path, address, 
     ],
 )
 def test_a_worker_that_joins_late_is_checked_before_its_first_job(differing, words):
-    from harcube.flows.runtime.remote_worker import Demands, perform_as_guest
-
-    demands = Demands.of("late", [], []).model_dump() | differing
-    with pytest.raises(HarcubeError, match=words):
-        perform_as_guest("", json.dumps(demands))
+    required = Requirements.of([], []).model_copy(update=differing)
+    with pytest.raises(HarcubeError, match=words), meeting(required):
+        pass

@@ -75,7 +75,9 @@ def test_one_worker_retries_gives_the_same_scores_and_shows_in_a_users_api(
         tasks = prefect_server.post("task_runs/filter", flow_runs={"id": {"any_": [flow_run["id"]]}})
         return {task["name"]: task["run_count"] for task in tasks if task["state_type"] == "COMPLETED"}
 
-    expected = {f"features: s{number}, pocket": 1 for number in (1, 2, 3)} | {"cells: batch 1, 6 cells": 2}
+    kinds = ("preprocess", "extract features")
+    expected = {f"{kind}: subject s{number}, pocket": 1 for kind in kinds for number in (1, 2, 3)}
+    expected |= {"evaluate: pocket, batch 1 (6 cells)": 2, "publish: seen": 1}
     assert wait_for(lambda: len(completed()) >= len(expected) and completed()) == expected
 
 
@@ -87,7 +89,7 @@ def test_a_users_api_that_is_down_is_named(monkeypatch, tmp_path):
             "harcube.flows.runtime.processes.configured_api", lambda: f"http://127.0.0.1:{port}/api"
         )
         processes.start(0)
-        from harcube.flows.orchestration import prefect_api
+        from harcube.flows.runtime.server import prefect_api
 
         with (
             pytest.raises(HarcubeError, match=f"API at http://127.0.0.1:{port}/api does not answer"),

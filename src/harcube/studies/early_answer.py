@@ -26,7 +26,9 @@ def parse_budget(budget: str | float) -> float:
 
 
 @dataclass(frozen=True)
-class Round:
+class Phase:
+    """Cells to compute before the next are chosen."""
+
     cells: list[int]
     until: float | None = None
     """On the monotonic clock. With it, the cells are in order of need and the rest may be left."""
@@ -38,7 +40,7 @@ class Score(NamedTuple):
     flatters: bool = False
 
 
-class Rounds:
+class CellOrder:
     """Cells go by their flat index. `score` gives None until the caller has computed the cell."""
 
     def __init__(
@@ -63,16 +65,16 @@ class Rounds:
     def is_done(self, number: int) -> bool:
         return self._score(number) is not None
 
-    def __iter__(self) -> Iterator[Round]:
+    def __iter__(self) -> Iterator[Phase]:
         by_count = self.count < len(self._order)
         chosen = self._order[: math.ceil(self.count * BALANCED_SHARE) if by_count else None]
         now = time.monotonic()
-        yield Round(chosen, self._deadline and now + BALANCED_SHARE * (self._deadline - now))
+        yield Phase(chosen, self._deadline and now + BALANCED_SHARE * (self._deadline - now))
         chosen = list(filter(self.is_done, chosen))
         size = math.ceil(min(self.count - len(chosen), len(chosen) * (1 / BALANCED_SHARE - 1)) / ROUNDS)
         while len(chosen) < self.count and time.monotonic() < (self._deadline or math.inf):
             winners = self._likely_winners(chosen, min(max(size, 2), self.count - len(chosen)))
-            yield Round(winners, self._deadline)
+            yield Phase(winners, self._deadline)
             if not (done := list(filter(self.is_done, winners))):
                 return
             chosen += done

@@ -1,27 +1,26 @@
-"""What runs on the workers of an existing cluster, which may be older than the code and have many threads."""
+"""Checks on the workers of an existing cluster, which may be older than the code and have many threads."""
 
 import hashlib
 import importlib
 import os
 import sys
 import threading
-from collections.abc import Iterable
-from contextlib import nullcontext
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from threadpoolctl import threadpool_limits
 
 import harcube
 from harcube.errors import HarcubeError, one_line
 from harcube.fingerprint import installed_version
-from harcube.flows.runtime.processes import ONE_THREAD
 from harcube.recipes.parts import load, target_digest
 from harcube.recipes.recipe import Part
 from harcube.signals.spec import Frozen
-from harcube.storage.workspace import Workspace
-from harcube.tasks.job import perform
+from harcube.tasks.threads import ONE_THREAD
 
 _SHARED_PACKAGES = ("numpy", "scipy", "scikit-learn", "prefect")
 # liblinear and libsvm's probabilities draw from one generator a process, and a user's class may as well.
@@ -32,7 +31,7 @@ _adopted_runs: set[str] = set()
 _loaded_classes: dict[str, str] = {}
 
 
-class Demands(Frozen):
+class Requirements(Frozen):
     """What a worker must share with the driver for its results to be right."""
 
     run: str
@@ -45,11 +44,11 @@ class Demands(Frozen):
     """Whether jobs would disturb each other in one process."""
 
     @classmethod
-    def of(cls, run: str, parts: Iterable[Part], import_paths: list[str]) -> Self:
+    def of(cls, parts: Iterable[Part], import_paths: list[str]) -> Self:
         parts = list(parts)
         return cls(
-            run=run,
-            code=code_digest(),
+            run=uuid.uuid4().hex,
+            code=install_digest(),
             versions={package: installed_version(package) for package in _SHARED_PACKAGES},
             classes={kind: target_digest(kind) for kind in {part.kind for part in parts if part.is_custom}},
             import_paths=import_paths,
@@ -58,7 +57,7 @@ class Demands(Frozen):
 
 
 @cache
-def code_digest() -> str:
+def install_digest() -> str:
     """As it was when first asked, since a process keeps what it imported whatever is installed later."""
     root = Path(harcube.__file__).parent
     total = hashlib.sha256()
@@ -68,36 +67,35 @@ def code_digest() -> str:
     return total.hexdigest()[:12]
 
 
-def code_fault(packed: str) -> str | None:
+def code_fault(required: Requirements) -> str | None:
     """Takes on the run's classes, once, and says what differs from the driver."""
-    demands = Demands.model_validate_json(packed)
     with _ADOPTING:
-        if demands.run in _adopted_runs:
+        if required.run in _adopted_runs:
             return None
-        fault = _install_fault(demands) or _classes_fault(demands)
+        fault = _install_fault(required) or _classes_fault(required)
         if not fault:
-            _adopted_runs.add(demands.run)
+            _adopted_runs.add(required.run)
         return fault
 
 
-def _install_fault(demands: Demands) -> str | None:
-    if code_digest() != demands.code:
+def _install_fault(required: Requirements) -> str | None:
+    if install_digest() != required.code:
         return (
-            f"runs another harcube ({installed_version('harcube')}, code {code_digest()}; here "
-            f"{demands.code}). Install the same one, and restart it."
+            f"runs another harcube ({installed_version('harcube')}, code {install_digest()}; here "
+            f"{required.code}). Install the same one, and restart it."
         )
-    for package, version in demands.versions.items():
+    for package, version in required.versions.items():
         if (own := installed_version(package)) != version:
             return f"has {package} {own}, and this machine has {version}. Install the same, and restart it."
     return None
 
 
-def _classes_fault(demands: Demands) -> str | None:
-    loose = [path for path in demands.import_paths if not path.endswith(("site-packages", "dist-packages"))]
-    _forget_modules(loose, {target.partition(".")[0] for target in demands.classes})
+def _classes_fault(required: Requirements) -> str | None:
+    loose = [path for path in required.import_paths if not path.endswith(("site-packages", "dist-packages"))]
+    _forget_modules(loose, {target.partition(".")[0] for target in required.classes})
     sys.path[:] = [*loose, *(path for path in sys.path if path not in loose)]
     importlib.invalidate_caches()
-    for target, wanted in demands.classes.items():
+    for target, wanted in required.classes.items():
         try:
             load(target)
             on_disk = target_digest(target)
@@ -126,40 +124,14 @@ def _forget_modules(folders: list[str], packages: set[str]) -> None:
             del table[name]
 
 
-def workspace_fault(url: str, token: str) -> str | None:
-    try:
-        workspace = Workspace(url)
-        if (content := workspace.read(token)) is None:
-            return f"does not see the workspace {url}. Mount it at the same path, or use one on S3."
-        workspace.write(token, content, durable=False)
-    except HarcubeError as error:
-        return f"cannot use the workspace {url}. {error}"
-    return None
-
-
-def api_fault(settings: Any) -> str | None:
-    from prefect.client.orchestration import get_client
-    from prefect.context import SettingsContext, get_settings_context
-
-    with (
-        SettingsContext(profile=get_settings_context().profile, settings=settings),
-        get_client(sync_client=True, httpx_settings={"timeout": 10}) as client,
-    ):
-        if fault := client.api_healthcheck():
-            return (
-                f"cannot reach the Prefect API at {settings.api.url} ({one_line(fault)}). "
-                "Set PREFECT_API_URL to a server that the workers can reach."
-            )
-    return None
-
-
-def perform_as_guest(job: str, demands: str) -> str:
-    """The check is repeated here for a worker that joined after the run began."""
-    if fault := code_fault(demands):
+@contextmanager
+def meeting(required: Requirements) -> Iterator[None]:
+    """Around each task. The check is repeated here for a worker that joined after the run began."""
+    if fault := code_fault(required):
         raise HarcubeError(f"A worker that joined the cluster {fault}")
     _keep_to_one_thread()
-    with _ALONE if Demands.model_validate_json(demands).alone else nullcontext():
-        return perform(job)
+    with _ALONE if required.alone else nullcontext():
+        yield
 
 
 def _keep_to_one_thread() -> None:

@@ -1,0 +1,23 @@
+"""Tasks try again after a fault of storage that may pass, and after no other."""
+
+from typing import Any
+
+from prefect.cache_policies import NO_CACHE
+
+from harcube.errors import DamagedError, StorageError
+
+
+def retried(delays_s: list[float]) -> dict[str, Any]:
+    """Options of `@task`. Results go to harcube's cache, since Prefect's key ignores helper code."""
+    return {
+        "cache_policy": NO_CACHE,
+        "persist_result": False,
+        "retries": len(delays_s),
+        "retry_delay_seconds": delays_s,
+        "retry_condition_fn": _may_pass,
+    }
+
+
+def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
+    error = state.result(raise_on_failure=False)
+    return isinstance(error, StorageError) and not isinstance(error, DamagedError)
