@@ -1,6 +1,6 @@
 """Submits a flow's tasks, each with the futures of its own inputs, and follows them to their end."""
 
-from collections import Counter, namedtuple
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
@@ -10,7 +10,6 @@ from distributed import KilledWorker
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.states import State
-from prefect.utilities.annotations import quote
 
 from harcube.errors import HarcubeError
 from harcube.flows.computation import Computation
@@ -20,13 +19,10 @@ from harcube.signals.catalogue import PartEntry
 from harcube.tasks.evaluation import CellsJob
 from harcube.tasks.ingest import IngestJob
 from harcube.tasks.job import Job
+from harcube.tasks.prefect_tasks import Quoted
 from harcube.tasks.site import Site
 
 _LOOK_EVERY_S = 1.0
-
-
-class _Quoted(quote[Job], namedtuple("_Named", "job")):  # type: ignore[misc]
-    """Keeps Prefect from searching a job for futures. Dask would turn an unnamed tuple into a plain one."""
 
 
 @dataclass(eq=False)
@@ -130,7 +126,7 @@ class Graph:
         return not self._unwritten or job.reads.isdisjoint(self._unwritten)
 
     def _submit(self, task: Task[..., Any], job: Job, inputs: Iterable[Node]) -> Node:
-        future = task.submit(_Quoted(job), self._site, wait_for=_outcomes(inputs))
+        future = task.submit(Quoted(job), self._site, wait_for=_outcomes(inputs))
         node = Node(job, future)
         self._running.add(node)
         self._submitted[job.stage] += 1
@@ -139,7 +135,7 @@ class Graph:
 
     def _call(self, task: Task[..., Any], job: Job, inputs: Iterable[Node]) -> Node:
         node = Node(job, None)
-        self._collect(node, task(_Quoted(job), self._here, wait_for=_outcomes(inputs), return_state=True))
+        self._collect(node, task(Quoted(job), self._here, wait_for=_outcomes(inputs), return_state=True))
         return node
 
     def _next_to_end(self, *, is_shown: bool) -> Node:

@@ -50,7 +50,7 @@ class CellsJob(Job):
 def score_cells(cache: Cache, job: CellsJob) -> dict[str, Outcome]:
     """The outcomes by key. Only those that are ok are kept: a later run tries the others again."""
     started = time.monotonic()
-    outcomes = {}
+    outcomes: dict[str, Outcome] = {}
     for sample, groups in groupby(job.groups, key=lambda group: group.sample):
         source = remembered(partial(CachedSource, cache, sample))
         for group in groups:

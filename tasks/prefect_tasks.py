@@ -1,7 +1,10 @@
 """The Prefect tasks, in the order of a run. Each reads and writes the workspace, and passes on references."""
 
+from typing import Any
+
 import xarray as xr
 from prefect import task
+from prefect.utilities.annotations import quote
 
 from harcube.evaluation.outcome import Outcome
 from harcube.pipeline.trained import Trained
@@ -19,6 +22,14 @@ from harcube.tasks.site import Done, Site
 from harcube.tasks.training import Seen, TrainingJob, fit_final_model
 
 _RETRIED = retried([0.5, 2.0])
+_Quote: Any = quote  # mypy cannot follow its type variable.
+
+
+class Quoted(_Quote):
+    """Keeps Prefect from searching a job for futures. `quote` itself does not survive pickling."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.unwrap(),)
 
 
 @task(task_run_name="ingest: {job.label}", **_RETRIED)

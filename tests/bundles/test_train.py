@@ -4,7 +4,6 @@ import pytest
 
 import harcube
 from harcube.flows import training
-from harcube.flows.runner import Runner
 from harcube.flows.training import train_model
 
 QUICK = "[recipe]\nclassifier = 'gnb'\nfeatures = 'fs1'\n"
@@ -109,18 +108,12 @@ def test_a_class_of_scikit_learn_with_a_twin_is_kept(train, recordings):
 
 
 def test_long_work_goes_to_workers_and_short_work_does_not(cli, recipe, recordings, monkeypatch):
-    handed = []
-
-    def in_place_of_workers(plan, work, workspace, how, *_):
-        handed.append(how.workers)
-        work(Runner(workspace, [], print))
-
-    monkeypatch.setattr(training, "execute", in_place_of_workers)
-    monkeypatch.setattr(training, "usable_cores", lambda: 8)
+    monkeypatch.setattr("harcube.flows.run.usable_cores", lambda: 2)
     arguments = ("train", recipe, "--data", recordings, "--out", "m", "--json", "--workspace")
-    alone = cli(*arguments, "first").json["card"]
-    assert not handed
-    monkeypatch.setattr(training, "_TRIAL_S", 0)
+    alone = cli(*arguments, "first")
+    assert "Running on" not in alone.err
     monkeypatch.setattr(training, "_WORTH_WORKERS_S", -1)
-    assert cli(*arguments, "second").json["card"]["score"] == alone["score"]
-    assert handed == [2]
+    spread = cli(*arguments, "second")
+    assert "Running on 2 workers" in spread.err
+    assert spread.json["card"]["score"] == alone.json["card"]["score"]
+    assert spread.json["card"]["windows"] == alone.json["card"]["windows"]
