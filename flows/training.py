@@ -33,7 +33,7 @@ from harcube.studies.batches import feature_seconds, group_cells
 from harcube.studies.builtins import builtin_names
 from harcube.studies.plan import Plan, make_plan
 from harcube.studies.resolve import cell_settings
-from harcube.studies.scope import LEFT_OUT
+from harcube.studies.scope import LEFT_OUT, UNION_HINT
 from harcube.studies.settings import Settings
 from harcube.studies.study import Study, load_study
 from harcube.tasks.training import Seen, TrainingJob, fit_final_model
@@ -86,7 +86,7 @@ class TrainingRun(Run):
         scoring = _scoring_plan(self.study, plan, self._notes) if self._score else None
         self.commit(plan)
         for note in plan.scope.notes:
-            if note.startswith(LEFT_OUT):
+            if note.startswith((LEFT_OUT, UNION_HINT)):
                 self.progress.say(note)
         # Such a classifier is calibrated on the folds that score it, so its fit does both.
         calibration = scoring.cells[0].cell.split if scoring and cell.recipe.classifier.entry.guided else None

@@ -32,7 +32,7 @@ def store_windows(cache: Cache, job: WindowsJob) -> None:
 
 def unit_recordings(cache: Cache, unit: Unit, selection: Selection) -> list[Recording]:
     recordings = [recording for store in unit.stores for recording in read_recordings(cache.workspace, store)]
-    renames = selection.labels.get(unit.dataset, {})
+    renames = {activity: name for source, activity, name in selection.labels if source == unit.dataset}
     if renames or selection.optional_sensors:
         recordings = [_as_used(recording, renames, selection.optional_sensors) for recording in recordings]
     return selected(recordings, selection)

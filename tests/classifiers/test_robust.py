@@ -6,6 +6,7 @@ from harcube.classifiers import dropout_network as network
 from harcube.classifiers.robust import RobustClassifier
 from harcube.errors import InputError
 from harcube.export.portable.codec import freeze, thaw
+from harcube.numerics.probabilities import softmax
 from tests.contracts import ClassifierContract, toy_table
 
 NAMES = ("acc_magnitude.moving", "acc_offset.gravity", "acc_vertical.moment.skew")
@@ -38,7 +39,7 @@ def test_gradients_agree_with_finite_differences():
 
         def loss(flat, index=index):
             changed = [*layers[:index], flat.reshape(layers[index].shape), *layers[index + 1 :]]
-            return -(targets * np.log(network.softmax(network.logits(changed, table)))).sum() / 5
+            return -(targets * np.log(softmax(network.logits(changed, table)))).sum() / 5
 
         np.testing.assert_allclose(gradient.ravel(), approx_fprime(layers[index].ravel(), loss), atol=1e-5)
 
@@ -51,6 +52,14 @@ def test_rest_has_its_own_scale_and_motion_ignores_offsets():
     np.testing.assert_allclose(
         thaw(*freeze(model)).predict_proba(table), model.predict_proba(table), atol=1e-6
     )
+
+
+@pytest.mark.parametrize("kept", [(0, 1), (2, 3)], ids=["only resting", "only moving"])
+def test_an_expert_may_get_no_windows(kept):
+    model = small(feature_names=NAMES).fit(*rest_and_motion(0))
+    table, labels = rest_and_motion(1)
+    rows = np.isin(labels, kept)
+    np.testing.assert_allclose(model.predict_proba(table[rows]), model.predict_proba(table)[rows], atol=1e-6)
 
 
 def test_rest_with_one_activity_never_names_another():

@@ -36,7 +36,9 @@ def study_of(classifier):
     recipe = {"classifier": classifier, "sensors": "acc+gyro", "smoothing": "hmm", "members": "a+b"}
     # A classifier that comes with features of its own is given them.
     recipe["features"] = classifier if classifier in FEATURES else "fs1"
-    if classifier in CLASSIFIERS and CLASSIFIERS[classifier].takes == "windows":
+    if classifier == "phone":
+        recipe["classifier.n_steps"] = 1
+    elif classifier in CLASSIFIERS and CLASSIFIERS[classifier].takes == "windows":
         recipe["classifier.epochs"] = 1
     return {
         "recipe": recipe | {"protocol": "leave_position_out", "test_on": "pocket"},

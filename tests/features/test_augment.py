@@ -14,6 +14,7 @@ def altered(values, seed=0, rate_hz=25.0):
 def bouncing(size):
     values = np.random.default_rng(0).normal(0, 0.01, (300, 8, 75)).astype(np.float32)
     values[:, 2] += 9.9 + size * np.sin(2 * np.pi * 1.8 * np.arange(75) / 25)
+    values[:, 3] = np.linalg.norm(values[:, :3], axis=1)
     return values
 
 
@@ -29,6 +30,12 @@ def test_a_seeded_copy_with_true_magnitudes(n_channels):
     np.testing.assert_allclose(
         copy.channel("acc_magnitude"), np.linalg.norm(copy.xyz("acc"), axis=1), rtol=1e-5
     )
+
+
+def test_a_centred_magnitude_is_left_as_it_is():
+    values = bouncing(3.0)[:4]
+    values[:, 3] -= 9.9
+    np.testing.assert_array_equal(altered(values).channel("acc_magnitude"), values[:, 3])
 
 
 def test_walking_changes_pace_within_human_bounds():

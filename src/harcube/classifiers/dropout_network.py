@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from harcube.numerics.probabilities import softmax
+
 Layers = list[np.ndarray]
 """Weights and biases in turn."""
 
@@ -11,11 +13,6 @@ _WEIGHT_DECAY = 0.1
 _FAMILY_DROPOUT = 0.3
 _NOISE = 0.7
 _LABEL_SMOOTHING = 0.15
-
-
-def softmax(values: np.ndarray) -> np.ndarray:
-    powers = np.exp(values - values.max(axis=1, keepdims=True))
-    return powers / powers.sum(axis=1, keepdims=True)
 
 
 def logits(layers: Layers, table: np.ndarray) -> np.ndarray:
@@ -59,7 +56,8 @@ def train(
             rng.standard_normal((n_in, n_out), np.float32) * 0.5 / n_in**0.5,
             np.zeros(n_out, np.float32),
         ]
-    means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
+    means = [np.zeros_like(layer) for layer in layers]
+    squares = [np.zeros_like(layer) for layer in layers]
     targets = np.eye(n_classes, dtype=np.float32) * (1 - _LABEL_SMOOTHING) + _LABEL_SMOOTHING / n_classes
     # Drawing fresh noise would cost more than the rest of a step.
     noise = _NOISE * rng.standard_normal((16 * _BATCH_ROWS, table.shape[1]), np.float32)

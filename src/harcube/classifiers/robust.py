@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from harcube.classifiers import dropout_network as network
 from harcube.errors import InputError
+from harcube.numerics.probabilities import softmax
 
 VERSION = 3
 
@@ -87,11 +88,12 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         logits = np.zeros((len(X), len(self.classes_)))
         for index, expert in enumerate(self.experts_):
             rows = np.flatnonzero(experts == index)
-            for block in np.split(rows, range(_BLOCK_ROWS, len(rows), _BLOCK_ROWS)):
+            for start in range(0, len(rows), _BLOCK_ROWS):
+                block = rows[start : start + _BLOCK_ROWS]
                 table = _standardise(X[block].take(expert["columns"], axis=1), expert)
                 members = [_logits(member, table) for member in expert["members"]]
                 logits[block] = np.mean(members, axis=0) / expert["temperature"]
-        return network.softmax(logits)
+        return softmax(logits)
 
     def predict(self, X: Any) -> np.ndarray:
         best = self.predict_proba(X).argmax(axis=1)
@@ -208,10 +210,10 @@ def _forest(table: np.ndarray, codes: np.ndarray, shares: np.ndarray, rng: np.ra
 
 
 def _logits(member: _Member, table: np.ndarray) -> np.ndarray:
-    chances = network.softmax(network.logits(member["layers"], table).astype(float))
+    chances = softmax(network.logits(member["layers"], table).astype(float))
     if "forest" in member:
         chances[:, member["forest"].classes_] += member["forest"].predict_proba(table)
-        chances += network.softmax(network.logits(member["linear"], table))
+        chances += softmax(network.logits(member["linear"], table))
     return np.log(chances + 1e-12)
 
 
@@ -227,5 +229,5 @@ def _temperature(logits: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> 
     if not len(codes):
         return 1.0
     candidates = np.geomspace(0.2, 5, 41)
-    chances = (network.softmax(logits / value)[np.arange(len(codes)), codes] for value in candidates)
+    chances = (softmax(logits / value)[np.arange(len(codes)), codes] for value in candidates)
     return float(candidates[np.argmax([weights @ np.log(chance + 1e-4) for chance in chances])])

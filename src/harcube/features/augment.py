@@ -42,9 +42,13 @@ def robust_augment(windows: Windows, rng: np.random.Generator) -> Windows:
         block[:] = _Variation(acc, gyro, operators, rng).motion()[:, : block.shape[1]]
     values = windows.values.copy()
     for sensor, xyz in zip(("acc", "gyro"), np.split(motion, motion.shape[1] // 3, axis=1), strict=False):
-        values[:, [windows.channels.index(f"{sensor}_{axis}") for axis in "xyz"]] = xyz
-        if f"{sensor}_magnitude" in windows.channels:
-            values[:, windows.channels.index(f"{sensor}_magnitude")] = frame.length(xyz)
+        axes = [windows.channels.index(f"{sensor}_{axis}") for axis in "xyz"]
+        values[:, axes] = xyz
+        if (name := f"{sensor}_magnitude") in windows.channels:
+            # After the filter `walking` it is a centred norm, which the axes cannot give.
+            lengths = frame.length(windows.values[:, axes])
+            is_length = np.isclose(windows.channel(name), lengths, atol=1e-4).all(axis=1)
+            values[is_length, windows.channels.index(name)] = frame.length(xyz[is_length])
     return Windows(values, windows.channels, windows.rate_hz)
 
 

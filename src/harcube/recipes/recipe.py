@@ -140,8 +140,8 @@ class Selection(Frozen):
     """Left empty, all."""
     first_seconds: float | None = None
     trim_seconds: float = 0.0
-    labels: dict[str, dict[str, str]] = {}
-    """By source, the new names of its activities. An empty one leaves the activity out."""
+    labels: tuple[tuple[str, str, str], ...] = ()
+    """A source, one of its activities, and the name to use. An empty name leaves the activity out."""
     optional_sensors: tuple[str, ...] = ()
     """They read zero where a recording lacks them."""
 

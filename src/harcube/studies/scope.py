@@ -32,6 +32,7 @@ COMMON_POSITIONS = (
     *("right_arm", "left_arm", "right_leg", "left_leg"),
 )
 LEFT_OUT = "Left out, since not every source has them"
+UNION_HINT = "To keep the activities of every source, add --set data.union=true."
 
 
 class Unit(Frozen):
@@ -124,7 +125,7 @@ def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
         activities=() if everything else tuple(activities),
         first_seconds=data.first_seconds,
         trim_seconds=data.trim_seconds,
-        labels=data.labels,
+        labels=tuple((source, *pair) for source, own in data.labels.items() for pair in own.items()),
         optional_sensors=tuple(sorted(set(data.optional_sensors))),
     )
     used = {store: blocks[store] for unit in units for store in unit.stores}
@@ -243,5 +244,5 @@ def _activities(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -
         )
     common |= data.coarse.keys()
     if dropped := [name for name in recorded if merged(name) not in common]:
-        notes.append(f"{LEFT_OUT}: {', '.join(dropped)}. --set data.union=true keeps them.")
+        notes += [f"{LEFT_OUT}: {', '.join(dropped)}.", UNION_HINT]
     return [name for name in recorded if merged(name) in common]

@@ -59,6 +59,28 @@ def oxford_steps(root, unit=1.0):
     return write(root / "user2_neckpouch_1500000000000.csv", rows)
 
 
+def wisdm(root, device="phone", subject=1600):
+    """Stairs, and then jogging at an earlier time and 50 Hz. The gyroscope has a clock of its own."""
+    for sensor, at, lead_s in (("gyro", gyro_at, -0.02), ("accel", acc_at, 0)):
+        rows = []
+        for code, start_s, rate_hz in (("C", 500, 20), ("B", 0, 50)):
+            time_s = np.arange(3 * rate_hz) / rate_hz + lead_s
+            stamped = zip(nanoseconds(time_s + start_s), at(time_s), strict=True)
+            rows += [[subject, code, ns, x, y, f"{z};"] for ns, (x, y, z) in stamped]
+        path = write(root / f"raw/{device}/{sensor}/data_1600_{sensor}_{device}.txt", rows)
+    return path
+
+
+def sp_sw_har(root, device="sp", second_label="STANDING_UP"):
+    time_s = uneven_clock(3, 103)
+    rows = [
+        [*acc, *gyro, 1_657_000_000_000 + round(1000 * t), "SEATED" if t < 1 else second_label]
+        for t, acc, gyro in zip(time_s, acc_at(time_s), gyro_at(time_s), strict=True)
+    ]
+    header = "x_acc,y_acc,z_acc,x_gyro,y_gyro,z_gyro,timestamp,label\n"
+    return write(root / f"DATA/s04/s04_02_{device}.csv", rows, header)
+
+
 def shoaib(root, labels=("jogging", "upsatirs", "upstairs", "sitting", "jogging")):
     """A reading holds 5 + column / 100."""
     titles = "".join(title + "," * 14 for title in ("Left_pocket", "Right_pocket", "Wrist", "Up_arm", "Belt"))
@@ -109,6 +131,8 @@ WRITERS = {
     "motionsense": motionsense,
     "hapt": hapt,
     "oxford-steps": oxford_steps,
+    "wisdm": wisdm,
+    "sp-sw-har": sp_sw_har,
     "shoaib": shoaib,
     "citius": citius,
     "mobiact": mobiact_annotated,

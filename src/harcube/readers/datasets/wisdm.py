@@ -69,10 +69,10 @@ def read(subject: str, files: dict[tuple[str, str], Path]) -> list[Recording]:
 
 def _streams(path: Path, subject: str) -> dict[str, Stream]:
     """By the activity's code."""
-    text = load(path)
-    if not text.rstrip().endswith(b";"):
+    text = load(path).rstrip()
+    if not text.endswith(b";"):
         raise damaged(path, "the last row has no semicolon, so it may be cut short")
-    table = Table(path, data=text.replace(b";", b""))
+    table = Table(path, data=text[:-1].replace(b";\n", b"\n"))
     table.require_width(6)
     rows = table.numbers([0, 2, 3, 4, 5])
     if (rows[:, 0] != int(subject)).any():
