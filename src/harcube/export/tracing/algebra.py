@@ -1,0 +1,139 @@
+"""Rules for products, transforms, filters and small matrices."""
+
+from collections.abc import Callable
+from itertools import combinations
+from string import ascii_letters
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from harcube.export.tracing.arrays import Traced, UntraceableError, first_traced, rule
+from harcube.export.tracing.elementwise import example, narrowed, product
+
+_FILTER_BLOCK = 32
+_JACOBI_SWEEPS = 4
+
+
+@rule("matmul")
+def _matmul(_: Any, a: Any, b: Any) -> Any:
+    if np.iscomplexobj(a) or np.iscomplexobj(b):
+        return product(np.matmul, a, b)
+    if np.ndim(b) == 1:
+        return (a @ b[:, None])[..., 0]
+    if np.ndim(a) == 1:
+        return (a[None] @ b)[..., 0, :]
+    traced = a if isinstance(a, Traced) else b
+    recorder = traced.recorder
+    result = example(a) @ example(b)
+    inputs = [own.name(result.ndim) if isinstance(own, Traced) else recorder.constant(own) for own in (a, b)]
+    return narrowed(traced.output(recorder.add("MatMul", *inputs), result.shape), result.dtype)
+
+
+@rule("vecdot")
+def _vecdot(_: Any, a: Any, b: Any, axis: int = -1) -> Any:
+    return np.sum(np.moveaxis(a, axis, -1) * np.moveaxis(b, axis, -1), axis=-1)
+
+
+@rule("einsum")
+def _einsum(_: Any, equation: str, *operands: Any, optimize: Any = False) -> Any:
+    """As products and a sum, which ONNX Runtime does faster than its own `Einsum` on such small arrays."""
+    given, arrow, kept = equation.replace(" ", "").partition("->")
+    subscripts = given.split(",")
+    if not arrow or any(len(set(own)) < len(own) or set(own) - set(ascii_letters) for own in subscripts):
+        raise UntraceableError(f"the sum {equation}")
+    letters = list(dict.fromkeys(max(subscripts, key=len) + "".join(subscripts)))
+    terms: Any = None
+    for own, operand in zip(subscripts, operands, strict=True):
+        aligned = operand.transpose([own.index(letter) for letter in letters if letter in own])
+        aligned = aligned[tuple(slice(None) if letter in own else None for letter in letters)]
+        terms = aligned if terms is None else terms * aligned
+    if summed := tuple(axis for axis, letter in enumerate(letters) if letter not in kept):
+        terms = terms.sum(axis=summed)
+    left = [letter for letter in letters if letter in kept]
+    return terms.transpose([left.index(letter) for letter in kept])
+
+
+@rule("cross")
+def _cross(_: Any, a: Any, b: Any, axis: int = -1) -> Any:
+    def rolled(vectors: Any, places: int) -> Any:
+        return np.roll(vectors, -places, axis)
+
+    return rolled(a, 1) * rolled(b, 2) - rolled(a, 2) * rolled(b, 1)
+
+
+def _linear(transform: Callable[[np.ndarray], Any], values: Any, axis: int) -> Any:
+    """`transform` works on rows. Its matrix is what it makes of the identity."""
+    values = values.swapaxes(axis, -1)
+    identity = np.eye(values.shape[-1])
+    if values.dtype.kind == "c":
+        return (values.real @ transform(identity) + values.imag @ transform(1j * identity)).swapaxes(axis, -1)
+    matrices = transform(identity)
+    if isinstance(matrices, tuple):
+        return tuple((values @ matrix).swapaxes(axis, -1) for matrix in matrices)
+    return (values @ matrices).swapaxes(axis, -1)
+
+
+@rule("rfft", "irfft", "dct", "dwt", "gradient")
+def _transformed(function: Any, values: Traced, *arguments: Any, axis: int = -1, **options: Any) -> Any:
+    return _linear(lambda rows: function(rows, *arguments, axis=-1, **options), values, axis)
+
+
+@rule("sosfilt", "lfilter")
+def _filtered(function: Any, *arguments: Any, axis: int = -1, zi: Any) -> tuple[Any, None]:
+    """A convolution with the impulse response, a block at a time, which keeps its matrix small."""
+    *coefficients, values = arguments
+    if first_traced(zi) is not None or np.any(zi):
+        raise UntraceableError("a filter that does not start at rest")
+    values = values.swapaxes(axis, -1)
+    count = values.shape[-1]
+    response = np.trim_zeros(function(*coefficients, np.eye(1, count)[0]), "b")
+    before = np.zeros((*values.shape[:-1], len(response) - 1))
+    after = np.zeros((*values.shape[:-1], -count % _FILTER_BLOCK))
+    reach = len(response) + _FILTER_BLOCK - 1
+    blocks = sliding_window_view(np.concatenate([before, values, after], axis=-1), reach, axis=-1)
+    matrix = sliding_window_view(np.pad(response, _FILTER_BLOCK - 1), _FILTER_BLOCK)[::-1]
+    filtered = (blocks[..., ::_FILTER_BLOCK, :] @ matrix).reshape(*values.shape[:-1], -1)
+    return filtered[..., :count].swapaxes(axis, -1), None
+
+
+def _cofactors(matrices: Any) -> Any:
+    if matrices.shape[-2:] != (3, 3):
+        raise UntraceableError("a determinant or an inverse other than of 3 × 3")
+    return np.cross(np.roll(matrices, -1, axis=-2), np.roll(matrices, -2, axis=-2))
+
+
+@rule("det")
+def _determinant(_: Any, matrices: Any) -> Any:
+    return np.vecdot(matrices[..., 0, :], _cofactors(matrices)[..., 0, :])
+
+
+@rule("solve")
+def _solved(_: Any, matrices: Any, sides: Any) -> Any:
+    return _cofactors(matrices).swapaxes(-1, -2) / np.linalg.det(matrices)[..., None, None] @ sides
+
+
+@rule("eigh", "eigvalsh")
+def _eigensystem(function: Any, matrices: Any) -> Any:
+    """Jacobi's method, for small symmetric matrices. An eigenvector's sign may differ from LAPACK's."""
+    size = matrices.shape[-1]
+    identity = matrices.like(np.broadcast_to(np.eye(size), matrices.shape))
+    vectors = identity
+    for p, q in list(combinations(range(size), 2)) * (_JACOBI_SWEEPS + size // 4):
+        half_gap = (matrices[..., q, q] - matrices[..., p, p]) / 2
+        coupling = matrices[..., p, q]
+        radius = np.hypot(half_gap, coupling) + 1e-150
+        tangent = coupling / (half_gap + np.where(half_gap < 0, -radius, radius))
+        cosine = 1 / np.sqrt(1 + tangent * tangent)
+        sine = tangent * cosine
+        turn = identity.copy()
+        turn[..., p, p] = cosine
+        turn[..., q, q] = cosine
+        turn[..., p, q] = sine
+        turn[..., q, p] = -sine
+        matrices = turn.swapaxes(-1, -2) @ matrices @ turn
+        vectors = vectors @ turn
+    values = np.diagonal(matrices, axis1=-2, axis2=-1)
+    if function is np.linalg.eigvalsh:
+        return np.sort(values)
+    return np.sort(values), np.take_along_axis(vectors, np.argsort(values)[..., None, :], axis=-1)

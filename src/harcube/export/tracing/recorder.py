@@ -1,0 +1,110 @@
+"""The graph under construction, and where in it each element of each array is."""
+
+from bisect import bisect_right
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harcube.export.onnx_graph import Graph
+
+
+@dataclass(frozen=True)
+class _Output:
+    name: str
+    first: int
+    shape: tuple[int, ...]
+
+
+class Recorder:
+    """Numbers every element: those of operators' outputs from 0 up, and constants from −1 down.
+
+    An array is then an array of such numbers. Slicing, stacking and assigning only move the numbers about,
+    and cost one `Gather` when arithmetic needs the result. In the graph every array is float64, and has the
+    windows as an extra first axis.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._outputs: list[_Output] = []
+        self._count = 0
+        self._constants = np.zeros(0)
+        self._known: dict[Hashable, str] = {}
+
+    def number_output(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        numbers = self._count + np.arange(int(np.prod(shape))).reshape(shape)
+        self._outputs.append(_Output(name, self._count, shape))
+        self._count += numbers.size
+        return np.asarray(numbers)
+
+    def number_constant(self, values: np.ndarray) -> np.ndarray:
+        distinct, which = np.unique(values.astype(float), return_inverse=True)
+        numbers = -1 - len(self._constants) - which.reshape(values.shape)
+        self._constants = np.concatenate([self._constants, distinct])
+        return np.asarray(numbers)
+
+    def values(self, numbers: np.ndarray) -> np.ndarray:
+        """Of constants."""
+        return np.asarray(self._constants[-1 - numbers])
+
+    def constant(self, values: Any, dtype: type = float) -> str:
+        values = np.asarray(values, dtype)
+        key = (dtype, values.shape, values.tobytes())
+        if key not in self._known:
+            self._known[key] = self._graph.constant(values, dtype)
+        return self._known[key]
+
+    def add(self, operator: str, *inputs: str, **attributes: Any) -> str:
+        """An operator that the graph has already is not added again."""
+        key = (operator, inputs, tuple(attributes.items()))
+        if key not in self._known:
+            self._known[key] = self._graph.add(operator, *inputs, **attributes)
+        return self._known[key]
+
+    def cast(self, name: str, dtype: type) -> str:
+        if (name, dtype) not in self._known:
+            self._known[name, dtype] = self._graph.cast(name, dtype)
+        return self._known[name, dtype]
+
+    def sorted(self, name: str, count: int) -> tuple[str, str]:
+        """The values in rising order along the last axis, and where they came from."""
+        return self._graph.smallest(name, count)
+
+    def assembled(self, numbers: np.ndarray) -> str:
+        """The name of an array that holds these elements."""
+        if (numbers < 0).all():
+            return self.constant(self.values(numbers))
+        outputs = self._holding(numbers[numbers >= 0])
+        whole = outputs[0].first + np.arange(int(np.prod(outputs[0].shape)))
+        if np.array_equal(numbers.ravel(), whole):
+            if numbers.shape == outputs[0].shape:
+                return outputs[0].name
+            return self.add("Reshape", outputs[0].name, self.constant([-1, *numbers.shape], np.int64))
+        rows = [self._flat(output) for output in outputs]
+        sizes = [int(np.prod(output.shape)) for output in outputs]
+        firsts = np.array([output.first for output in outputs])
+        holder = np.searchsorted(firsts, numbers, side="right") - 1
+        places = np.array(numbers - firsts[holder] + np.cumsum([0, *sizes])[holder])
+        if (numbers < 0).any():
+            constants, which = np.unique(self.values(numbers[numbers < 0]), return_inverse=True)
+            places[numbers < 0] = sum(sizes) + which
+            rows.append(self._for_each_window(constants))
+        joined = rows[0] if len(rows) == 1 else self.add("Concat", *rows, axis=1)
+        return self.add("Gather", joined, self.constant(places, np.int32), axis=1)
+
+    def _holding(self, numbers: np.ndarray) -> list[_Output]:
+        outputs = []
+        while len(numbers):
+            place = bisect_right(self._outputs, numbers.max(), key=lambda output: output.first) - 1
+            outputs.append(self._outputs[place])
+            numbers = numbers[numbers < outputs[-1].first]
+        return outputs[::-1]
+
+    def _flat(self, output: _Output) -> str:
+        return output.name if len(output.shape) == 1 else self.add("Flatten", output.name, axis=1)
+
+    def _for_each_window(self, row: np.ndarray) -> str:
+        windows = self.add("Shape", self._outputs[0].name, end=1)
+        shape = self.add("Concat", windows, self.constant([len(row)], np.int64), axis=0)
+        return self.add("Expand", self.constant(row), shape)
