@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -12,42 +12,61 @@ from harcube.errors import InputError
 from harcube.outputs import FEATURE_DEFINITIONS, ONNX, check_outputs, write_output
 from harcube.storage.workspace import DEFAULT_WORKSPACE
 
-if TYPE_CHECKING:
-    pass
-
-ModelArgument = Annotated[Path, Argument(help="A file from `harcube train`.")]
-
 
 def export(
-    model: ModelArgument,
+    model: Annotated[Path, Argument(help="A file from `harcube train`, or phone for the built-in model.")],
     *,
     out: Annotated[Path, Option(metavar="ONNX", help="The file to write, such as model.onnx.")],
+    windows: Annotated[
+        bool, Option("--windows", help="Write the whole model, which takes raw windows in place of features.")
+    ] = False,
+    rate_hz: Annotated[
+        float | None, Option(help="With --windows: the rate of the raw samples, a multiple of the model's.")
+    ] = None,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a model's classifier as ONNX, checked against the model, with its features defined beside it."""
+    """Write a model as ONNX, checked against the model: whole, or its classifier with its features defined."""
     from harcube.export import onnx_export
     from harcube.storage.bundles import load_model
 
     if out.suffix.lower() != ".onnx":
         raise InputError(f"Cannot export to {out}. Give a new name that ends in .onnx.")
-    features = out.with_suffix(".features.json")
+    if rate_hz is not None and not windows:
+        raise InputError("--rate-hz is the rate of raw windows. Add --windows.")
+    features = None if windows else out.with_suffix(".features.json")
     check_outputs((out, ONNX), (features, FEATURE_DEFINITIONS))
-    exported = onnx_export.export(load_model(model)._trained)
+    trained = load_model(model)._trained
+    exported = onnx_export.export_windows(trained, rate_hz) if windows else onnx_export.export(trained)
     definitions = exported.definitions
-    written = {
-        "onnx": write_output(out, exported.content, ONNX),
-        "features": write_output(features, json.dumps(definitions, indent=1).encode(), FEATURE_DEFINITIONS),
-    }
-    parity = definitions["parity"]
-    left_out = definitions["left_out"]
+    written = {"onnx": write_output(out, exported.content, ONNX)}
+    if features:
+        content = json.dumps(definitions, indent=1).encode()
+        written["features"] = write_output(features, content, FEATURE_DEFINITIONS)
     if as_json:
-        print_json(written | {"parity": parity, "left_out": left_out})
+        print_json(written | (definitions if windows else {k: definitions[k] for k in ("parity", "left_out")}))
         return
+    _print_summary(definitions, windows)
+    print(f"ONNX:     {written['onnx']}")
+    if features:
+        print(f"Features: {written['features']}")
+
+
+def _print_summary(definitions: dict[str, Any], takes_windows: bool) -> None:
+    parity = definitions["parity"]
     print(
         f"ONNX Runtime gave the model's label for {parity['same_label']} of {parity['windows']} simulated "
         f"windows; probabilities differed by at most {parity['largest_difference']:.1g}."
     )
-    if left_out:
+    if left_out := definitions["left_out"]:
         print(f"It labels each window on its own, without the model's {' and '.join(left_out)}.")
-    print(f"ONNX:     {written['onnx']}\nFeatures: {written['features']}")
+    if not takes_windows:
+        print("Your app computes the features. With --windows, the graph does.")
+        return
+    sensors = " and ".join(f"{sensor} in {unit}" for sensor, unit in definitions["units"].items())
+    before = definitions["samples_before"]
+    after = definitions["samples_after"]
+    samples = before + definitions["window_samples"] + after
+    print(f"It takes {sensors} at {definitions['rate_hz']:g} Hz, as windows × {samples} samples × 3.")
+    if before or after:
+        print(f"The first {before} and the last {after} of those samples lie outside the labelled window.")

@@ -1,6 +1,7 @@
-"""A model's classifier as ONNX, with the definitions of the features that it takes."""
+"""A model as ONNX, checked against the model: whole, or its classifier with its features' definitions."""
 
 import inspect
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -8,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import HarcubeError, UnavailableError
+from harcube.export.raw_window import RawWindow, raw_window
 from harcube.features.extract import as_windows
 from harcube.fingerprint import installed_version
 from harcube.pipeline.decisions import judge
+from harcube.pipeline.rows import Rows
 from harcube.pipeline.trained import Trained
 from harcube.readers.datasets.simulated import simulate
 from harcube.recipes.parts import load
 from harcube.recipes.recipe import Part, Recipe
-from harcube.signals.recording import SENSOR_UNITS
-from harcube.signals.stream import segment_windows
+from harcube.signals.recording import SENSOR_UNITS, Recording
+from harcube.signals.resample import Resampler
+from harcube.signals.spec import SignalSpec
+from harcube.signals.stream import WindowStream, segment_windows
 
 _DEFINITIONS_FORMAT = 1
 _TOLERANCE = 1e-3
@@ -24,48 +29,92 @@ _TOLERANCE = 1e-3
 _AGREEING_SHARE = 0.995
 _TRIAL_SUBJECTS = 2
 _TRIAL_WINDOWS = 10
+_BATCH_WINDOWS = 64
 
 
 @dataclass(frozen=True)
 class Export:
     content: bytes
     definitions: dict[str, Any]
+    """A JSON document for the app that runs it."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """ONNX Runtime's answer for each of some windows, against the model's."""
+
+    labels: np.ndarray
+    probabilities: np.ndarray
+    is_same: np.ndarray
+    differences: np.ndarray
+    """The largest among each window's probabilities."""
+
+    def checked_parity(self) -> dict[str, float]:
+        if (share := np.mean(self.is_same & (self.differences <= _TOLERANCE))) < _AGREEING_SHARE:
+            raise HarcubeError(
+                f"The ONNX form agrees with the model on only {share:.1%} of the trial windows, so nothing "
+                "is written. Train with scaling, or with another classifier."
+            )
+        return {
+            "windows": len(self.labels),
+            "same_label": int(self.is_same.sum()),
+            "largest_difference": float(self.differences.max()),
+        }
+
+
+def export_windows(trained: Trained, rate_hz: float | None = None) -> Export:
+    """From raw windows at `rate_hz`. Refuses unless ONNX Runtime gives the model's own answers."""
+    recipe = trained.recipe
+    _check_exportable(recipe, is_traceable=hasattr(trained.chain.classifier_, "scores"))
+    from harcube.export.onnx_windows import to_onnx
+
+    window = raw_window(trained, rate_hz)
+    labels = [trained.classes[code] for code in trained.chain.classes_]
+    definitions = {
+        "format_version": _DEFINITIONS_FORMAT,
+        "harcube": installed_version("harcube"),
+        "labels": labels,
+        "units": {sensor: SENSOR_UNITS[sensor] for sensor in window.inputs},
+        "rate_hz": window.rate_hz,
+        "window_samples": recipe.signal.size * window.multiple,
+        "step_samples": recipe.signal.step * window.multiple,
+        "samples_before": window.before * window.multiple,
+        "samples_after": window.after * window.multiple,
+        "left_out": _left_out(recipe),
+    }
+    content = to_onnx(trained, window, labels, definitions).SerializeToString()
+    comparison = compare_windows(trained, window, content, _trial_stretches(window))
+    return Export(content, definitions | {"parity": comparison.checked_parity()})
+
+
+def compare_windows(
+    trained: Trained, window: RawWindow, content: bytes, stretches: Iterable[Mapping[str, np.ndarray]]
+) -> Comparison:
+    """The model reads each stretch whole, and the graph reads each of its raw windows alone."""
+    raw = []
+    cut = []
+    for samples in stretches:
+        stream = WindowStream(window.spec, window.sensors, window.rate_hz, window.inputs)
+        cut.append(stream.push(samples, last=True))
+        raw.append({sensor: window.cut(samples[sensor]) for sensor in window.inputs})
+    return _compare(trained, trained.rows({window.spec: _joined(cut)}), content, _joined(raw))
 
 
 def export(trained: Trained) -> Export:
-    """Refuses unless ONNX Runtime gives the model's own labels and probabilities."""
+    """From features. Refuses unless ONNX Runtime gives the model's own labels and probabilities."""
     recipe = trained.recipe
-    chain = trained.chain
-    if recipe.members or recipe.takes_windows:
-        kind = (None if recipe.members else recipe.representation) or recipe.classifier
-        raise UnavailableError(
-            f"A model with {kind.kind} has no ONNX form. Train one classifier on a fixed feature set, such "
-            "as robust or fs3."
-        )
-    if not (find_spec("onnx") and find_spec("onnxruntime")):
-        raise UnavailableError('Exporting needs an extra: pip install "harcube[onnx]"')
-    from onnxruntime import InferenceSession
-
+    _check_exportable(recipe, is_traceable=False)
     from harcube.export.onnx_steps import to_onnx
 
-    labels = [trained.classes[code] for code in chain.classes_]
+    labels = [trained.classes[code] for code in trained.chain.classes_]
     (names,) = trained.input_names
-    content = to_onnx(chain, len(names), labels).SerializeToString()
+    content = to_onnx(trained.chain, len(names), labels).SerializeToString()
     windows = _trial_windows(recipe)
     rows = trained.rows({recipe.signal: windows})
     table = rows.inputs(recipe).values
-    own = judge(chain, rows, with_probabilities=True)
-    session = InferenceSession(content, providers=["CPUExecutionProvider"])
-    label, probabilities = session.run(["label", "probabilities"], {"features": table})
-    differences = np.abs(probabilities - own.probabilities).max(axis=1)
-    is_same = label == np.array(trained.classes)[own.codes]
-    if (share := np.mean(is_same & (differences <= _TOLERANCE))) < _AGREEING_SHARE:
-        raise HarcubeError(
-            f"The ONNX form agrees with the model on only {share:.1%} of the trial windows, so nothing is "
-            "written. Train with scaling, or with another classifier."
-        )
+    comparison = _compare(trained, rows, content, {"features": table})
     samples = as_windows(recipe.signal, windows)
-    shown = int(np.argmax(is_same))
+    shown = int(np.argmax(comparison.is_same))
     definitions = {
         "format_version": _DEFINITIONS_FORMAT,
         "harcube": installed_version("harcube"),
@@ -79,33 +128,77 @@ def export(trained: Trained) -> Export:
             "cutoff_hz": None if recipe.signal.filter == "none" else recipe.signal.low_pass_hz,
         }
         | {"units": {sensor: SENSOR_UNITS.get(sensor, "rad") for sensor in recipe.sensors}},
-        "left_out": ["rejection"] * bool(recipe.rejection) + ["smoothing"] * (recipe.smoothing != "none"),
-        "parity": {
-            "windows": len(table),
-            "same_label": int(is_same.sum()),
-            "largest_difference": float(differences.max()),
-        },
+        "left_out": _left_out(recipe),
+        "parity": comparison.checked_parity(),
         "example": {
             "window": dict(zip(samples.channels, samples.values[shown].tolist(), strict=True)),
             "features": table[shown].tolist(),
-            "probabilities": probabilities[shown].tolist(),
-            "label": label[shown],
+            "probabilities": comparison.probabilities[shown].tolist(),
+            "label": comparison.labels[shown],
         },
     }
     return Export(content, definitions)
 
 
-def _trial_windows(recipe: Recipe) -> dict[str, np.ndarray]:
-    """Simulated, since a model does not keep its training data."""
-    spec = recipe.signal
-    seconds = max(1, (spec.size + _TRIAL_WINDOWS * spec.step) / spec.rate_hz)
-    batches = [
-        windows
-        for part in simulate(_TRIAL_SUBJECTS, seconds)
-        for recording in part.read()
-        for windows in segment_windows(recording, recording.segments[0], spec, recipe.sensors)
+def _check_exportable(recipe: Recipe, *, is_traceable: bool) -> None:
+    if recipe.members or (recipe.takes_windows and not is_traceable):
+        part = (None if recipe.members else recipe.representation) or recipe.classifier
+        raise UnavailableError(
+            f"A model with {part.kind} has no ONNX form. Train one classifier on a fixed feature set, such "
+            "as robust or fs3."
+        )
+    if not (find_spec("onnx") and find_spec("onnxruntime")):
+        raise UnavailableError('Exporting needs an extra: pip install "harcube[onnx]"')
+
+
+def _left_out(recipe: Recipe) -> list[str]:
+    return ["rejection"] * bool(recipe.rejection) + ["smoothing"] * (recipe.smoothing != "none")
+
+
+def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.ndarray]) -> Comparison:
+    from onnxruntime import InferenceSession
+
+    session = InferenceSession(content, providers=["CPUExecutionProvider"])
+    answers = [
+        session.run(None, {name: values[start : start + _BATCH_WINDOWS] for name, values in inputs.items()})
+        for start in range(0, len(rows), _BATCH_WINDOWS)
     ]
-    return {sensor: np.concatenate([windows[sensor] for windows in batches]) for sensor in recipe.sensors}
+    labels, probabilities = map(np.concatenate, zip(*answers, strict=True))
+    own = judge(trained.chain, rows, with_probabilities=True)
+    is_same = labels == np.array(trained.classes)[own.codes]
+    return Comparison(labels, probabilities, is_same, np.abs(probabilities - own.probabilities).max(axis=1))
+
+
+def _joined(batches: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
+
+def _trial_recordings(spec: SignalSpec) -> list[Recording]:
+    """Simulated, since a model does not keep its training data."""
+    seconds = max(1, (spec.size + _TRIAL_WINDOWS * spec.step) / spec.rate_hz)
+    return [recording for part in simulate(_TRIAL_SUBJECTS, seconds) for recording in part.read()]
+
+
+def _trial_windows(recipe: Recipe) -> dict[str, np.ndarray]:
+    return _joined(
+        [
+            windows
+            for recording in _trial_recordings(recipe.signal)
+            for windows in segment_windows(recording, recording.segments[0], recipe.signal, recipe.sensors)
+        ]
+    )
+
+
+def _trial_stretches(window: RawWindow) -> Iterator[dict[str, np.ndarray]]:
+    for recording in _trial_recordings(window.spec):
+        acc = recording.sensors["acc"]
+        recorded = {"linacc": acc - acc.mean(axis=0)} | recording.sensors
+        stretch = {}
+        for sensor in window.inputs:
+            samples = Resampler(recording.rate_hz, window.rate_hz).push(recorded[sensor], last=True)
+            # A still start, since filters that start on a resampled sample would start apart otherwise.
+            stretch[sensor] = np.pad(samples, ((window.after * window.multiple, 0), (0, 0)), "edge")
+        yield {sensor: samples.astype(np.float32) for sensor, samples in stretch.items()}
 
 
 def _described(part: Part) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Builds an ONNX graph from NumPy constants. A value is known by its name."""
 
+from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
 import numpy as np
-from onnx import ModelProto, NodeProto, TensorProto, helper, numpy_helper
+from onnx import ModelProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
 from harcube.export.portable.trees import Trees
 
@@ -32,6 +33,14 @@ class Graph:
 
     def cast(self, values: str, dtype: type) -> str:
         return self.add("Cast", values, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
+
+    def smallest(self, values: str, count: int) -> tuple[str, str]:
+        """In rising order along the last axis, and their places. Of equal values, the first comes first."""
+        names = (next(self._names), next(self._names))
+        self._nodes.append(
+            helper.make_node("TopK", [values, self.constant([count], np.int64)], names, largest=0)
+        )
+        return names
 
     def columns(self, table: str, columns: Any) -> str:
         return self.add("Gather", table, self.constant(columns, np.int64), axis=1)
@@ -85,19 +94,34 @@ class Graph:
             **thresholds,
         )
 
-    def finished(self, n_features: int, labels: list[str], probabilities: str, ranking: str) -> ModelProto:
-        """From `features` to `probabilities`, and to the `label` that has the highest `ranking`."""
+    def finished(
+        self, inputs: Mapping[str, tuple[int, ...]], labels: list[str], probabilities: str, ranking: str
+    ) -> ModelProto:
+        """`inputs` has one window's shape for each. `label` is the one with the highest `ranking`."""
         best = self.add("ArgMax", ranking, axis=1, keepdims=0)
         self.add("Gather", self.constant(labels, object), best, name="label")
         self.add("Identity", probabilities, name="probabilities")
-        described = helper.make_tensor_value_info
-        inputs = [described("features", TensorProto.FLOAT, ["windows", n_features])]
         outputs = [
-            described("label", TensorProto.STRING, ["windows"]),
-            described("probabilities", TensorProto.FLOAT, ["windows", len(labels)]),
+            helper.make_tensor_value_info("label", TensorProto.STRING, ["windows"]),
+            helper.make_tensor_value_info("probabilities", TensorProto.FLOAT, ["windows", len(labels)]),
+        ]
+        return self.model(inputs, outputs)
+
+    def model(self, inputs: Mapping[str, tuple[int, ...]], outputs: list[ValueInfoProto]) -> ModelProto:
+        """With only what the outputs need."""
+        needed = {output.name for output in outputs}
+        nodes = []
+        for node in reversed(self._nodes):
+            if not needed.isdisjoint(node.output):
+                needed.update(node.input)
+                nodes.append(node)
+        constants = [constant for constant in self._constants if constant.name in needed]
+        given = [
+            helper.make_tensor_value_info(name, TensorProto.FLOAT, ["windows", *shape])
+            for name, shape in inputs.items()
         ]
         return helper.make_model(
-            helper.make_graph(self._nodes, "classifier", inputs, outputs, self._constants),
+            helper.make_graph(nodes[::-1], "classifier", given, outputs, constants),
             opset_imports=[helper.make_opsetid(domain, version) for domain, version in _OPSETS.items()],
             ir_version=_IR_VERSION,
             producer_name="harcube",

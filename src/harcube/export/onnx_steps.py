@@ -25,30 +25,35 @@ _ACTIVATIONS = {"identity": "Identity", "logistic": "Sigmoid", "tanh": "Tanh", "
 def to_onnx(chain: RecipeModel, n_features: int, labels: list[str]) -> ModelProto:
     """Scaling, selector and classifier."""
     graph = Graph()
+    table = add_scaling_and_selector(graph, "features", chain, n_features)
+    return graph.finished({"features": (n_features,)}, labels, *add_classifier(graph, table, chain))
+
+
+def add_classifier(graph: Graph, table: str, chain: RecipeModel) -> tuple[str, str]:
+    """The probabilities, and the scores of which the highest chooses the label."""
     classifier = chain.classifier_
     if type(classifier) not in (*_PROBABILITIES, SupportVectors, FastSVC):
         raise UnavailableError(
             f"The classifier {chain.recipe.classifier.kind} has no ONNX form. Train another, such as robust, "
             "rf, svm or logistic."
         )
-    table = _front(graph, chain, n_features)
     is_boosted = isinstance(classifier, Boosting) and not classifier.trees.single_precision
     table = graph.cast(
         table, np.float64 if is_boosted or isinstance(classifier, C50Classifier) else np.float32
     )
     if isinstance(classifier, SupportVectors | FastSVC):
-        return graph.finished(n_features, labels, *_support_vectors(graph, table, classifier))
+        return _support_vectors(graph, table, classifier)
     probabilities = _PROBABILITIES[type(classifier)](graph, table, classifier)
-    return graph.finished(n_features, labels, probabilities, probabilities)
+    return probabilities, probabilities
 
 
-def _front(graph: Graph, chain: RecipeModel, n_features: int) -> str:
+def add_scaling_and_selector(graph: Graph, table: str, chain: RecipeModel, n_features: int) -> str:
     """In float64, as in training, so that a tree meets the same values."""
     scaler = chain.scaler_
     selector = chain.selector_
     if scaler is None and selector is None:
-        return "features"
-    table = graph.cast("features", np.float64)
+        return table
+    table = graph.cast(table, np.float64)
     if scaler is not None:
         table = graph.standardised(
             table, *(graph.constant(v, float) for v in (scaler.offset_, scaler.spread_))

@@ -1,6 +1,6 @@
 """From windows to what a recipe's first learned step takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,15 +45,20 @@ def extract(part: Part | None, windows: Windows) -> Inputs:
     """A fixed feature set of the windows; for None, the windows themselves."""
     if part is None:
         return Inputs(windows.values, windows.channels)
-    function = load(part.entry.target)
-    options = {**part.entry.options, **part.options}
-    features: Features = {}
-    for group in _by_sensor(windows) if part.entry.takes == "sensor" else [windows]:
-        features |= function(group, **options)
+    features = named_features(load(part.entry.target), part, windows)
     values = np.column_stack([np.empty((len(windows), 0), np.float32), *features.values()]).astype(np.float32)
     if values.shape != (len(windows), len(features)) or not np.isfinite(values).all():
         raise HarcubeError(f"The features {part.kind} must each give one finite number a window.")
     return Inputs(values, tuple(features))
+
+
+def named_features(function: Callable[..., Features], part: Part, windows: Windows) -> Features:
+    """What the part's `function` gives, with the part's options."""
+    options = {**part.entry.options, **part.options}
+    features: Features = {}
+    for group in _by_sensor(windows) if part.entry.takes == "sensor" else [windows]:
+        features |= function(group, **options)
+    return features
 
 
 def _by_sensor(windows: Windows) -> list[Windows]:

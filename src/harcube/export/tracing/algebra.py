@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from string import ascii_letters
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from harcube.export.tracing.arrays import Traced, UntraceableError, first_traced, rule
+from harcube.export.tracing.arrays import Traced, UntraceableError, any_traced, first_traced, rule
 from harcube.export.tracing.elementwise import example, narrowed, product
 
 _FILTER_BLOCK = 32
@@ -40,12 +39,15 @@ def _einsum(_: Any, equation: str, *operands: Any, optimize: Any = False) -> Any
     """As products and a sum, which ONNX Runtime does faster than its own `Einsum` on such small arrays."""
     given, arrow, kept = equation.replace(" ", "").partition("->")
     subscripts = given.split(",")
-    if not arrow or any(len(set(own)) < len(own) or set(own) - set(ascii_letters) for own in subscripts):
+    if not arrow or "." in given:
         raise UntraceableError(f"the sum {equation}")
     letters = list(dict.fromkeys(max(subscripts, key=len) + "".join(subscripts)))
+    traced = any_traced(operands)
     terms: Any = None
     for own, operand in zip(subscripts, operands, strict=True):
-        aligned = operand.transpose([own.index(letter) for letter in letters if letter in own])
+        order = f"{own}->{''.join(letter for letter in letters if letter in own)}"
+        aligned = traced.like(operand)
+        aligned = aligned.moved(np.einsum(order, aligned.numbers))
         aligned = aligned[tuple(slice(None) if letter in own else None for letter in letters)]
         terms = aligned if terms is None else terms * aligned
     if summed := tuple(axis for axis, letter in enumerate(letters) if letter not in kept):
@@ -122,7 +124,7 @@ def _eigensystem(function: Any, matrices: Any) -> Any:
     for p, q in list(combinations(range(size), 2)) * (_JACOBI_SWEEPS + size // 4):
         half_gap = (matrices[..., q, q] - matrices[..., p, p]) / 2
         coupling = matrices[..., p, q]
-        radius = np.hypot(half_gap, coupling) + 1e-150
+        radius = np.maximum(np.hypot(half_gap, coupling), 1e-150)
         tangent = coupling / (half_gap + np.where(half_gap < 0, -radius, radius))
         cosine = 1 / np.sqrt(1 + tangent * tangent)
         sine = tangent * cosine

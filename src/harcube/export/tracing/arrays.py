@@ -125,7 +125,9 @@ class Traced(NDArrayOperatorsMixin):
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
-            return lambda *arguments, **options: self.moved(getattr(self.numbers, name)(*arguments, **options))
+            return lambda *arguments, **options: self.moved(
+                getattr(self.numbers, name)(*arguments, **options)
+            )
         if name.startswith("_") or not hasattr(np.ndarray, name) or not hasattr(np, name):
             raise AttributeError(name)
         return partial(getattr(np, name), self)
@@ -153,6 +155,18 @@ def first_traced(value: Any) -> Traced | None:
     if isinstance(value, list | tuple):
         return next((found for item in value if (found := first_traced(item)) is not None), None)
     return value if isinstance(value, Traced) else None
+
+
+def any_traced(values: Any) -> Traced:
+    """One of a rule's arguments. A rule is only called when there is one."""
+    traced = first_traced(values)
+    assert traced is not None
+    return traced
+
+
+def as_traced(values: Any) -> Traced:
+    """A traced array, or nested lists with some, as one array."""
+    return any_traced(values).like(values)
 
 
 def folded(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from harcube.export.tracing.arrays import Traced, UntraceableError, first_traced, rule
+from harcube.export.tracing.arrays import Traced, UntraceableError, any_traced, as_traced, rule
 from harcube.export.tracing.elementwise import complex_from, example, narrowed, widened
 
 _Axis = int | tuple[int, ...] | None
@@ -17,9 +17,7 @@ _OF_UFUNC = {"add": "sum", "maximum": "max", "minimum": "min", "logical_or": "an
 
 @rule("array", "asarray", "ascontiguousarray")
 def _converted(function: Any, values: Any, dtype: Any = None, **_: Any) -> Traced:
-    traced = first_traced(values)
-    assert traced is not None
-    traced = traced.like(values)
+    traced = as_traced(values)
     return traced.astype(dtype or traced.dtype, copy=function is np.array)
 
 
@@ -33,8 +31,7 @@ def _moved(function: Any, values: Any, *arguments: Any, **options: Any) -> Any:
 
 @rule("concatenate", "stack", "hstack", "vstack", "column_stack")
 def _joined(function: Any, parts: Any, *arguments: Any, dtype: Any = None, **options: Any) -> Traced:
-    traced = first_traced(parts)
-    assert traced is not None
+    traced = any_traced(parts)
     parts = [traced.like(part) for part in parts]
     dtype = dtype or np.result_type(*(part.dtype for part in parts))
     numbers = [part.astype(dtype, copy=False).numbers for part in parts]
@@ -88,6 +85,7 @@ def _count(values: Traced, axis: _Axis) -> int:
 
 @rule(*_REDUCTIONS, *_OTHER_NAMES)
 def _reduced(function: Any, values: Traced, axis: _Axis = None, **options: Any) -> Any:
+    values = as_traced(values)
     if values.dtype.kind == "c":
         return complex_from(*(function(part, axis, **options) for part in (values.real, values.imag)))
     result = np.asarray(function(example(values), axis, **options))
@@ -111,11 +109,12 @@ def _folded(function: Any, *arguments: Any, axis: _Axis = 0, **options: Any) -> 
     """A ufunc's `reduce`, or that of `functools` with a ufunc."""
     owner = getattr(function, "__self__", None)
     ufunc, values = (owner, *arguments) if isinstance(owner, np.ufunc) else arguments
-    return getattr(np, _OF_UFUNC[ufunc.__name__])(first_traced(values).like(values), axis, **options)  # type: ignore[union-attr]
+    return getattr(np, _OF_UFUNC[ufunc.__name__])(values, axis, **options)
 
 
 @rule("mean")
 def _mean(_: Any, values: Traced, axis: _Axis = None, **options: Any) -> Any:
+    values = as_traced(values)
     return np.sum(values, axis, **options) / _count(values, axis)
 
 

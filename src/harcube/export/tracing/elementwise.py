@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from harcube.export.tracing.arrays import Traced, UntraceableError, first_traced, rule
+from harcube.export.tracing.arrays import Traced, UntraceableError, any_traced, rule
 
 
 def _operator(name: str, *operands: Any) -> Traced:
-    traced = first_traced(operands)
-    assert traced is not None
+    traced = any_traced(operands)
     recorder = traced.recorder
     shape = np.broadcast_shapes(*(np.shape(operand) for operand in operands))
     inputs = [
@@ -92,8 +91,7 @@ _REAL: dict[str, Callable[..., Any]] = {
 
 
 def complex_from(real: Any, imaginary: Any) -> Traced:
-    traced = first_traced([real, imaginary])
-    assert traced is not None
+    traced = any_traced([real, imaginary])
     return traced.like(real).with_imaginary(imaginary)
 
 
@@ -131,10 +129,10 @@ def widened(values: Any) -> Any:
 
 
 def narrowed(result: Any, dtype: np.dtype) -> Any:
-    """A result whose values fit `dtype`, unless that is float32, to which they are rounded."""
-    if not isinstance(result, Traced) or dtype == np.float32:
+    """A result whose values are those of `dtype`. It is rounded to float32 only where the code casts it."""
+    if not isinstance(result, Traced):
         return result.astype(dtype)
-    return Traced(result.recorder, result.numbers, dtype)
+    return Traced(result.recorder, result.numbers, float if dtype == np.float32 else dtype)
 
 
 def example(values: Any) -> Any:

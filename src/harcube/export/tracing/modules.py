@@ -17,9 +17,8 @@ from harcube.export.tracing import algebra, axes, elementwise  # noqa: F401  (Th
 from harcube.export.tracing.arrays import Traced, call
 from harcube.export.tracing.recorder import Recorder
 
-_COPIED = ("harcube.features", *(f"harcube.signals.{name}" for name in (
-    "attitude", "channels", "filters", "resample", "rotation", "stream"
-)))  # fmt: skip
+_SIGNAL_CHAIN = ("attitude", "channels", "filters", "resample", "rotation", "stream")
+_COPIED = ("harcube.features", "harcube.classifiers", *(f"harcube.signals.{name}" for name in _SIGNAL_CHAIN))
 _LIBRARIES = ("numpy", "scipy", "pywt", "functools")
 _BUFFERS = ("zeros", "empty", "ones", "full")
 

@@ -52,7 +52,10 @@ class Recorder:
         values = np.asarray(values, dtype)
         key = (dtype, values.shape, values.tobytes())
         if key not in self._known:
-            self._known[key] = self._graph.constant(values, dtype)
+            with np.errstate(over="ignore"):
+                is_narrow = dtype is float and values.ndim > 1 and (values.astype(np.float32) == values).all()
+            name = self._graph.constant(values, np.float32 if is_narrow else dtype)
+            self._known[key] = self.cast(name, float) if is_narrow else name
         return self._known[key]
 
     def add(self, operator: str, *inputs: str, **attributes: Any) -> str:
