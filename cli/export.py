@@ -44,7 +44,9 @@ def export(
         content = json.dumps(definitions, indent=1).encode()
         written["features"] = write_output(features, content, FEATURE_DEFINITIONS)
     if as_json:
-        print_json(written | (definitions if windows else {k: definitions[k] for k in ("parity", "left_out")}))
+        print_json(
+            written | (definitions if windows else {k: definitions[k] for k in ("parity", "left_out")})
+        )
         return
     _print_summary(definitions, windows)
     print(f"ONNX:     {written['onnx']}")

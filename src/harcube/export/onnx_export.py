@@ -10,7 +10,7 @@ import numpy as np
 
 from harcube.errors import HarcubeError, UnavailableError
 from harcube.export.raw_window import RawWindow, raw_window
-from harcube.features.extract import as_windows
+from harcube.features.extract import Inputs, as_windows
 from harcube.fingerprint import installed_version
 from harcube.pipeline.decisions import judge
 from harcube.pipeline.rows import Rows
@@ -27,6 +27,7 @@ _DEFINITIONS_FORMAT = 1
 _TOLERANCE = 1e-3
 # Rounding can tip a window over a tree's threshold or a machine's margin.
 _AGREEING_SHARE = 0.995
+_FEATURE_SHARE = 0.95
 _TRIAL_SUBJECTS = 2
 _TRIAL_WINDOWS = 10
 _BATCH_WINDOWS = 64
@@ -48,8 +49,15 @@ class Comparison:
     is_same: np.ndarray
     differences: np.ndarray
     """The largest among each window's probabilities."""
+    wrong_features: list[str]
+    """A classifier that is sure of the trial windows would hide them."""
 
     def checked_parity(self) -> dict[str, float]:
+        if self.wrong_features:
+            raise HarcubeError(
+                f"The ONNX form computes {self.wrong_features[0]} differently, so nothing is written. Train "
+                "with another feature set, or export without --windows."
+            )
         if (share := np.mean(self.is_same & (self.differences <= _TOLERANCE))) < _AGREEING_SHARE:
             raise HarcubeError(
                 f"The ONNX form agrees with the model on only {share:.1%} of the trial windows, so nothing "
@@ -91,12 +99,15 @@ def compare_windows(
     trained: Trained, window: RawWindow, content: bytes, stretches: Iterable[Mapping[str, np.ndarray]]
 ) -> Comparison:
     """The model reads each stretch whole, and the graph reads each of its raw windows alone."""
+    from harcube.export.onnx_windows import with_features
+
     raw = []
     cut = []
     for samples in stretches:
         stream = WindowStream(window.spec, window.sensors, window.rate_hz, window.inputs)
         cut.append(stream.push(samples, last=True))
         raw.append({sensor: window.cut(samples[sensor]) for sensor in window.inputs})
+    content = with_features(content) if trained.recipe.features else content
     return _compare(trained, trained.rows({window.spec: _joined(cut)}), content, _joined(raw))
 
 
@@ -163,10 +174,19 @@ def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.
         session.run(None, {name: values[start : start + _BATCH_WINDOWS] for name, values in inputs.items()})
         for start in range(0, len(rows), _BATCH_WINDOWS)
     ]
-    labels, probabilities = map(np.concatenate, zip(*answers, strict=True))
+    labels, probabilities, *features = map(np.concatenate, zip(*answers, strict=True))
     own = judge(trained.chain, rows, with_probabilities=True)
     is_same = labels == np.array(trained.classes)[own.codes]
-    return Comparison(labels, probabilities, is_same, np.abs(probabilities - own.probabilities).max(axis=1))
+    differences = np.abs(probabilities - own.probabilities).max(axis=1)
+    wrong = _wrong_features(features[0], rows.inputs(trained.recipe)) if features else []
+    return Comparison(labels, probabilities, is_same, differences, wrong)
+
+
+def _wrong_features(found: np.ndarray, expected: Inputs) -> list[str]:
+    """Rounding may change a count or a peak's place in a few windows."""
+    allowed = _TOLERANCE * (np.abs(expected.values).mean(axis=0) + _TOLERANCE)
+    shares = np.mean(np.abs(found - expected.values) <= allowed, axis=0)
+    return [name for name, share in zip(expected.names, shares, strict=True) if share < _FEATURE_SHARE]
 
 
 def _joined(batches: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from onnx import ModelProto, helper
+from onnx import ModelProto, TensorProto, helper
 
 from harcube.classifiers.bayes_net import BayesNetClassifier
 from harcube.errors import UnavailableError
@@ -36,6 +36,13 @@ def to_onnx(
     model = graph.finished(dict.fromkeys(window.inputs, (window.samples, 3)), labels, probabilities, ranking)
     helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata.items()})
     return model
+
+
+def with_features(content: bytes) -> bytes:
+    """The same graph, with its features as a last output."""
+    model = ModelProto.FromString(content)
+    model.graph.output.append(helper.make_tensor_value_info("features", TensorProto.FLOAT, None))
+    return model.SerializeToString()
 
 
 def traced_inputs(graph: Graph, trained: Trained, window: RawWindow) -> tuple[Any, Modules]:
@@ -70,7 +77,8 @@ def _classified(graph: Graph, trained: Trained, window: RawWindow) -> tuple[str,
         vars(traceable).update(vars(classifier))
         probabilities = graph.softmax(graph.cast(traceable.scores(inputs)[0].name(), np.float32))
         return probabilities, probabilities
-    table = add_scaling_and_selector(graph, graph.cast(inputs[0].name(), np.float32), chain, inputs.size)
+    table = graph.add("Identity", graph.cast(inputs[0].name(), np.float32), name="features")
+    table = add_scaling_and_selector(graph, table, chain, inputs.size)
     if not isinstance(classifier, Neighbours | BayesNetClassifier):
         return add_classifier(graph, table, chain)
     row = inputs.output(graph.cast(table, float), (classifier.n_features_in_,))

@@ -1,0 +1,121 @@
+"""`export --windows`: ONNX Runtime alone, given raw windows, labels as harcube does."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+
+import harcube
+from harcube.export.onnx_export import compare_windows, export_windows
+from harcube.export.raw_window import raw_window
+from harcube.export.tracing import arrays
+from harcube.flows.training import train_model
+from harcube.readers.options import ReadOptions
+from harcube.storage.workspace import Workspace
+from tests.tables import write_subjects
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "onnx_windows.py"
+
+
+@pytest.fixture(scope="module")
+def recordings(tmp_path_factory):
+    return write_subjects(tmp_path_factory.mktemp("onnx") / "recordings")
+
+
+@pytest.fixture(scope="module")
+def train(recordings):
+    workspace = Workspace(recordings.parent / "workspace")
+
+    def trained(settings, data=recordings, **options):
+        bundle = train_model({"recipe": settings}, [data], workspace, ReadOptions(**options), score=False)
+        (path := recordings.parent / "model.harcube").write_bytes(bundle.content)
+        return path
+
+    return trained
+
+
+def run_example(model, table, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["example", str(model), str(table)])
+    runpy.run_path(str(EXAMPLE))
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    return [(float(start_s), label, float(confidence)) for start_s, _, label, confidence in lines]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"features": "fs3", "classifier": "rf", "sensors": "acc+gyro", "smoothing": "hmm"},
+        {"features": "fs1+fs5", "classifier": "knn", "filter": "butterworth", "selector": "pca"},
+        {"features": "extended", "classifier": "knn", "classifier.weights": "distance", "sensors": "gyro"},
+        {"features": "fs4", "classifier": "bayes_net", "frame": "vertical_horizontal"},
+    ],
+    ids=lambda settings: f"{settings['features']}-{settings['classifier']}",
+)
+def test_the_example_gives_the_labels_of_predict(settings, train, tmp_path, cli, monkeypatch, capsys):
+    model = train(settings)
+    answer = cli("export", model, "--out", "m.onnx", "--windows", "--json").json
+    assert answer["left_out"] == ["smoothing"] * ("smoothing" in settings)
+    assert [path.name for path in Path().glob("m.*")] == ["m.onnx"]
+    onnx.checker.check_model("m.onnx", full_check=True)
+
+    table = write_subjects(tmp_path / "new", ["s9"]) / "s9-pocket.csv"
+    found = run_example("m.onnx", table, monkeypatch, capsys)
+    expected = harcube.load_model(model).predict(table, smooth=False).windows
+    assert [row[:2] for row in found] == [(window.start_s, window.activity) for window in expected]
+    np.testing.assert_allclose([row[2] for row in found], [w.confidence for w in expected], atol=0.011)
+    assert len({window.activity for window in expected}) == 3
+
+
+def test_the_example_is_short():
+    assert len(EXAMPLE.read_text().splitlines()) < 30
+
+
+def test_a_faster_sensor_is_resampled_in_the_graph(train, cli):
+    model = train({"features": "fs2", "classifier": "logistic"})
+    printed = cli("export", model, "--out", "m.onnx", "--windows", "--rate-hz", "100").out
+    assert "acc in m/s^2 at 100 Hz" in printed and "lie outside the labelled window" in printed
+    for rate_hz in ("60", "10", "nan", "1e9"):
+        refusal = cli("export", model, "--out", "m.onnx", "--windows", "--rate-hz", rate_hz, code=2).err
+        assert "whole multiple of the model's 25 Hz" in refusal
+    assert "Add --windows" in cli("export", model, "--out", "m.onnx", "--rate-hz", "50", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"frame": "earth_no_heading"}, "the frame earth_no_heading .* frame = device"),
+        ({"sensors": "acc+orientation"}, "the sensor orientation"),
+        ({"features": "raw"}, "raw has no ONNX form. Train one classifier on a fixed feature set"),
+        ({"filter": "butterworth", "cutoff_hz": 0.05}, "higher cutoff_hz"),
+        ({"classifier": "knn", "classifier.metric": "cosine"}, "Train with euclidean"),
+    ],
+)
+def test_a_refusal_says_what_to_do(settings, words, train):
+    model = harcube.load_model(train({"classifier": "gnb"} | settings))
+    with pytest.raises(harcube.InputError, match=words):
+        export_windows(model._trained)
+
+
+def test_a_graph_that_is_incomplete_or_wrong_is_not_written(train, cli, monkeypatch):
+    model = train({"features": "fs1", "classifier": "logistic"})
+    monkeypatch.setitem(arrays.RULES, "sqrt", lambda _, values: values)
+    assert (
+        "computes acc_magnitude.mean differently"
+        in cli("export", model, "--out", "m.onnx", "--windows", code=1).err
+    )
+    monkeypatch.delitem(arrays.RULES, "sqrt")
+    assert "use the function sqrt" in cli("export", model, "--out", "m.onnx", "--windows", code=2).err
+    assert not Path("m.onnx").exists()
+
+
+def test_real_windows_get_the_same_labels(train, real_data):
+    settings = {"features": "basic", "classifier": "rf", "rate_hz": 50}
+    model = train(settings, real_data / "strangers" / "p05", pattern="{activity}_*.csv")
+    trained = harcube.load_model(model)._trained
+    walk = np.loadtxt(min((real_data / "oxford-steps").rglob("*.csv")), np.float32, delimiter=",")
+    content = export_windows(trained, 100).content
+    comparison = compare_windows(trained, raw_window(trained, 100), content, [{"acc": walk[:, 1:4]}])
+    assert len(comparison.labels) > 100 and comparison.is_same.mean() >= 0.995
