@@ -26,7 +26,7 @@ def export(
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a model as ONNX, checked against the model: whole, or its classifier with its features defined."""
+    """Write a model as ONNX, checked against the model: whole, or with its features defined beside it."""
     from harcube.export import onnx_export
     from harcube.storage.bundles import load_model
 

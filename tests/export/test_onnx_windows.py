@@ -11,7 +11,7 @@ import pytest
 import harcube
 from harcube.export.onnx_export import compare_windows, export_windows
 from harcube.export.raw_window import raw_window
-from harcube.export.tracing import arrays
+from harcube.export.tracing import arrays, modules
 from harcube.flows.training import train_model
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
@@ -101,12 +101,13 @@ def test_a_refusal_says_what_to_do(settings, words, train):
 
 def test_a_graph_that_is_incomplete_or_wrong_is_not_written(train, cli, monkeypatch):
     model = train({"features": "fs1", "classifier": "logistic"})
-    monkeypatch.setitem(arrays.RULES, "sqrt", lambda _, values: values)
+    assert arrays.RULES["sqrt"] is modules.elementwise._ufunc
+    monkeypatch.setattr(arrays, "RULES", arrays.RULES | {"sqrt": lambda _, values: values})
     assert (
-        "computes acc_magnitude.mean differently"
+        "differently, so nothing is written"
         in cli("export", model, "--out", "m.onnx", "--windows", code=1).err
     )
-    monkeypatch.delitem(arrays.RULES, "sqrt")
+    del arrays.RULES["sqrt"]
     assert "use the function sqrt" in cli("export", model, "--out", "m.onnx", "--windows", code=2).err
     assert not Path("m.onnx").exists()
 
