@@ -18,6 +18,8 @@ from harcube.flows.training import train_model
 from harcube.pipeline.trained import Trained
 from harcube.readers.options import ReadOptions
 from harcube.readers.sources import open_source
+from harcube.signals.resample import Resampler
+from harcube.storage.bundles import load_model
 from harcube.storage.workspace import Workspace
 
 RATE_HZ = 50
@@ -61,6 +63,10 @@ def agreement(name: str, trained: Trained, rate_hz: float, stretches: list[dict[
     return float(is_same.mean())
 
 
+def _resampled(samples: np.ndarray, rate_hz: float) -> np.ndarray:
+    return Resampler(RATE_HZ, rate_hz).push(samples, last=True).astype(np.float32)
+
+
 def main() -> int:
     quick = options(__doc__).parse_args().quick
     with open_source(real_data("hapt"), ReadOptions()) as source:
@@ -75,6 +81,12 @@ def main() -> int:
                 str(value) for value in list(settings.values())[: 1 if "recipe" in settings else 3]
             )
             shares.append(agreement(name, model._trained, RATE_HZ, stretches))
+    built_in = load_model("phone")._trained
+    for sensors in (("acc", "gyro"), ("acc",)):
+        rate_hz = 5 * built_in.recipe.signal.rate_hz
+        faster = [{name: _resampled(own[name], rate_hz) for name in sensors} for own in stretches]
+        name = f"built-in, {'+'.join(sensors)}, from {rate_hz:g} Hz"
+        shares.append(agreement(name, built_in.for_sensors(sensors), rate_hz, faster))
     agree = min(shares) >= _LEAST_AGREEMENT
     measured = f"The least agreement is {min(shares):.2%}"
     return verdict(agree=agree, met=agree, target="99.5% of labels", quick=quick, measured=measured)

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,6 +11,9 @@ from harcube.cli.output import print_json
 from harcube.errors import InputError
 from harcube.outputs import FEATURE_DEFINITIONS, ONNX, check_outputs, write_output
 from harcube.storage.workspace import DEFAULT_WORKSPACE
+
+if TYPE_CHECKING:
+    from harcube.pipeline.trained import Trained
 
 
 def export(
@@ -23,6 +26,10 @@ def export(
     rate_hz: Annotated[
         float | None, Option(help="With --windows: the rate of the raw samples, a multiple of the model's.")
     ] = None,
+    sensors: Annotated[
+        str | None,
+        Option(help="The sensors that the app has, for the built-in model: acc+gyro, acc or linacc."),
+    ] = None,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
@@ -32,11 +39,12 @@ def export(
 
     if out.suffix.lower() != ".onnx":
         raise InputError(f"Cannot export to {out}. Give a new name that ends in .onnx.")
+    trained = _reading(load_model(model)._trained, sensors)
+    windows = windows or bool(trained.sensor_sets)  # Such a model has no features to take.
     if rate_hz is not None and not windows:
         raise InputError("--rate-hz is the rate of raw windows. Add --windows.")
     features = None if windows else out.with_suffix(".features.json")
     check_outputs((out, ONNX), (features, FEATURE_DEFINITIONS))
-    trained = load_model(model)._trained
     exported = onnx_export.export_windows(trained, rate_hz) if windows else onnx_export.export(trained)
     definitions = exported.definitions
     written = {"onnx": write_output(out, exported.content, ONNX)}
@@ -52,6 +60,14 @@ def export(
     print(f"ONNX:     {written['onnx']}")
     if features:
         print(f"Features: {written['features']}")
+
+
+def _reading(trained: "Trained", sensors: str | None) -> "Trained":
+    """The model as it reads these sensors, or else its best."""
+    choices = ["+".join(own) for own in trained.sensor_sets or [trained.recipe.sensors]]
+    if sensors is not None and sensors not in choices:
+        raise InputError(f"The model cannot read --sensors {sensors}. Choose from: {', '.join(choices)}.")
+    return trained.for_sensors((sensors or choices[0]).split("+"))
 
 
 def _print_summary(definitions: dict[str, Any], takes_windows: bool) -> None:

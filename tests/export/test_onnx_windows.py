@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 import onnx
 import pytest
+from onnxruntime import InferenceSession
 
 import harcube
 from harcube.export.onnx_export import compare_windows, export_windows
+from harcube.export.onnx_graph import Graph
+from harcube.export.onnx_steps import add_scaling_and_selector
 from harcube.export.raw_window import raw_window
 from harcube.export.tracing import arrays, modules
 from harcube.flows.training import train_model
@@ -67,6 +70,28 @@ def test_the_example_gives_the_labels_of_predict(settings, train, tmp_path, cli,
     assert [row[:2] for row in found] == [(window.start_s, window.activity) for window in expected]
     np.testing.assert_allclose([row[2] for row in found], [w.confidence for w in expected], atol=0.011)
     assert len({window.activity for window in expected}) == 3
+
+
+@pytest.mark.parametrize("sensors", [None, "acc", "linacc"])
+def test_the_built_in_model_is_exported_whole(sensors, cli):
+    answer = cli("export", "phone", "--out", "m.onnx", "--json", *["--sensors", sensors] * bool(sensors)).json
+    assert "+".join(answer["units"]) == (sensors or "acc+gyro")
+    assert answer["parity"]["same_label"] >= 0.995 * answer["parity"]["windows"] > 400
+    assert (
+        "acc+gyro, acc, linacc" in cli("export", "phone", "--out", "m.onnx", "--sensors", "mag", code=2).err
+    )
+
+
+def test_a_projection_keeps_its_precision(train):
+    trained = harcube.load_model(train({"features": "statistical", "classifier": "logistic"}))._trained
+    graph = Graph()
+    width = len(trained.input_names[0])
+    graph.add("Identity", add_scaling_and_selector(graph, "features", trained.chain, width), name="reduced")
+    output = onnx.helper.make_tensor_value_info("reduced", onnx.TensorProto.DOUBLE, None)
+    session = InferenceSession(graph.model({"features": (width,)}, [output]).SerializeToString())
+    table = np.random.default_rng(0).normal(size=(20, width)).astype(np.float32)
+    expected = trained.chain.selector_.transform(trained.chain.scaler_.transform(table))
+    np.testing.assert_array_equal(session.run(None, {"features": table})[0].astype(np.float32), expected)
 
 
 def test_the_example_is_short():

@@ -73,7 +73,7 @@ class Comparison:
 def export_windows(trained: Trained, rate_hz: float | None = None) -> Export:
     """From raw windows at `rate_hz`. Refuses unless ONNX Runtime gives the model's own answers."""
     recipe = trained.recipe
-    _check_exportable(recipe, is_traceable=hasattr(trained.chain.classifier_, "scores"))
+    _check_exportable(trained)
     from harcube.export.onnx_windows import to_onnx
 
     window = raw_window(trained, rate_hz)
@@ -114,7 +114,11 @@ def compare_windows(
 def export(trained: Trained) -> Export:
     """From features. Refuses unless ONNX Runtime gives the model's own labels and probabilities."""
     recipe = trained.recipe
-    _check_exportable(recipe, is_traceable=False)
+    if _takes_raw_windows(trained):
+        raise UnavailableError(
+            f"A model with {recipe.classifier.kind} has no ONNX form that takes features. Add --windows."
+        )
+    _check_exportable(trained)
     from harcube.export.onnx_steps import to_onnx
 
     labels = [trained.classes[code] for code in trained.chain.classes_]
@@ -151,8 +155,14 @@ def export(trained: Trained) -> Export:
     return Export(content, definitions)
 
 
-def _check_exportable(recipe: Recipe, *, is_traceable: bool) -> None:
-    if recipe.members or (recipe.takes_windows and not is_traceable):
+def _takes_raw_windows(trained: Trained) -> bool:
+    """Whether its classifier has `scores`, which can be traced."""
+    return not trained.recipe.features and hasattr(trained.chain.classifier_, "scores")
+
+
+def _check_exportable(trained: Trained) -> None:
+    recipe = trained.recipe
+    if recipe.members or (recipe.takes_windows and not _takes_raw_windows(trained)):
         part = (None if recipe.members else recipe.representation) or recipe.classifier
         raise UnavailableError(
             f"A model with {part.kind} has no ONNX form. Train one classifier on a fixed feature set, such "

@@ -18,6 +18,7 @@ from harcube.export.portable import dense
 from harcube.export.portable.distance import Kernel, SupportVectors
 from harcube.export.portable.trees import Boosting, Forest, Trees, single_trees
 from harcube.pipeline.chain import RecipeModel
+from harcube.selection.reduction import Reduction
 
 _ACTIVATIONS = {"identity": "Identity", "logistic": "Sigmoid", "tanh": "Tanh", "relu": "Relu"}
 
@@ -60,6 +61,9 @@ def add_scaling_and_selector(graph: Graph, table: str, chain: RecipeModel, n_fea
         )
     if hasattr(selector, "get_support"):
         table = graph.columns(table, np.flatnonzero(selector.get_support()))
+    elif isinstance(selector, Reduction):  # Its float32 output is too coarse to read its weights from.
+        centred = graph.add("Sub", table, graph.constant(selector.mean_, float))
+        table = graph.add("MatMul", centred, graph.constant(selector.components_.T, float))
     elif selector is not None:  # A projection.
         bias = selector.transform(np.zeros((1, n_features)))
         weights = selector.transform(np.eye(n_features)) - bias
