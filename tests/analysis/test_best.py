@@ -47,7 +47,7 @@ def test_a_condition_without_scores_gives_way():
         {"protocol": ["loso", "kfold"]}, status=lambda cell: "skipped" if cell["protocol"] == "loso" else "ok"
     )
     assert best_cell(cube) == {"protocol": "kfold"}
-    assert "These scores flatter" in text(cube)
+    assert "These scores are optimistic" in text(cube)
 
 
 def test_a_lucky_seed_does_not_win():

@@ -71,7 +71,7 @@ def test_without_jax_a_study_skips_the_cell_and_names_the_extra(monkeypatch, tmp
     study, data = {"factors": {"classifier": ["gnb", "cnn_a"]}}, write_subjects(tmp_path / "data")
     cube = harcube.run(study, data, workspace=tmp_path / "workspace", inline=True, progress=False)
     assert cube.status.values.tolist() == ["ok", "skipped"]
-    assert 'pip install "harcube[cnn]"' in cube.reason.values[1]
+    assert 'pip install ".[cnn]"' in cube.reason.values[1]
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,36 @@ def best_index(cube: xr.Dataset) -> cells.Index | None:
 
 
 def best_cell(cube: xr.Dataset) -> dict[str, cells.Level]:
-    """The level of every factor in the best cell, with each condition at its most honest level."""
+    """The level of every factor in the best cell of a cube.
+
+    Each condition, such as the protocol, is held at its first level that has a score without subjects on both
+    sides of a split. Scores are averaged over seeds, and equal scores go to the fewest features.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A study's cube, from `harcube.run` or `harcube.open_cube`.
+
+    Returns
+    -------
+    dict
+        The level of each factor, ready for `cube.sel`.
+
+    Raises
+    ------
+    harcube.InputError
+        If no cell has a score.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> from harcube.analysis.best import best_cell
+    >>> factors = {"sensors": ["acc", "mag"], "features": ["fs1", "fs5"]}
+    >>> study = {"recipe": {"classifier": "gnb", "position": "belt"}, "factors": factors}
+    >>> cube = harcube.run(study, "simulated", inline=True, progress=False)
+    >>> best_cell(cube)["sensors"]
+    'acc'
+    """
     comparable = pool_replicates(main_question(cube))
     index = best_index(comparable)
     if index is None:
@@ -173,16 +202,16 @@ def caveats(cube: xr.Dataset, found: Answer | None) -> list[str]:
     sentences = []
     if cube.attrs.get("simulated"):
         sentences.append("The data is simulated: these scores say nothing about real recordings.")
-    flattering = int(cells.flatters(cube).sum())
+    overlapping = int(cells.flatters(cube).sum())
     if found and cells.flatters(found.cube)[found.best]:
         sentences.append(
-            "These scores flatter: the same people are in training and test. "
+            "These scores are optimistic: the same people are in training and test (`flatters` in the cube). "
             "The protocol loso shows what to expect for a new person."
         )
-    elif flattering:
+    elif overlapping:
         sentences.append(
-            f"The same people are in training and test in {counted(flattering, 'cell')}, which flatters "
-            f"their scores.{' The best choice is not among them.' if found else ''}"
+            f"The same people are in training and test in {counted(overlapping, 'cell')}, so their scores "
+            "are optimistic (`flatters` in the cube)." + " The best choice is not among them." * bool(found)
         )
     if found and "mag" in cells.document(found.cube, "settings", found.best).get("sensors", ""):
         sentences.append(

@@ -63,7 +63,7 @@ class Loss:
             if before - after >= _NEGLIGIBLE:
                 text += f"It hits {cell_words(self.worst_choice)} hardest: {before:.3f} to {after:.3f}. "
             text += f"On the new side, {cell_words(self.best_choice)} does best, with {self.best_score:.3f}"
-        return text + (". The same people are on both sides, which flatters." if self.flatters else ".")
+        return text + (". The same people are on both sides, so it is optimistic." if self.flatters else ".")
 
 
 def losses(cube: xr.Dataset) -> list[Loss]:

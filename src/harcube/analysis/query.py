@@ -27,10 +27,43 @@ def query(
     metric: str | None = None,
     top: int | None = None,
 ) -> list[Row]:
-    """One row a cell, or with `by` the mean over the other factors; the best first, and no score last.
+    """The rows of `harcube query`: the best first, and those without a score last.
 
-    `where` keeps some levels of some factors. `flatters` marks a row in which one person was on both sides
-    of a split. The means of a partial cube come from its balanced part.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A study's cube, from `harcube.run` or `harcube.open_cube`.
+    by : sequence of str, optional
+        Factors to keep, with the mean over all the others. The means of a partial cube come from its balanced
+        part. By default there is one row a cell.
+    where : mapping, optional
+        For some factors, the level or the list of levels to keep.
+    metric : str, optional
+        A score such as "accuracy", or a cost such as "cost_us". By default the study's own metric.
+    top : int, optional
+        The most rows to give.
+
+    Returns
+    -------
+    list of dict
+        Each row has its levels, every score and cost (None where there is none), and `flatters`, which is
+        true if one person was on both sides of a split. A cell adds `status` and `reason`, and a mean the
+        number of its `cells`.
+
+    Raises
+    ------
+    harcube.InputError
+        For a factor, level or metric that the cube lacks.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> from harcube.analysis.query import query
+    >>> factors = {"sensors": ["acc", "mag"], "features": ["fs1", "fs5"]}
+    >>> study = {"recipe": {"classifier": "gnb", "position": "belt"}, "factors": factors}
+    >>> cube = harcube.run(study, "simulated", inline=True, progress=False)
+    >>> [(row["sensors"], row["cells"]) for row in query(cube, by=["sensors"])]
+    [('acc', 2), ('mag', 2)]
     """
     if top is not None and top < 1:
         raise InputError(f"top is {top}: ask for at least one row.")
@@ -87,22 +120,125 @@ def _mean_rows(cube: xr.Dataset, by: Sequence[str], metrics: Sequence[str]) -> l
 
 
 def anova_rows(cube: xr.Dataset, *, where: Where = None, metric: str | None = None) -> list[Row]:
-    """The ANOVA table: `term`, `df`, `sum_of_squares`, `F`, `p`, `share`, `partial_eta_squared`, `flatters`.
+    """The analysis of variance of a cube's scores, with type II sums of squares.
 
-    Empty unless at least two cells differ in a factor and in their scores.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A study's cube, from `harcube.run` or `harcube.open_cube`.
+    where : mapping, optional
+        For some factors, the level or the list of levels to keep.
+    metric : str, optional
+        A score such as "accuracy", or a cost such as "cost_us". By default the study's own metric.
+
+    Returns
+    -------
+    list of dict
+        A row for each factor, for each pair where enough cells remain, and for the residual: `term`, `df`,
+        `sum_of_squares`, `F`, `p`, `share` (of the total sum of squares), `partial_eta_squared` and
+        `flatters`. Empty unless at least two cells differ in a factor and in their scores.
+
+    Raises
+    ------
+    harcube.InputError
+        For a factor, level or metric that the cube lacks.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> from harcube.analysis.query import anova_rows
+    >>> factors = {"sensors": ["acc", "mag"], "features": ["fs1", "fs5"]}
+    >>> study = {"recipe": {"classifier": "gnb", "position": "belt"}, "factors": factors}
+    >>> cube = harcube.run(study, "simulated", inline=True, progress=False)
+    >>> anova_rows(cube)[0]["term"]
+    'sensors'
     """
     cube = cells.select(cube, where)
     return _flagged(cube, anova_table(*_replicates_last(cube, metric)))
 
 
 def subset_rows(cube: xr.Dataset, *, where: Where = None, metric: str | None = None) -> list[Row]:
-    """For every subset of the factors: `factors`, `r2_adjusted`, `r2_predicted`, `flatters`."""
+    """How much of the variance in the scores each subset of the factors explains, with all its interactions.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A study's cube, from `harcube.run` or `harcube.open_cube`.
+    where : mapping, optional
+        For some factors, the level or the list of levels to keep.
+    metric : str, optional
+        A score such as "accuracy", or a cost such as "cost_us". By default the study's own metric.
+
+    Returns
+    -------
+    list of dict
+        A row for each subset: `factors`, `r2_adjusted`, `r2_predicted` (from the PRESS statistic) and
+        `flatters`. Without seeds as replicates, the set of all factors leaves out its highest interaction.
+
+    Raises
+    ------
+    harcube.InputError
+        For a factor, level or metric that the cube lacks.
+
+    References
+    ----------
+    Saylam, Shoaib and Durmaz İncel (2020). Exploring the parameter space of human activity recognition with
+    mobile devices. Turkish Journal of Electrical Engineering and Computer Sciences, Table 9.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> from harcube.analysis.query import subset_rows
+    >>> factors = {"sensors": ["acc", "mag"], "features": ["fs1", "fs5"]}
+    >>> study = {"recipe": {"classifier": "gnb", "position": "belt"}, "factors": factors}
+    >>> cube = harcube.run(study, "simulated", inline=True, progress=False)
+    >>> len(subset_rows(cube))
+    3
+    """
     cube = cells.select(cube, where)
     return _flagged(cube, subset_table(*_replicates_last(cube, metric)))
 
 
 def ordinal_rows(cube: xr.Dataset, *, where: Where = None, metric: str | None = None) -> list[Row]:
-    """The ordinal regression on six score bands: `factor`, `df`, `likelihood_ratio`, `p`, `flatters`."""
+    """A test of each factor in a proportional-odds regression on six bands of the score.
+
+    The bands are cut at 0.5, 0.6, 0.7, 0.8 and 0.9.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A study's cube, from `harcube.run` or `harcube.open_cube`.
+    where : mapping, optional
+        For some factors, the level or the list of levels to keep.
+    metric : str, optional
+        A score such as "accuracy". By default the study's own metric.
+
+    Returns
+    -------
+    list of dict
+        A row for each factor: `factor`, `df`, `likelihood_ratio`, `p` and `flatters`. Empty if all the scores
+        lie in one band, or there are too few cells.
+
+    Raises
+    ------
+    harcube.InputError
+        For a factor, level or metric that the cube lacks, and for a cost as the metric.
+
+    References
+    ----------
+    Saylam, Shoaib and Durmaz İncel (2020). Exploring the parameter space of human activity recognition with
+    mobile devices. Turkish Journal of Electrical Engineering and Computer Sciences, section 4.4.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> from harcube.analysis.query import ordinal_rows
+    >>> factors = {"sensors": ["acc", "mag"], "seed": list(range(6))}
+    >>> study = {"recipe": {"classifier": "gnb", "position": "belt"}, "factors": factors}
+    >>> cube = harcube.run(study, "simulated", inline=True, progress=False)
+    >>> [row["factor"] for row in ordinal_rows(cube)]
+    ['sensors']
+    """
     from harcube.analysis.ordinal import ordinal_table
 
     if cells.metric_name(cube, metric) in cells.COSTS:

@@ -55,7 +55,7 @@ def _protocol_rank(name: object) -> int:
 
 
 def _without_other_questions(cube: xr.Dataset) -> xr.Dataset:
-    """Named recipes can bring conditions of their own, and a protocol can flatter in some cells only."""
+    """Named recipes can bring conditions of their own, and subjects can overlap in some cells only."""
     ok = cells.is_ok(cube).reshape(-1)
     flattering = cells.flatters(cube).reshape(-1)
     settings = cells.texts(cube, "settings").reshape(-1)

@@ -12,17 +12,49 @@ from harcube.selection.discretise import BinnedEntropies
 
 
 class BayesNetClassifier(ClassifierMixin, BaseEstimator):
-    """Each feature's MDL bin depends on the class and on one other feature.
+    """A Bayesian network in which each feature depends on the class and on one other feature.
 
-    The links form the tree with the most mutual information given the class. P(bin | class) adds half a
-    count to each bin, and P(bin | parent's bin, class) adds `prior_windows` windows spread like it, so that
-    a rare pair of bins falls back on naive Bayes.
+    Features are cut into bins by supervised MDL discretisation. The links form the tree with the most mutual
+    information given the class. P(bin | class) adds half a count to each bin.
+
+    Parameters
+    ----------
+    prior_windows : float, default 5.0
+        The weight, in windows, of P(bin | class) within P(bin | parent's bin, class). A rare pair of bins
+        thus falls back on naive Bayes. It must be above 0.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    n_features_in_ : int
+        The number of columns in training.
+    parents_ : ndarray, shape (features,)
+        The feature that each one depends on; −1 for the root of the tree.
+
+    References
+    ----------
+    Friedman, Geiger and Goldszmidt (1997). Bayesian Network Classifiers. Machine Learning 29.
+
+    Saeedi and El-Sheimy (2015). Activity Recognition Using Fusion of Low-Cost Sensors on a Smartphone for
+    Mobile Navigation Application. Micromachines.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import BayesNetClassifier
+    >>> labels = np.repeat(["sitting", "walking"], 30)
+    >>> features = np.random.default_rng(0).normal(size=(60, 2)) + 6 * (labels == "walking")[:, None]
+    >>> model = BayesNetClassifier().fit(features, labels)
+    >>> model.predict([[0, 0], [6, 6]]).tolist()
+    ['sitting', 'walking']
     """
 
     def __init__(self, *, prior_windows: float = 5.0) -> None:
         self.prior_windows = prior_windows
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
         if not 0 < self.prior_windows < np.inf:
             raise InputError(f"prior_windows is {self.prior_windows!r}: give a number above 0.")
         table = training_table(self, X)
@@ -52,6 +84,7 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_` for each row of `X`: windows × classes."""
         table = matching_table(self, X)
         bins = self.discretiser_.transform(table)
         scores = np.tile(self.log_prior_, (len(bins), 1))
@@ -63,6 +96,7 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
         return softmax(scores)
 
     def predict(self, X: Any) -> np.ndarray:
+        """The most probable label for each row of `X`, windows × features."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

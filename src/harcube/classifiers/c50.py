@@ -13,12 +13,44 @@ from harcube.errors import InputError
 class C50Classifier(ClassifierMixin, BaseEstimator):
     """A gain-ratio tree with pessimistic and global pruning, or a boosted set of them.
 
+    Fitting needs c50py; predicting needs only NumPy.
+
     Parameters
     ----------
-    trials : The most trees that boosting may grow; 1 gives a single tree.
-    confidence : The confidence factor of pruning. Smaller values prune more.
-    min_cases : The fewest training cases in a branch.
-    winnow : Whether to drop unhelpful features first.
+    trials : int, default 1
+        The most trees that boosting may grow; 1 gives a single tree.
+    confidence : float, default 0.25
+        The confidence factor of pruning, between 0 and 1. Smaller values prune more.
+    min_cases : int, default 2
+        The fewest training windows in a branch.
+    winnow : bool, default False
+        Whether to drop unhelpful features first.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    n_features_in_ : int
+        The number of columns in training.
+    trees_ : list of dict
+        Each tree's nodes as the arrays `left`, `feature`, `threshold` and `shares` (nodes × classes).
+
+    References
+    ----------
+    Quinlan (1993). C4.5: Programs for Machine Learning. C5.0 is its successor.
+
+    Casado, Rodríguez, Iglesias, Regueiro, Barro and Canedo-Rodríguez (2020). Walking Recognition in Mobile
+    Devices. Sensors 20.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import C50Classifier
+    >>> labels = np.repeat(["sitting", "walking"], 30)
+    >>> features = np.random.default_rng(0).normal(size=(60, 2)) + 6 * (labels == "walking")[:, None]
+    >>> model = C50Classifier(trials=3).fit(features, labels)
+    >>> model.predict([[0, 0], [6, 6]]).tolist()
+    ['sitting', 'walking']
     """
 
     classes_: np.ndarray
@@ -33,6 +65,7 @@ class C50Classifier(ClassifierMixin, BaseEstimator):
         self.winnow = winnow
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
         from c50py import C5Classifier
 
         for name, value in (("trials", self.trials), ("min_cases", self.min_cases)):
@@ -50,11 +83,13 @@ class C50Classifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        """The probability of each of `classes_` for each row of `X`: windows × classes."""
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
         return np.mean([tree["shares"][_leaves(tree, X)] for tree in self.trees_], axis=0)
 
     def predict(self, X: np.ndarray) -> np.ndarray:
+        """The most probable label for each row of `X`, windows × features."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

@@ -13,10 +13,43 @@ from harcube.numerics.standardisation import standardisation
 
 
 class PerceptronClassifier(ClassifierMixin, BaseEstimator):
-    """Standardised features, a layer of sigmoid units and a softmax, trained by Adam on cross-entropy.
+    """Standardised features, one layer of sigmoid units and a softmax, trained by Adam on cross-entropy.
 
-    Without `n_hidden`, there are half as many units as features and classes together, as in WEKA, but at
-    least 8. Training ends after `max_epochs`, or sooner when the loss stops falling.
+    Parameters
+    ----------
+    n_hidden : int, optional
+        Units in the hidden layer. By default half as many as features and classes together, as in WEKA, but
+        at least 8.
+    max_epochs : int, default 100
+        The most passes over the training windows. Training ends sooner when the loss stops falling.
+    random_state : int or None, default 0
+        The seed of the first weights and the batches.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    n_features_in_ : int
+        The number of columns in training.
+    hidden_weights_ : ndarray, shape (features, n_hidden)
+        From the standardised features to the hidden layer.
+    output_weights_ : ndarray, shape (n_hidden, classes)
+        From the hidden layer to the softmax.
+
+    References
+    ----------
+    Saeedi and El-Sheimy (2015). Activity Recognition Using Fusion of Low-Cost Sensors on a Smartphone for
+    Mobile Navigation Application. Micromachines.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import PerceptronClassifier
+    >>> labels = np.repeat(["sitting", "walking"], 30)
+    >>> features = np.random.default_rng(0).normal(size=(60, 2)) + 6 * (labels == "walking")[:, None]
+    >>> model = PerceptronClassifier(n_hidden=4).fit(features, labels)
+    >>> model.predict([[0, 0], [6, 6]]).tolist()
+    ['sitting', 'walking']
     """
 
     def __init__(
@@ -27,6 +60,7 @@ class PerceptronClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
         from sklearn.neural_network import MLPClassifier
 
         table = training_table(self, X)
@@ -59,11 +93,13 @@ class PerceptronClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_` for each row of `X`: windows × classes."""
         standard = (matching_table(self, X) - self.mean_) / self.scale_
         hidden = 0.5 + 0.5 * np.tanh((standard @ self.hidden_weights_ + self.hidden_bias_) / 2)
         scores = hidden @ self.output_weights_ + self.output_bias_
         return softmax(scores)
 
     def predict(self, X: Any) -> np.ndarray:
+        """The most probable label for each row of `X`, windows × features."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]

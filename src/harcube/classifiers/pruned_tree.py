@@ -11,10 +11,42 @@ from harcube.numerics.checks import encoded, matching_table, training_table, who
 
 
 class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
-    """Grows a tree by information gain, then makes a leaf of each branch that would not err less than one.
+    """A tree grown by information gain, in which each branch that would not err less than a leaf becomes one.
 
-    A leaf's errors are estimated by their upper binomial limit at `confidence`: lower prunes more. Unlike
-    C4.5, splits are not chosen by gain ratio and no branch is raised.
+    A leaf's errors are estimated by their upper binomial limit. Unlike C4.5, splits are not chosen by gain
+    ratio, and no branch is raised.
+
+    Parameters
+    ----------
+    confidence : float, default 0.25
+        The chance that a leaf's error rate is above that limit: over 0 and up to 0.5. Lower prunes more.
+    min_samples_leaf : int, default 2
+        The fewest training windows in a leaf.
+    random_state : int or None, default 0
+        The seed that chooses among equally good splits.
+
+    Attributes
+    ----------
+    classes_ : ndarray, shape (classes,)
+        The labels, in the order of `predict_proba`.
+    n_features_in_ : int
+        The number of columns in training.
+    shares_ : ndarray, shape (nodes, classes)
+        The share of each class among the training windows at each node that pruning left.
+
+    References
+    ----------
+    Quinlan (1993). C4.5: Programs for Machine Learning, on error-based pruning.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.estimators import PrunedTreeClassifier
+    >>> labels = np.repeat(["sitting", "walking"], 30)
+    >>> features = np.random.default_rng(0).normal(size=(60, 2)) + 6 * (labels == "walking")[:, None]
+    >>> model = PrunedTreeClassifier(confidence=0.1).fit(features, labels)
+    >>> model.predict([[0, 0], [6, 6]]).tolist()
+    ['sitting', 'walking']
     """
 
     def __init__(
@@ -25,6 +57,7 @@ class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
         from sklearn.tree import DecisionTreeClassifier
 
         if not 0 < self.confidence <= 0.5:
@@ -55,12 +88,14 @@ class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_` for each row of `X`: windows × classes."""
         table = matching_table(self, X).astype(np.float32)  # As the tree saw them while it grew.
         return self.shares_[
             find_leaves(table, np.zeros(1), self.children_, self.feature_, self.threshold_)[0]
         ]
 
     def predict(self, X: Any) -> np.ndarray:
+        """The most probable label for each row of `X`, windows × features."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

@@ -29,7 +29,25 @@ def f1_scores(confusion: np.ndarray) -> np.ndarray:
 
 
 def f1_macro(confusion: np.ndarray) -> np.ndarray:
-    """The mean over the classes that are true or predicted at least once, as in scikit-learn."""
+    """The mean F1 of the classes that are true or predicted at least once, as in scikit-learn.
+
+    Parameters
+    ----------
+    confusion : ndarray, shape (..., true, predicted)
+        Counts of windows, with the classes in the same order along both axes.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        From 0 to 1; NaN for a matrix without windows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.evaluation.metrics import f1_macro
+    >>> float(f1_macro(np.array([[6, 4], [0, 30]])).round(3))
+    0.844
+    """
     return _mean_of_defined(f1_scores(confusion))
 
 
@@ -47,10 +65,48 @@ def f_measure(confusion: np.ndarray) -> np.ndarray:
 
 
 def accuracy(confusion: np.ndarray) -> np.ndarray:
+    """The share of windows that are labelled rightly.
+
+    Parameters
+    ----------
+    confusion : ndarray, shape (..., true, predicted)
+        Counts of windows, with the classes in the same order along both axes.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        From 0 to 1; NaN for a matrix without windows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.evaluation.metrics import accuracy
+    >>> float(accuracy(np.array([[6, 4], [0, 30]])).round(3))
+    0.9
+    """
     return ratio(_hits(confusion).sum(axis=-1), confusion.sum(axis=(-2, -1)))
 
 
 def balanced_accuracy(confusion: np.ndarray) -> np.ndarray:
+    """The mean recall of the classes that are true at least once.
+
+    Parameters
+    ----------
+    confusion : ndarray, shape (..., true, predicted)
+        Counts of windows, with the classes in the same order along both axes.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        From 0 to 1; NaN for a matrix without windows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from harcube.evaluation.metrics import balanced_accuracy
+    >>> float(balanced_accuracy(np.array([[6, 4], [0, 30]])).round(3))
+    0.8
+    """
     return _mean_of_defined(recalls(confusion))
 
 

@@ -44,7 +44,7 @@ class _Front:
 
     @property
     def projects_by_labels(self) -> bool:
-        """Whether labels shaped new features, as in LDA. Merely choosing among columns flatters little."""
+        """Whether labels shaped new features, as in LDA. Merely choosing among columns overfits little."""
         from sklearn.base import BaseEstimator
         from sklearn.utils import get_tags
 

@@ -34,7 +34,7 @@ def gaps(cube: xr.Dataset) -> str:
 
 
 def _labels(cube: xr.Dataset, name: str) -> list[str]:
-    """A factor's levels, with a star on those that flatter."""
+    """A factor's levels, with a star on those whose subjects overlap."""
     others = tuple(axis for axis, factor in enumerate(cells.factors(cube)) if factor != name)
     starred = np.ravel(cells.flatters(cube).any(axis=others)) & (name == "protocol")
     return [
@@ -192,7 +192,7 @@ def situations(cube: xr.Dataset, found: Answer) -> Section:
     if len(found.conditions) > 1:
         lead += f" Conditions that it does not name stay at {cell_words(found.conditions)}."
     if "protocol" in parts and cells.flatters(parts["protocol"]).any():
-        lead += " A protocol with a star flatters: it has the same people in training and test."
+        lead += " A protocol with a star is optimistic: it has the same people in training and test."
     return Section("Conditions", "Will it hold?", lead, [*blocks, *_pair_maps(pairs[:_MAX_MAPS])])
 
 
@@ -209,7 +209,7 @@ def transfer(cube: xr.Dataset, found: Answer) -> Section:
             if np.isfinite(means).any():
                 names = [cells.level_texts(part, side) for side in SIDES]
                 drawn = heat_map(means, names[0], names[1], limits=(0, 1), corner="trained ↓ tested →")
-                note = "Flatters: the same people are on both sides." if cells.flatters(part).any() else ""
+                note = "Optimistic: the same people are on both sides." if cells.flatters(part).any() else ""
                 blocks.append(figure(title, drawn, note=note, wide=len(names[1]) > 8))
     lead = (
         f"Mean {metric_words(found.metric)} of a model that is trained on the row's {attribute} "

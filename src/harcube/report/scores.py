@@ -20,7 +20,7 @@ _MAX_SUBJECTS = 30
 
 
 def ranked(cube: xr.Dataset) -> Iterator[cells.Index]:
-    """The cells that have a score: the best first, and those that flatter last."""
+    """The cells that have a score: the best first, and those whose subjects overlap last."""
     scores = cells.numbers(cube, cells.metric_name(cube)).reshape(-1)
     widths = cells.numbers(cube, "n_inputs").reshape(-1)
     order = np.lexsort((widths, -scores, cells.flatters(cube).reshape(-1)))
@@ -162,7 +162,7 @@ def rejection(cube: xr.Dataset) -> Section:
     flatters = cells.flatters(cube)
     rows = [
         [
-            short_name(varied, i) + " (flatters)" * bool(flatters[i]),
+            short_name(varied, i) + " (optimistic)" * bool(flatters[i]),
             number(known[i], ".1%"),
             number(unknown[i], ".1%"),
             number(scores[i]),
@@ -213,7 +213,7 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
     order = list(ranked(cube))
     rows = []
     for index in order[:_MAX_ROWS]:
-        marks = [mark for mark in (badges[index], "flatters" if flatters[index] else "") if mark]
+        marks = [mark for mark in (badges[index], "optimistic" if flatters[index] else "") if mark]
         cost = costs_us[index]
         rows.append(
             [
@@ -233,5 +233,5 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
     )
     lead = "Click a heading to sort. A tied cell cannot be told from the best with these subjects."
     if flatters.any():
-        lead += " A cell that flatters had the same people in training and test."
+        lead += " An optimistic cell had the same people in training and test."
     return Section("Cells", "Every score", lead, [figure(title, drawn, wide=True)])

@@ -137,7 +137,8 @@ class Feasibility:
         for part in recipe.parts():
             if part.entry.extra and find_spec(part.entry.extra[0]) is None:
                 raise UnavailableError(
-                    f'{part.kind} needs an extra: pip install "harcube[{part.entry.extra[1]}]"'
+                    f"{part.kind} needs {part.entry.extra[0]}. In harcube's folder, run: "
+                    f'pip install ".[{part.entry.extra[1]}]"'
                 )
 
     def _signal(self, spec: SignalSpec, sensors: tuple[str, ...], positions: tuple[str, ...]) -> None:

@@ -1,1 +1,1 @@
-"""Compiled twins of scikit-learn's tree, forest and RBF SVM: the same methods, in less time."""
+"""Compiled versions of scikit-learn's tree, forest and RBF SVM: the same methods, in less time."""
