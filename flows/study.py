@@ -15,7 +15,8 @@ from harcube.flows.runtime.processes import configured_api
 from harcube.readers.options import ReadOptions
 from harcube.storage.cleaning import claimed
 from harcube.storage.workspace import Workspace
-from harcube.studies.batches import feature_seconds, group_cells
+from harcube.studies.batches import group_cells
+from harcube.studies.costs import feature_seconds
 from harcube.studies.early_answer import parse_budget
 from harcube.studies.factors import check_levels
 from harcube.studies.plan import make_plan

@@ -29,8 +29,9 @@ from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles
 from harcube.storage.signals import find_catalogue
 from harcube.storage.workspace import Workspace
-from harcube.studies.batches import feature_seconds, group_cells
+from harcube.studies.batches import group_cells
 from harcube.studies.builtins import builtin_names
+from harcube.studies.costs import feature_seconds
 from harcube.studies.plan import Plan, make_plan
 from harcube.studies.resolve import cell_settings
 from harcube.studies.scope import LEFT_OUT, UNION_HINT

@@ -3,7 +3,8 @@ import pytest
 from harcube.flows.ingest import staged
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
-from harcube.studies.batches import Group, feature_seconds, group_cells, pack, pack_in_order
+from harcube.studies.batches import Group, group_cells, pack, pack_in_order
+from harcube.studies.costs import feature_seconds
 from harcube.studies.plan import make_plan
 from harcube.studies.study import load_study
 
@@ -47,3 +48,26 @@ def test_features_that_cells_share_count_once(plan_of):
     plan = plan_of(sensors=["acc", "gyro", "acc+gyro"], classifier=["gnb", "rf"])
     assert feature_seconds(plan, plan.cells) == pytest.approx(2 * feature_seconds(plan, plan.cells[:1]))
     assert feature_seconds(plan, plan.cells) > 0
+
+
+def estimates(plan):
+    return [group_cells(plan, [cell])[0].seconds for cell in plan.cells]
+
+
+def test_a_network_s_estimate_follows_its_one_channel_its_epochs_and_its_balanced_windows(plan_of):
+    cnn = {"classifier": ["cnn_a"]}
+    assert len(set(estimates(plan_of(**cnn, sensors=["acc", "acc+gyro"])))) == 1
+    short, long = estimates(plan_of(**cnn, **{"classifier.epochs": [16, 64]}))
+    assert long == pytest.approx(4 * short, rel=0.02)
+    # Three of the seven activities count as walking.
+    every, cut, repeated = estimates(
+        plan_of(**cnn, merge=["walking"], balance=["none", "classes", "oversample"])
+    )
+    assert (cut / every, repeated / every) == pytest.approx((6 / 7, 8 / 7), rel=0.02)
+
+
+def test_estimates_follow_what_each_fold_trains_on(plan_of):
+    protocols = ["loso", "position_specific", "person_other_positions"]
+    pooled, by_position, by_person = estimates(plan_of(classifier=["c50"], protocol=protocols))
+    # Six people at three positions: 6 × 15 units of data, 18 × 5 and 18 × 2.
+    assert (by_position / pooled, by_person / pooled) == pytest.approx((1, 0.4), rel=0.05)

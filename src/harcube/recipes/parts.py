@@ -21,7 +21,7 @@ class Kind:
     takes: Literal["sensor", "channels", "windows", "table", "members"] = "table"
     """A fixed feature set takes one `sensor` at a time or all `channels`; a learned one takes `windows`."""
     cost: float = 1.0
-    """Rough microseconds to compute or fit, for each value of the input. It orders and times the work."""
+    """Rough microseconds to compute or fit, for each value of the input. `studies/costs.py` adds them up."""
     extra: tuple[str, str] | None = None
     """A module that it needs, and the extra that installs it."""
     also_runs: tuple[str, ...] = ()
@@ -53,7 +53,7 @@ FEATURES = {
     "simple": Kind("harcube.features.thesis.simple_features", takes="sensor", cost=0.01),
     "extended": Kind("harcube.features.thesis.extended_features", takes="sensor", cost=0.02),
     "placement": Kind(
-        "harcube.features.placement.placement_features", defaults={"keep_dc": True}, takes="sensor", cost=0.1
+        "harcube.features.placement.placement_features", defaults={"keep_dc": True}, takes="sensor", cost=0.3
     ),
     "statistical": Kind(
         "harcube.features.statistical.statistical_features",
@@ -73,32 +73,32 @@ FEATURES = {
         "harcube.features.codebook.Codebook",
         fields=("words", "sigma", "subsequence", "step", "strategy"),
         takes="windows",
-        cost=0.15,
+        cost=0.06,
     ),
     "shape": Kind(
         "harcube.shape.transform.ShapeFeatures",
         fields=("prototypes", "n_prototypes", "step_pattern", "max_candidates"),
         takes="windows",
-        cost=0.12,
+        cost=0.2,
     ),
     "raw": Kind("harcube.features.raw.RawSamples", takes="windows", cost=0.0),
 }
 
 _COUNT = ("n_features", "by_type")
 SELECTORS = {
-    "forward": Kind("harcube.selection.forward.ForwardSelector", fields=_COUNT, cost=0.5),
-    "cfs": Kind("harcube.selection.cfs.CFSSelector", fields=_COUNT, cost=0.15),
+    "forward": Kind("harcube.selection.forward.ForwardSelector", fields=_COUNT, cost=0.01),
+    "cfs": Kind("harcube.selection.cfs.CFSSelector", fields=_COUNT, cost=0.2),
     "pca": Kind("harcube.selection.pca.PCASelector", fields=("n_features",), cost=0.02),
     "svm_elimination": Kind(
-        "harcube.selection.svm_elimination.SVMEliminationSelector", fields=_COUNT, cost=0.5
+        "harcube.selection.svm_elimination.SVMEliminationSelector", fields=_COUNT, cost=0.1
     ),
     "svm_validation": Kind(
         "harcube.selection.svm_elimination.SVMEliminationSelector",
         {"criterion": "validation_error"},
         fields=_COUNT,
-        cost=0.5,
+        cost=0.1,
     ),
-    "rfe_cfs": Kind("harcube.selection.rfe_cfs.RFECFSSelector", fields=_COUNT, cost=0.6),
+    "rfe_cfs": Kind("harcube.selection.rfe_cfs.RFECFSSelector", fields=_COUNT, cost=0.2),
     "gain_ratio": Kind("harcube.selection.gain_ratio.GainRatioSelector", fields=_COUNT, cost=0.1),
     "reduction": Kind("harcube.selection.reduction.Reduction", fields=("reduction", "dimensions"), cost=0.1),
 }
@@ -107,24 +107,24 @@ _FAST_SVM = ("harcube.classifiers.fast.svm",)
 _FAST_TREES = ("harcube.classifiers.fast.trees",)
 _CNN = "harcube.classifiers.cnn.CNNClassifier"
 CLASSIFIERS = {
-    "gnb": Kind("sklearn.naive_bayes.GaussianNB", cost=0.007),
-    "svm": Kind("sklearn.svm.SVC", cost=0.1, also_runs=_FAST_SVM),
-    "dt": Kind("sklearn.tree.DecisionTreeClassifier", cost=0.02, also_runs=_FAST_TREES),
+    "gnb": Kind("sklearn.naive_bayes.GaussianNB", cost=0.012),
+    "svm": Kind("sklearn.svm.SVC", cost=0.25, also_runs=_FAST_SVM),
+    "dt": Kind("sklearn.tree.DecisionTreeClassifier", cost=0.035, also_runs=_FAST_TREES),
     "rf": Kind("sklearn.ensemble.RandomForestClassifier", cost=0.25, also_runs=_FAST_TREES),
-    "knn": Kind("sklearn.neighbors.KNeighborsClassifier", cost=0.05),
-    "linear_svm": Kind("sklearn.svm.LinearSVC", cost=0.2),
-    "logistic": Kind("sklearn.linear_model.LogisticRegression", {"max_iter": 500}, cost=0.3),
-    "gradient_boosting": Kind("sklearn.ensemble.HistGradientBoostingClassifier", cost=2),
-    "c50": Kind("harcube.classifiers.c50.C50Classifier", cost=1),
-    "bayes_net": Kind("harcube.classifiers.bayes_net.BayesNetClassifier", cost=0.1),
-    "perceptron": Kind("harcube.classifiers.perceptron.PerceptronClassifier", cost=1.5),
-    "pruned_tree": Kind("harcube.classifiers.pruned_tree.PrunedTreeClassifier", cost=0.6),
-    "robust": Kind("harcube.classifiers.robust.RobustClassifier", cost=1),
+    "knn": Kind("sklearn.neighbors.KNeighborsClassifier", cost=1.0),
+    "linear_svm": Kind("sklearn.svm.LinearSVC", cost=0.12),
+    "logistic": Kind("sklearn.linear_model.LogisticRegression", {"max_iter": 500}, cost=0.25),
+    "gradient_boosting": Kind("sklearn.ensemble.HistGradientBoostingClassifier", cost=1.1),
+    "c50": Kind("harcube.classifiers.c50.C50Classifier", cost=2.3),
+    "bayes_net": Kind("harcube.classifiers.bayes_net.BayesNetClassifier", cost=0.15),
+    "perceptron": Kind("harcube.classifiers.perceptron.PerceptronClassifier", cost=2.5),
+    "pruned_tree": Kind("harcube.classifiers.pruned_tree.PrunedTreeClassifier", cost=0.7),
+    "robust": Kind("harcube.classifiers.robust.RobustClassifier", cost=0.7),
     "phone": Kind("harcube.classifiers.phone.PhoneClassifier", takes="windows", cost=2, guided=True),
-    "cnn_a": Kind(_CNN, {"architecture": "a"}, takes="windows", cost=10, extra=("jax", "cnn")),
-    "cnn_b": Kind(_CNN, {"architecture": "b"}, takes="windows", cost=30, extra=("jax", "cnn")),
-    "weighted_average": Kind("harcube.pipeline.ensembles.WeightedAverage", takes="members", cost=6),
-    "stacking": Kind("harcube.pipeline.ensembles.Stacking", takes="members", cost=6),
+    "cnn_a": Kind(_CNN, {"architecture": "a"}, takes="windows", cost=8, extra=("jax", "cnn")),
+    "cnn_b": Kind(_CNN, {"architecture": "b"}, takes="windows", cost=15, extra=("jax", "cnn")),
+    "weighted_average": Kind("harcube.pipeline.ensembles.WeightedAverage", takes="members", cost=0.02),
+    "stacking": Kind("harcube.pipeline.ensembles.Stacking", takes="members", cost=0.25),
 }
 
 REJECTORS = {"ocsvm": Kind("harcube.classifiers.rejection.Rejector", fields=("false_rejection",))}
