@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _BUILT_IN = "phone"
 _LISTED_BOUTS = 40
 _LISTED_WARNINGS = 10
+_PASS_A_FOLDER = "To label several recordings, pass their folder."
 
 
 def predict(
@@ -47,7 +48,7 @@ def predict(
     options: ReadOptions,
 ) -> None:
     """Label recordings: the time of each activity, the steps, and each day's totals."""
-    from harcube.storage.bundles import load_model
+    from harcube.storage.bundles import BUILT_IN_FILE, load_model
 
     model_name, path = _model_and_path(paths)
     if plot and _format(plot) not in ("png", "svg", "pdf"):
@@ -57,7 +58,7 @@ def predict(
             f"The report is a web page, and {report} is not named as one. End its name in .html."
         )
     check_outputs((out, WINDOWS_CSV), (plot, PLOT), (report, RECORDING_REPORT))
-    model = load_model(_BUILT_IN if model_name is None else model_name)
+    model = load_model(BUILT_IN_FILE if model_name is None else model_name)
     labels = None if on_foot is None else [label.strip() for label in on_foot.split(",")]
     timeline = model.predict(path, smooth=not no_smooth, on_foot=labels, **asdict(options))
     title = Path(path).expanduser().resolve().name
@@ -82,10 +83,12 @@ def predict(
 def _model_and_path(paths: list[str]) -> tuple[str | None, str]:
     if len(paths) > 2:
         raise InputError(
-            f"predict takes a PATH, or a MODEL and a PATH, but got {len(paths)} paths. To label several "
-            "recordings, pass their folder."
+            f"predict takes a PATH, or a MODEL and a PATH, but got {len(paths)} paths. {_PASS_A_FOLDER}"
         )
     if len(paths) == 2:
+        first, second = map(Path, paths)
+        if first.is_file() and first.suffix == second.suffix != "" and not _is_model(paths[0]):
+            raise InputError(f"{first} is not a harcube model. {_PASS_A_FOLDER}")
         return paths[0], paths[1]
     if _is_model(paths[0]):
         raise InputError(f"{paths[0]} is a model. Name the recording too: harcube predict {paths[0]} PATH")

@@ -7,10 +7,10 @@ from harcube.errors import unknown_name
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _ON_FOOT = re.compile(
-    r"\w*(walk(s|ing)?|stairs?|jog(ging)?)(up|down|fast|slow)?"
-    r"|run(s|ning)?|sprint(s|ing)?|hik(e|ing)|stroll(ing)?|march(ing)?|treadmill|gait|foot|steps|wlk"
+    r"(up|down|fast|slow)?(walk(s|ing)?|stairs?|jog(ging)?|run(s|ning)?)(up|down|fast|slow)?(stairs)?"
+    r"|sprint(s|ing)?|hik(e|ing)|stroll(ing)?|march(ing)?|treadmill|gait"
 )
-_DENIALS = {"no", "non", "not", "nonwalk", "nonwalking", "notwalking", "nowalk", "nowalking", "without"}
+_DENIALS = {"no", "non", "not", "without"}
 
 
 def on_foot_labels(labels: Iterable[str]) -> list[str]:
@@ -31,4 +31,5 @@ def chosen_on_foot(labels: Sequence[str], named: Collection[str] | None) -> list
 
 def is_on_foot(label: str) -> bool:
     words = [word.lower() for word in _WORDS.findall(label)]
-    return _DENIALS.isdisjoint(words) and any(map(_ON_FOOT.fullmatch, words))
+    says_so = words == ["on", "foot"] or any(map(_ON_FOOT.fullmatch, words))
+    return says_so and _DENIALS.isdisjoint(words)
