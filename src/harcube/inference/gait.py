@@ -21,12 +21,14 @@ _USUAL_BOUNCE = (0.5, 2.5, 8.0)
 _USUAL_HZ = (1.3, 1.85, 2.7)
 """Their cadences. These tell a slow walk's steps from a run's strides, which come at the same rate."""
 _SPREAD_OCTAVES = 0.4
+_HIGHEST_BOUNCE_M = 0.05
+"""The body rises and falls by a few centimetres in any gait. What swings further is a limb, once a stride."""
 _REGULARITY_WEIGHT = 8.0
 """Of the correlation from stride to stride, against the logarithm of the power at the cadence."""
 _LEAST_REGULARITY = 0.1
 _LEAST_BOUNCE = 0.2
 """m/s². Breathing, and a hand at rest, stay below it."""
-_FADED = 0.3
+_FADED = 0.4
 """Of the frame's largest bounce. Below it the filter only rings: the walk has ended, or not begun."""
 _BANDWIDTH = 0.2
 """Of the cadence. It shuts out the stride's harmonics on either side, at 0.5 and 1.5 times the cadence."""
@@ -75,7 +77,9 @@ class Rhythm:
         energy = (bounce_power * (self._hz < _CADENCES_HZ[-1])).sum(axis=1)
         bounce = np.sqrt(2 * energy / self._length / (self._taper**2).sum())
         octaves = np.log2(_CADENCES_HZ) - np.log2(np.interp(bounce, _USUAL_BOUNCE, _USUAL_HZ))[:, None]
-        strength = np.log(_at(bounce_power, _CADENCES_HZ / self._hz[1]) + _TINY)
+        amplitude = np.sqrt(_at(bounce_power, _CADENCES_HZ / self._hz[1]) + _TINY) * 2 / self._taper.sum()
+        highest = _HIGHEST_BOUNCE_M * (2 * np.pi * _CADENCES_HZ) ** 2
+        strength = 2 * np.log(np.minimum(amplitude, highest**2 / amplitude))
         scores = strength + _REGULARITY_WEIGHT * regularity - 0.5 * (octaves / _SPREAD_OCTAVES) ** 2
         best = scores.argmax(axis=1)
         return _CADENCES_HZ[best].astype(np.float32), regularity[np.arange(len(best)), best]
