@@ -21,7 +21,7 @@ _USUAL_BOUNCE = (0.5, 2.5, 8.0)
 _USUAL_HZ = (1.3, 1.85, 2.7)
 """Their cadences. These tell a slow walk's steps from a run's strides, which come at the same rate."""
 _SPREAD_OCTAVES = 0.4
-_HIGHEST_BOUNCE_M = 0.05
+_WIDEST_BOUNCE_M = 0.1
 """The body rises and falls by a few centimetres in any gait. What swings further is a limb, once a stride."""
 _REGULARITY_WEIGHT = 8.0
 """Of the correlation from stride to stride, against the logarithm of the power at the cadence."""
@@ -77,9 +77,9 @@ class Rhythm:
         energy = (bounce_power * (self._hz < _CADENCES_HZ[-1])).sum(axis=1)
         bounce = np.sqrt(2 * energy / self._length / (self._taper**2).sum())
         octaves = np.log2(_CADENCES_HZ) - np.log2(np.interp(bounce, _USUAL_BOUNCE, _USUAL_HZ))[:, None]
-        amplitude = np.sqrt(_at(bounce_power, _CADENCES_HZ / self._hz[1]) + _TINY) * 2 / self._taper.sum()
-        highest = _HIGHEST_BOUNCE_M * (2 * np.pi * _CADENCES_HZ) ** 2
-        strength = 2 * np.log(np.minimum(amplitude, highest**2 / amplitude))
+        bins = _CADENCES_HZ / self._hz[1]
+        swing_m = 2 * np.sqrt(_at(all_power, bins)) / self._taper.sum() / (2 * np.pi * _CADENCES_HZ) ** 2
+        strength = np.log((_at(bounce_power, bins) + _TINY) / np.maximum(1, swing_m / _WIDEST_BOUNCE_M) ** 4)
         scores = strength + _REGULARITY_WEIGHT * regularity - 0.5 * (octaves / _SPREAD_OCTAVES) ** 2
         best = scores.argmax(axis=1)
         return _CADENCES_HZ[best].astype(np.float32), regularity[np.arange(len(best)), best]

@@ -12,7 +12,7 @@ Row = dict[str, str | int | None]
 
 
 def sensor_words(timeline: Timeline) -> str:
-    """Such as `acc and gyro`, or `acc and gyro (3 recordings) or acc (1)`."""
+    """Such as `acc and gyro`, or `acc and gyro in 3, acc in 1 of the recordings`."""
     counts = Counter(" and ".join(recording.sensors) for recording in timeline.recordings).most_common()
     if len(counts) == 1:
         return counts[0][0]
@@ -91,7 +91,7 @@ def day_rows(days: Sequence[Day]) -> list[Row]:
     totals = Counter[str]()
     for day in days:
         totals.update(day.activities_min)
-    digits = 0 if totals.total() >= 60 else 1
+    is_long = totals.total() >= 60
     rows = []
     for day in days:
         row: Row = {"subject": day.subject, "day": day_words(day), "steps": day.steps}
@@ -104,7 +104,9 @@ def day_rows(days: Sequence[Day]) -> list[Row]:
         if any(other.unlabelled_min >= 1 for other in days):
             minutes["no label"] = day.unlabelled_min
         minutes["not recorded"] = day.not_recorded_min
-        rows.append(row | {name: f"{value:.{digits}f}" for name, value in minutes.items()})
+        rows.append(
+            row | {name: round(value) if is_long else f"{value:.1f}" for name, value in minutes.items()}
+        )
     return _without_empty_columns(rows)
 
 

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -14,6 +15,8 @@ from harcube.inference.timeline import LabelledRecording, Timeline
 
 MOST_PANELS = 24
 _CLOCK_AXIS_FROM_S = 600
+_QUARTER_HOUR_S = 900
+"""Clocks change only on one."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,22 @@ class Panel:
     def end_s(self) -> float:
         return max(span.end_s for span in self.spans)
 
-    @property
-    def clock_start(self) -> datetime | None:
-        """Where the axis shows the time of day: not for a short recording, nor one whose clock paused."""
-        return None if self.has_pauses or self.end_s < _CLOCK_AXIS_FROM_S else self.start
+    @cached_property
+    def clocks(self) -> list[tuple[float, float]]:
+        """From which second on, what to add to a second for its local time in seconds since 1970.
+
+        Empty where the axis shows elapsed time: without a calendar, in a short recording, or across pauses.
+        """
+        if self.start is None or self.has_pauses or self.end_s < _CLOCK_AXIS_FROM_S:
+            return []
+        zone = self.start.tzinfo or UTC
+        origin_s = self.start.replace(tzinfo=zone).timestamp()
+        clocks: list[tuple[float, float]] = []
+        for seconds in np.arange(-(origin_s % _QUARTER_HOUR_S), self.end_s, _QUARTER_HOUR_S).tolist():
+            offset = datetime.fromtimestamp(round(origin_s + seconds), zone).utcoffset() or timedelta()
+            if not clocks or origin_s + offset.total_seconds() != clocks[-1][1]:
+                clocks.append((seconds, origin_s + offset.total_seconds()))
+        return clocks
 
     @property
     def totals_s(self) -> dict[str, float]:

@@ -93,8 +93,8 @@ def _duration(seconds: float) -> str:
     """Such as 45 s, 12 min 5 s or 3 h 20 min."""
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
-        return "{} h {} min".format(*divmod(round(seconds / 60), 60))
-    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+        return "{}\xa0h {}\xa0min".format(*divmod(round(seconds / 60), 60))
+    return f"{minutes}\xa0min {rest}\xa0s" if minutes else f"{rest}\xa0s"
 
 
 def _days(timeline: Timeline, colours: Mapping[str, str]) -> Section:
@@ -110,12 +110,12 @@ def _days(timeline: Timeline, colours: Mapping[str, str]) -> Section:
     note = "The columns are the steps of each hour, on one scale." if timeline.steps else ""
     if len(days) > _DRAWN_DAYS:
         note += f" The first {_DRAWN_DAYS} of {len(days):,} days are drawn."
-    zones = ", ".join(dict.fromkeys(day.zone or "the recording's own clock" for day in days))
+    zones = ", ".join(dict.fromkeys(day.zone or "the recording's own time" for day in days))
     chart = days_chart(days[:_DRAWN_DAYS], titles, colours)
     return Section(
         "Days",
         "Days",
-        f"From midnight to midnight, by {zones}. A phone that lies untouched says nothing about its owner.",
+        f"From midnight to midnight, in {zones}. A phone that lies untouched says nothing about its owner.",
         [
             figure("Activities and steps", chart, legend, note=note, wide=True),
             figure("Minutes of each day", _table(tables.day_rows(totals)), wide=True),
@@ -143,9 +143,7 @@ def _timelines(timeline: Timeline, colours: Mapping[str, str]) -> Section:
 def _bouts(timeline: Timeline, bouts: Sequence[Bout]) -> Section:
     lead = "Runs of one label. Confidence is the model's mean probability of it."
     if len(bouts) > _LISTED_BOUTS:
-        lead += (
-            f" These are the {_LISTED_BOUTS} of {len(bouts):,} with the most steps or, failing that, time."
-        )
+        lead += f" These are the {_LISTED_BOUTS} of {len(bouts):,} with the most steps, or else the longest."
         ranked = sorted(
             range(len(bouts)), key=lambda n: (bouts[n].steps or 0, bouts[n].end_s - bouts[n].start_s)
         )

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, timedelta
 
 import numpy as np
 from markupsafe import Markup
@@ -20,7 +19,6 @@ _UNITS = 200_000
 _LEVELS = 100
 _UNITS_A_DAY = 1440
 _HOUR_S = 3600
-_CLOCKS_CHANGE_EVERY_S = 900
 
 
 def recording_chart(panel: Panel, colours: Mapping[str, str], key: str, most_points: int) -> Markup:
@@ -41,7 +39,7 @@ def recording_chart(panel: Panel, colours: Mapping[str, str], key: str, most_poi
         signal = _svg(_UNITS, _LEVELS, "Acceleration", behind, element("path", d=outline))
         rows.append(_row("acceleration", f"0 to {limit:g} m/s²", signal, kind="signal"))
     rows.append(_row("", "", kind="axis"))
-    clocks = json.dumps(_clocks(panel)) if panel.clock_start else None
+    clocks = json.dumps(panel.clocks) if panel.clocks else None
     return element("div", *rows, class_="chart", data_seconds=str(panel.end_s), data_clocks=clocks)
 
 
@@ -100,21 +98,6 @@ def _outline(start_s: float, trace: Trace, pooled: int, unit_s: float, limit: fl
     is_corner[len(x) - 1 : len(x) + 1] = True
     moves = " ".join(map(str, np.diff(points[is_corner], axis=0).ravel().tolist()))
     return f"M{points[0, 0]} {points[0, 1]}l{moves}z".replace(" -", "-")
-
-
-def _clocks(panel: Panel) -> list[tuple[float, float]]:
-    """From which second on, what to add to it for the local time, as seconds since 1970."""
-    assert panel.clock_start
-    zone = panel.clock_start.tzinfo or UTC
-    start = panel.clock_start.replace(tzinfo=zone).astimezone(UTC)
-    clocks: list[tuple[float, float]] = []
-    first_s = -(start.timestamp() % _CLOCKS_CHANGE_EVERY_S)
-    for seconds in np.arange(first_s, panel.end_s, _CLOCKS_CHANGE_EVERY_S).tolist():
-        offset = (start + timedelta(seconds=seconds)).astimezone(zone).utcoffset() or timedelta()
-        shift_s = start.timestamp() + offset.total_seconds()
-        if not clocks or shift_s != clocks[-1][1]:
-            clocks.append((seconds, shift_s))
-    return clocks
 
 
 def _steps_by_hour(day: LocalDay) -> np.ndarray:

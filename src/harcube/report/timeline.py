@@ -1,15 +1,17 @@
 """A picture of a timeline: for each recording, a row for each activity and the signal beneath."""
 
 import io
+import math
 import warnings
-from datetime import UTC, timedelta
+from datetime import UTC, datetime
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, rc_context
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import MaxNLocator
 
 from harcube.inference.tables import moment_words, name_of
 from harcube.inference.timeline import Timeline, clock
@@ -28,7 +30,9 @@ _TOTALS_IN = 1.75
 _DPI = 130
 _LONGEST_LABEL = 30
 _LONGEST_TITLE = 60
-_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
+_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
+_DAY_S = 86_400
+_MOST_TICKS = 9
 _BREAK = np.full((3, 1), np.nan)
 _INK = "#1b2a30"
 _FAINT = "#5b6b72"
@@ -87,7 +91,9 @@ def _draw_activities(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         steps = f"{panel.steps[name]:,} steps" if panel.steps[name] else ""
         for words, right_pt, colour in ((clock(seconds), 48, _INK), (steps, 119, _FAINT)):
             place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
-            axes.annotate(words, (1, row), (right_pt, 0), ha="right", va="center", color=colour, **place)
+            axes.annotate(
+                words, (1, row), (right_pt, 0), ha="right", va="center_baseline", color=colour, **place
+            )
     axes.set_yticks(range(len(totals)), [name[:_LONGEST_LABEL] for name in totals], color=_INK)
     axes.set_ylim(len(totals) - 0.5, -0.5)
     axes.set_title(panel.name[-_LONGEST_TITLE:], loc="left", weight="bold", size=11)
@@ -118,27 +124,27 @@ def _draw_signal(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
 
 
 def _draw_time(parts: list[Axes], panel: Panel) -> None:
-    step_s = next((step for step in _TICK_STEPS_S if panel.end_s <= 10 * step), panel.end_s // 86_400 * 8640)
+    ticks = _ticks(panel)
     for axes in parts:
-        axes.xaxis.set_major_locator(MultipleLocator(step_s))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock(seconds)))
-        if panel.clock_start:
-            axes.set_xticks(*_clock_ticks(panel))
+        axes.set_xticks(list(ticks), list(ticks.values()))
         axes.set(xlim=(0, panel.end_s), axisbelow=True)
         axes.tick_params(length=0, pad=5, labelbottom=axes is parts[-1])
         axes.grid(axis="x")
         axes.spines[["top", "right", "left"]].set_visible(False)
     elapsed = "hours:minutes:seconds" if panel.end_s >= 3600 else "minutes:seconds"
-    parts[-1].set_xlabel("time of day" if panel.clock_start else elapsed, size=8.5)
+    parts[-1].set_xlabel("time of day" if panel.clocks else elapsed, size=8.5)
 
 
-def _clock_ticks(panel: Panel) -> tuple[list[float], list[str]]:
-    assert panel.clock_start
-    zone = panel.clock_start.tzinfo or UTC
-    start = panel.clock_start.replace(tzinfo=zone).astimezone(UTC)
-    locator = dates.AutoDateLocator(tz=zone, minticks=4, maxticks=10)
-    moments = dates.num2date(locator.tick_values(start, start + timedelta(seconds=panel.end_s)), zone)
-    return (
-        [(moment - start).total_seconds() for moment in moments],
-        [f"{moment:%H:%M}" if moment.hour or moment.minute else f"{moment:%a %d %b}" for moment in moments],
-    )
+def _ticks(panel: Panel) -> dict[float, str]:
+    """Round times of day where the panel has a clock, and else round times from its start."""
+    whole_days_s = _DAY_S * math.ceil(panel.end_s / _MOST_TICKS / _DAY_S)
+    step_s = next((step for step in _TICK_STEPS_S if panel.end_s <= _MOST_TICKS * step), whole_days_s)
+    if not panel.clocks:
+        return {seconds: clock(seconds) for seconds in range(0, int(panel.end_s) + 1, step_s)}
+    ticks = {}
+    for (since_s, shift_s), (until_s, _) in pairwise([*panel.clocks, (panel.end_s, 0)]):
+        first_s = step_s * math.ceil((max(since_s, 0) + shift_s) / step_s)
+        for local_s in range(first_s, math.ceil(until_s + shift_s), step_s):
+            moment = datetime.fromtimestamp(local_s, UTC)
+            ticks[local_s - shift_s] = f"{moment:%H:%M}" if local_s % _DAY_S else f"{moment:%a %d %b}"
+    return ticks
