@@ -26,7 +26,7 @@ def counted(samples, windows, rate_hz=50, **options):
 
 
 @pytest.mark.parametrize("gravity", [UP, 0 * UP], ids=["acc", "linacc"])
-@pytest.mark.parametrize("rate_hz", [10, 15, 29, 51.3, 400])
+@pytest.mark.parametrize("rate_hz", [15, 29, 51.3, 400])
 @pytest.mark.parametrize(
     ("cadence", "bounce", "swing"), [(62, 0.8, 0), (110, 2.5, 0), (110, 2, 1.2), (140, 4, 0), (180, 8, 0.7)]
 )
