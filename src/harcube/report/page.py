@@ -1,10 +1,7 @@
 """A cube as one HTML file that needs no network."""
 
-from importlib.resources import files
-
 import numpy as np
 import xarray as xr
-from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
 from harcube.analysis import best, cells
@@ -13,6 +10,7 @@ from harcube.analysis.words import counted, duration_words, metric_words
 from harcube.report import comparisons, effects, learned, record, representations, scores
 from harcube.report.charts import bar_chart
 from harcube.report.markup import Section, element
+from harcube.report.templating import asset, fill
 
 
 def render(cube: xr.Dataset) -> str:
@@ -20,10 +18,8 @@ def render(cube: xr.Dataset) -> str:
     cube = cube.compute()
     found = best.answer(cube)
     sections = [*(_sections(cube, found) if found else []), record.unfinished(cube), record.provenance(cube)]
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(_asset("page.html")).render(
+    return fill(
+        "page.html",
         name=cube.attrs.get("name", "study"),
         description=cube.attrs.get("description", ""),
         facts=_facts(cube, found),
@@ -34,13 +30,9 @@ def render(cube: xr.Dataset) -> str:
         losses=[loss.sentence(found.metric) for loss in losses(cube)] if found else [],
         caveats=best.caveats(cube, found),
         sections=[section for section in sections if section.blocks],
-        style=Markup(_asset("style.css")),
-        script=Markup(_asset("table.js")),
+        style=asset("style.css"),
+        script=asset("table.js"),
     )
-
-
-def _asset(name: str) -> str:
-    return (files("harcube.report") / "templates" / name).read_text(encoding="utf-8")
 
 
 def _sections(cube: xr.Dataset, found: best.Answer) -> list[Section]:
