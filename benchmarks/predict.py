@@ -83,7 +83,7 @@ def main() -> int:
             inspecting = measure("inspect", table)
             predicting = measure("predict", table)
             ratio = predicting.wall_s / inspecting.wall_s
-            figure = f"{seconds / _HOUR_S:.3g} h: predict {predicting}, {ratio:.2f} times inspect's {inspecting}"
+            figure = f"{seconds // _HOUR_S} h: predict {predicting}, {ratio:.2f} × inspect, {inspecting}"
             print(figure)
     return verdict(
         agree=bool(agree),

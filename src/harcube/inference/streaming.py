@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike
 
 from harcube.errors import InputError, unknown_name
 from harcube.inference.timeline import Interval
+from harcube.numerics.threads import map_ahead
 from harcube.pipeline.decisions import Decider, Verdicts, judge
+from harcube.pipeline.rows import Rows
 from harcube.pipeline.trained import Trained
 from harcube.recipes.recipe import UNKNOWN
 from harcube.signals.recording import SENSOR_UNITS
@@ -49,17 +51,19 @@ class Stream:
             self._open(arrays)
         if missing := self._read - arrays.keys():
             raise InputError(f"The stream began with {min(missing)}. Give it in every push.")
-        return [
-            window
-            for start, stop in chunks(self._trained.recipe.signal, 0, lengths.pop())
-            for window in self._advance({name: arrays[name][start:stop] for name in self._read}, last=False)
-        ]
+        pieces = chunks(self._trained.recipe.signal, 0, lengths.pop())
+        rows = (self._rows({name: arrays[name][start:stop] for name in self._read}) for start, stop in pieces)
+        judged = map_ahead(self._judge, rows) if len(pieces) > 2 else map(self._judge, rows)
+        return [window for verdicts in judged if len(verdicts.codes) for window in self._decide(verdicts)]
 
     def finish(self) -> list[Interval]:
         """Returns the windows that were waiting for later samples."""
         is_open = self._streams and not self._is_finished
         self._is_finished = True
-        return self._advance(dict.fromkeys(self._read, np.empty((0, 3))), last=True) if is_open else []
+        if not is_open:
+            return []
+        rows = self._rows(dict.fromkeys(self._read, np.empty((0, 3))), last=True)
+        return self._decide(self._judge(rows), last=True)
 
     def _open(self, available: Collection[str]) -> None:
         self._trained = self._trained.for_sensors(available)
@@ -68,17 +72,19 @@ class Stream:
             self._streams[spec] = WindowStream(spec, sensors, self._rate_hz, usable)
             self._read.update(self._streams[spec].inputs)
 
-    def _advance(self, samples: dict[str, np.ndarray], *, last: bool) -> list[Interval]:
+    def _rows(self, samples: dict[str, np.ndarray], *, last: bool = False) -> Rows:
+        return self._trained.rows({spec: own.push(samples, last=last) for spec, own in self._streams.items()})
+
+    def _judge(self, rows: Rows) -> Verdicts:
+        """It changes nothing in the stream, so several may run at once."""
         chain = self._trained.chain
-        rows = self._trained.rows({spec: own.push(samples, last=last) for spec, own in self._streams.items()})
         if len(rows):
-            verdicts = judge(chain, rows, with_probabilities=True)
-        elif last:
-            verdicts = Verdicts(np.zeros(0, int), np.zeros(0, bool), np.zeros((0, len(chain.classes_))))
-        else:
-            return []
+            return judge(chain, rows, with_probabilities=True)
+        return Verdicts(np.zeros(0, int), np.zeros(0, bool), np.zeros((0, len(chain.classes_))))
+
+    def _decide(self, verdicts: Verdicts, *, last: bool = False) -> list[Interval]:
         codes, confidence = self._decider.push(verdicts, last=last)
-        spec = chain.recipe.signal
+        spec = self._trained.recipe.signal
         names = (*self._trained.classes, UNKNOWN)
         starts_s = self._start_s + (self._given + np.arange(len(codes))) * spec.step / spec.rate_hz
         self._given += len(codes)

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 _LOBES = 10
 _KAISER_BETA = 5.0
 _PHASES = 1024
-_BLOCK = 4096
+_BLOCK = 1024
 
 
 def same_rate(source_hz: float, target_hz: float) -> bool:
@@ -51,8 +51,9 @@ class Resampler:
             stop = resampled_length(self._taken, self._source_hz, self._target_hz)
         else:
             stop = max(self._given, math.floor((self._taken - self._reach - 2) / self._stride))
+        by_column = np.ascontiguousarray(held.T)
         blocks = [
-            self._interpolate(held, np.arange(start, min(start + _BLOCK, stop)) * self._stride)
+            self._interpolate(by_column, np.arange(start, min(start + _BLOCK, stop)) * self._stride)
             for start in range(self._given, stop, _BLOCK)
         ]
         keep_from = math.floor(stop * self._stride) - self._reach
@@ -61,8 +62,11 @@ class Resampler:
         self._given = stop
         return np.concatenate(blocks) if blocks else samples[:0]
 
-    def _interpolate(self, held: np.ndarray, at: np.ndarray) -> np.ndarray:
+    def _interpolate(self, by_column: np.ndarray, at: np.ndarray) -> np.ndarray:
         whole = np.floor(at).astype(np.intp)
+        first = whole - self._reach - self._first_held
+        around = sliding_window_view(by_column, self._weights.shape[1], axis=1)
+        if float(self._stride).is_integer():  # One set of weights serves, and nothing need be copied.
+            return np.vecdot(around[:, first[0] : first[-1] + 1 : int(self._stride)], self._weights[0]).T
         weights = self._weights[np.rint((at - whole) * _PHASES).astype(np.intp)]
-        around = sliding_window_view(held, weights.shape[1], axis=0)[whole - self._reach - self._first_held]
-        return np.einsum("nct,nt->nc", around, weights)
+        return np.column_stack([np.vecdot(column[first], weights) for column in around])
