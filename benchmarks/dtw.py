@@ -4,6 +4,7 @@ Windows of 250 samples and queries of 125 come from the acceleration's magnitude
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import dtw as dtw_python
 import numpy as np
@@ -52,6 +53,9 @@ def main() -> int:
     times_us = {
         "harcube, asymmetric": pair_us(subsequence_dtw, windows, queries),
         "harcube, one window at a time": pair_us(subsequence_dtw, windows[:1], queries),
+        "harcube, symmetric": pair_us(
+            partial(subsequence_dtw, step_pattern="symmetric"), windows[::10], queries[::5]
+        ),
         "dtaidistance (C), symmetric": pair_us(by_dtaidistance, windows[::20], queries[::5]),
         "dtw-python, asymmetric": pair_us(by_dtw_python, windows[::50], queries[::10]),
     }

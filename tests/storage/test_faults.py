@@ -1,10 +1,10 @@
 """Nothing lost, nothing wrong, and a clear message."""
 
-import resource
 import shutil
 import sys
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
@@ -108,7 +108,7 @@ def test_a_full_disk_loses_nothing(start, run, tmp_path):
 
     def when_full(*arguments, most_bytes):
         program = start("harcube", *arguments)
-        program.process.rlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+        program.process.rlimit(psutil.RLIMIT_FSIZE, (most_bytes, most_bytes))
         assert not list(program.ended(1).temporary.iterdir()) and "Traceback" not in program.err
         return program.err.splitlines()[-1]
 
