@@ -17,6 +17,7 @@ _LISTED_WARNINGS = 10
 def inspect(
     path: Annotated[Path, Argument(help="A file, folder or archive.")],
     *,
+    verbose: Annotated[bool, Option("--verbose", help="List every recording's notes and warnings.")] = False,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
     options: ReadOptions,
@@ -31,6 +32,8 @@ def inspect(
         return
     facts = {"format": found["format"], "recordings": str(len(found["recordings"]))}
     facts["duration"] = f"{found['duration_s']:,.1f} s in {found['segments']} gap-free segment(s)"
+    if starts := sorted(recording["start"] for recording in found["recordings"] if recording["start"]):
+        facts["start" if len(starts) == 1 else "first start"] = starts[0]
     facts |= {name: found[name] for name in ("subjects", "positions")}
     facts["activities"] = [f"{name} ({s:,.0f} s)" for name, s in found["activities_s"].items()] or "no labels"
     print_table([{"name": name, "value": value} for name, value in facts.items()], header=False)
@@ -43,8 +46,21 @@ def inspect(
         ]
     )
     print()
-    print_lines([*found["notes"], *filter(None, [found["credit"]])])
-    print_lines(found["warnings"], prefix="Warning: ")
+    notes = found["notes"]
+    warnings = found["warnings"]
+    if not verbose:
+        recordings = found["recordings"]
+        total = len(recordings)
+        notes = inspection.summarise(((r["name"], note) for r in recordings for note in r["notes"]), total)
+        left_out = [(error["recording"], f"Left out {error['error']}") for error in found["errors"]]
+        warnings = inspection.summarise(left_out, total + len(left_out))
+        warnings += inspection.summarise(
+            ((r["name"], text) for r in recordings for text in r["warnings"]), total
+        )
+    print_lines([*notes, *filter(None, [found["credit"]])])
+    print_lines(warnings, prefix="Warning: ")
+    if len(notes) + len(warnings) < len(found["notes"]) + len(found["warnings"]):
+        print("--verbose or --json gives the details of each recording.")
 
 
 def ingest(
@@ -60,6 +76,7 @@ def ingest(
 ) -> None:
     """Bring recordings into the workspace. Only new and changed files are read."""
     from harcube.flows.run import ingest_source
+    from harcube.readers.inspection import summarise
     from harcube.signals.calibration import Calibration
 
     correction = Calibration.load(calibration) if calibration else None
@@ -75,8 +92,10 @@ def ingest(
         print_json(facts | counts | {"warnings": warnings + messages, "errors": errors})
         return
     print_table([{"name": key, "value": value or "none"} for key, value in facts.items()], header=False)
-    print_lines(warnings[:_LISTED_WARNINGS], prefix="Warning: ")
-    if len(warnings) > _LISTED_WARNINGS:
+    by_recording = ((entry.name, warning) for entry in catalogue.recordings for warning in entry.warnings)
+    listed = summarise(by_recording, len(catalogue.recordings))[:_LISTED_WARNINGS]
+    print_lines(listed, prefix="Warning: ")
+    if len(warnings) > len(listed):
         print(f"--json lists all {len(warnings)} warnings.")
 
 

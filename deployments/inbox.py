@@ -18,7 +18,7 @@ from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.exports.folder import NoRecordingsError
 from harcube.readers.exports.identity import Directory
 from harcube.readers.exports.layout import parse_columns
-from harcube.readers.exports.names import parse_units
+from harcube.readers.exports.units import parse_units
 from harcube.readers.files import SET_ASIDE, find
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part

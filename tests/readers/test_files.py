@@ -169,7 +169,7 @@ def test_nesting_is_limited(tmp_path):
 def test_rar_without_the_library_says_what_to_do(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "libarchive", None)
     (tmp_path / "data.rar").write_bytes(rarred({}))
-    with pytest.raises(InputError, match=r"harcube\[rar\]"):
+    with pytest.raises(InputError, match="libarchive-c"):
         contents(tmp_path / "data.rar")
 
 

@@ -1,6 +1,8 @@
 """Finds files in a folder and unpacks archives, never outside their own folder."""
 
+import filecmp
 import os
+import re
 import shutil
 import stat
 import tarfile
@@ -27,6 +29,16 @@ SET_ASIDE = "_set-aside"
 MAX_EXPANSION = 200
 _ALWAYS_ALLOWED_BYTES = 10**9
 
+_CLUTTER = (
+    "__MACOSX",
+    "Thumbs.db",
+    "desktop.ini",
+    "lost+found",
+    "$RECYCLE.BIN",
+    "System Volume Information",
+    SET_ASIDE,
+)
+_NOT_ON_WINDOWS = re.compile(r'[<>:"|?*]|(?i:^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$)))')
 _TAR_SUFFIXES = (".tar", ".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
 _UNPACK_YOURSELF = "If you trust it, unpack it yourself and pass the folder."
 # zipfile raises RuntimeError for a password or an unknown compression.
@@ -55,7 +67,7 @@ def file_names(root: Path) -> list[str]:
         return [str(root)]
     found: list[str] = []
     visited = set()
-    for folder, folders, names in os.walk(root, followlinks=True):
+    for folder, folders, names in os.walk(root, onerror=_refuse_unreadable, followlinks=True):
         real = os.path.realpath(folder)
         if real in visited:
             folders.clear()
@@ -64,6 +76,13 @@ def file_names(root: Path) -> list[str]:
         folders[:] = sorted(name for name in folders if not _is_clutter(name))
         found += (f"{folder.rstrip(os.sep)}{os.sep}{name}" for name in names if not _is_clutter(name))
     return sorted(found, key=lambda file: file.split(os.sep))  # noqa: PTH206
+
+
+def _refuse_unreadable(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):  # These were moved meanwhile.
+        raise InputError(
+            f"{error.filename} cannot be listed ({error.strerror}). Allow access to it, or move it away."
+        )
 
 
 @contextmanager
@@ -77,7 +96,7 @@ def unpacked(path: Path) -> Iterator[Path]:
     if not is_archive(path):
         yield path
         return
-    with tempfile.TemporaryDirectory(prefix="harcube-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="harcube-", ignore_cleanup_errors=True) as scratch:
         plausible = max(_ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * path.stat().st_size)
         budget = _Budget(min(MAX_UNPACKED_BYTES, plausible), shutil.disk_usage(scratch).free)
         # Named after the archive, so that messages about its files say where they came from.
@@ -110,7 +129,7 @@ class _Budget:
 
 
 def _is_clutter(name: str) -> bool:
-    return name.startswith(".") or name in ("__MACOSX", SET_ASIDE)
+    return name.startswith((".", "~$")) or name in _CLUTTER
 
 
 def _unpack(archive: Path, folder: Path, shown: str, budget: _Budget, depth: int) -> None:
@@ -137,15 +156,19 @@ def _unpack(archive: Path, folder: Path, shown: str, budget: _Budget, depth: int
 
 def _write(folder: Path, member: str, blocks: Iterable[bytes], shown: str) -> None:
     relative = PurePosixPath(member.replace("\\", "/"))
-    has_drive = PureWindowsPath(member).drive or (os.name == "nt" and ":" in member)
-    if relative.is_absolute() or ".." in relative.parts or has_drive:
+    if relative.is_absolute() or ".." in relative.parts or PureWindowsPath(member).drive:
         raise InputError(f"{shown}: {member!r} would be written outside its folder. Use another archive.")
     if any(map(_is_clutter, relative.parts)):
         return
-    target = folder / relative
+    parts = [_NOT_ON_WINDOWS.sub("_", part) if os.name == "nt" else part for part in relative.parts]
+    target = folder.joinpath(*parts)
     target.parent.mkdir(parents=True, exist_ok=True)
-    with target.open("wb") as file:
+    # A name can come twice, and on macOS and Windows `P1` is `p1`.
+    draft = target.with_name(".again") if target.exists() else target
+    with draft.open("wb") as file:
         file.writelines(blocks)
+    if draft != target and not filecmp.cmp(draft, target, shallow=False):
+        raise InputError(f"{shown} holds two different files that unpack as {member!r}. Rename one of them.")
 
 
 def _blocks(stream: IO[bytes]) -> Iterator[bytes]:
@@ -198,7 +221,7 @@ def _rar_files(path: Path, shown: str, budget: _Budget) -> Iterator[tuple[str, I
     except (ImportError, OSError, AttributeError, TypeError) as error:  # The last three: no C library.
         raise InputError(
             f"{shown} is a RAR archive. Unpack it yourself and pass the folder, "
-            "or install libarchive and run `pip install 'harcube[rar]'`."
+            "or install libarchive and run `pip install libarchive-c`."
         ) from error
 
     def counted(blocks: Iterable[bytes], declared: int) -> Iterator[bytes]:

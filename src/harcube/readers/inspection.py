@@ -1,6 +1,8 @@
 """What a file or folder holds, and what the reader concluded about it."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from harcube.readers.sources import open_source
 from harcube.signals.recording import SENSOR_UNITS, Recording
 
 _NO_OPTIONS = ReadOptions()
+_PARTICULARS = re.compile(r"(?<!\w)'[^']*'|(?<![\w^/])-?\d[\d.,]*(e[+-]?\d+)?")
 
 
 def inspect(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> dict[str, Any]:
@@ -49,6 +52,7 @@ def inspect(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> dict[str, A
 
 def _describe(recording: Recording, format: str) -> dict[str, Any]:
     rates_hz = getattr(recording, "native_rates_hz", {})
+    start = recording.time_at(recording.segments[0].start_s)
     counts = [np.count_nonzero(recording.labels == code) for code in range(len(recording.activities))]
     return {
         "name": recording.name,
@@ -56,6 +60,8 @@ def _describe(recording: Recording, format: str) -> dict[str, Any]:
         "subject": recording.subject,
         "position": recording.position,
         "attributes": recording.attributes,
+        "start": start.isoformat() if start else None,
+        "time_zone": recording.zone,
         "rate_hz": float(recording.rate_hz),
         "duration_s": round(recording.duration_s, 3),
         "segments": len(recording.segments),
@@ -100,3 +106,25 @@ def _gather(key: str, recordings: list[dict[str, Any]]) -> list[str]:
         else f"{own[0]}{f' and {len(own) - 1} more' if own[1:] else ''}: {message}"
         for message, own in names.items()
     ]
+
+
+def summarise(messages: Iterable[tuple[str, str]], total: int) -> list[str]:
+    """One line for all the messages that differ only in their numbers and names, the commonest first.
+
+    Each message comes with the name of its recording, of which there are `total`.
+    """
+    alike: dict[str, dict[str, list[str]]] = {}
+    for name, message in messages:
+        kind = _PARTICULARS.sub("#", message.replace(name, "#") if total > 1 else message)
+        alike.setdefault(kind if total > 1 else message, {}).setdefault(name, []).append(message)
+    lines = []
+    for by_name in sorted(alike.values(), key=len, reverse=True):
+        name, (message, *_) = next(iter(by_name.items()))
+        is_same = all(own == [message] for own in by_name.values())
+        if is_same and len(by_name) == total:
+            lines.append(message)
+            continue
+        line = message if name in message else f"{name}: {message}"
+        more = len(by_name) - 1
+        lines.append(f"{line} ({'Also' if is_same else 'Much the same'} in {more} more.)" if more else line)
+    return lines

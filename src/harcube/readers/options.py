@@ -1,5 +1,6 @@
 """What a user can tell a reader. The fields are the command line's flags."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -11,6 +12,8 @@ from harcube.signals.zones import zone_name
 EXPORT_FORMATS = (
     "phyphox",
     "sensorlogger",
+    "sensorlogger-watch",
+    "sensorlogger-headphone",
     "physicstoolbox",
     "sensorlog",
     "androsensor",
@@ -35,7 +38,7 @@ class ReadOptions:
 
     format: str | None = _flag("A dataset's name, an app's name or 'table', in place of detection.")
     columns: str | None = _flag("Columns by name or by number from 1: time=t,acc_x=ax,acc_y=ay,acc_z=az.")
-    units: str | None = _flag("Units of the columns: acc=g,gyro=deg/s,time=ms.")
+    units: str | None = _flag("Units of the columns: acc=g,gyro=deg/s,time=ms; for raw counts, acc=1/64g.")
     rate_hz: float | None = _flag("Rows per second, for a table without usable timestamps.")
     gravity: str | None = _flag("Whether acceleration holds gravity: included or excluded.")
     platform: str | None = _flag("Whose signs acceleration has: android (face up reads +z) or ios.")
@@ -75,3 +78,13 @@ def read_options(options: Mapping[str, Any]) -> ReadOptions:
     for name in options.keys() - names:
         raise unknown_name("option", name, names)
     return ReadOptions(**options)
+
+
+def parse_pairs(flag: str, text: str | None, example: str) -> dict[str, str]:
+    pairs = {}
+    for item in re.split(r",(?=\s*[\w.]+\s*=)", text.strip(", ")) if text else ():
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not key or not value or key.lower() in pairs:
+            raise InputError(f"{flag} cannot use {item!r}. Give each name once, as in {flag} {example}.")
+        pairs[key.lower()] = value
+    return pairs

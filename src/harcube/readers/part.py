@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from harcube.errors import InputError
 from harcube.signals.recording import Recording
 
 
@@ -18,3 +19,10 @@ class Part:
     read: Callable[[], list[Recording]]
     context: str = ""
     """What the source's other files settle for this one, such as a unit. If it changes, read it again."""
+
+
+def out_of_memory(name: str) -> InputError:
+    return InputError(
+        f"{name}: memory ran out. A recording is held whole, which takes about 16 MB for each hour of "
+        "two sensors at 100 Hz. Split it into shorter files, such as one a day, or free more memory."
+    )

@@ -10,7 +10,7 @@ from harcube.fingerprint import code_digest
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.files import unpacked
 from harcube.readers.options import EXPORT_FORMATS, ReadOptions
-from harcube.readers.part import Part
+from harcube.readers.part import Part, out_of_memory
 
 _NO_OPTIONS = ReadOptions()
 
@@ -28,7 +28,10 @@ class Source:
     def reading(self, part: Part, errors: dict[str, str]) -> Iterator[None]:
         """Where the source is tolerant, a part's fault ends the block and goes into `errors`."""
         try:
-            yield
+            try:
+                yield
+            except MemoryError:
+                raise out_of_memory(part.name) from None
         except InputError as error:
             if not self.tolerant:
                 raise
@@ -51,7 +54,8 @@ def open_source(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Iterato
     if wanted is not None and wanted not in (*DATASETS, *EXPORT_FORMATS):
         raise unknown_name("--format", wanted, [*DATASETS, *EXPORT_FORMATS])
     with unpacked(path) as root:
-        found = [d for d in DATASETS.values() if d.name == wanted or (wanted is None and d.detect(root))]
+        detects = wanted is None and not options.columns  # whoever names columns means a table
+        found = [d for d in DATASETS.values() if d.name == wanted or (detects and d.detect(root))]
         if len(found) > 1:
             names = ", ".join(dataset.name for dataset in found)
             raise InputError(f"{path} holds several datasets ({names}). Pass one's folder, or --format.")

@@ -28,6 +28,12 @@ class Stream(NamedTuple):
     labels: np.ndarray | None = None
     """An integer code for each row."""
 
+    def lent(self) -> "Stream":
+        """With read-only times, as another sensor needs them too."""
+        times_s = self.times_s.view()
+        times_s.flags.writeable = False
+        return self._replace(times_s=times_s)
+
     def copy(self) -> "Stream":
         labels = None if self.labels is None else np.array(self.labels)
         return Stream(np.array(self.times_s, np.float64), np.array(self.values, np.float32), labels)
@@ -58,6 +64,20 @@ def median_step(times: np.ndarray) -> float:
     return float(np.median(steps)) if len(steps) else 0.0
 
 
+def falls(times: np.ndarray, by: float) -> np.ndarray:
+    """The rows whose time is more than `by` before that of the last row that has one."""
+    found = [np.empty(0, np.intp)]
+    last = np.nan
+    for rows in blocks(len(times)):
+        block = times[rows]
+        known = None if np.isfinite(block).all() else np.flatnonzero(np.isfinite(block))
+        block = block if known is None else block[known]
+        fallen = np.flatnonzero(np.diff(block, prepend=last) < -by)
+        found.append(rows.start + (fallen if known is None else known[fallen]))
+        last = block[-1] if len(block) else last
+    return np.concatenate(found)
+
+
 def restarts(stream: Stream) -> list[int]:
     """The rows at which a clock starts again, over times that other samples already hold."""
     times_s, values, labels = stream
@@ -65,12 +85,11 @@ def restarts(stream: Stream) -> list[int]:
     def sample(row: int) -> tuple[float, bytes, int]:
         return times_s[row], values[row].tobytes(), 0 if labels is None else labels[row]
 
-    falls = np.flatnonzero(times_s[1:] < times_s[:-1])
-    falls = falls[times_s[falls] - times_s[falls + 1] > _RESTART_S] + 1
-    edges = np.append(falls, len(times_s))
+    fallen = falls(times_s, _RESTART_S)
+    edges = np.append(fallen, len(times_s))
     long_enough = np.diff(edges) >= _RESTART_ROWS
     found: list[int] = []
-    for start, stop in zip(falls[long_enough], edges[1:][long_enough], strict=True):
+    for start, stop in zip(fallen[long_enough], edges[1:][long_enough], strict=True):
         first = found[-1] if found else 0
         began_s = np.sort(times_s[first : first + 3])[:2][-1]
         probe = start + np.flatnonzero(times_s[start:stop] >= began_s)[: 8 * _RESTART_ROWS]
@@ -90,21 +109,25 @@ def restarts(stream: Stream) -> list[int]:
 def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Track | None:
     """Clean a stream's clock. None if no stretch of it has three rows.
 
-    The stream is used up: its arrays are rearranged in place, as a day of them is large.
+    The stream is used up: its arrays are rearranged in place, as a day of them is large. Times that
+    are read-only are copied if they need mending.
     """
     notes: list[str] = []
     warnings: list[str] = []
     usable = np.isfinite(stream.times_s)
-    for axis in stream.values.T:
-        usable &= np.isfinite(axis)
+    for rows in blocks(len(usable)):
+        if not (known := np.isfinite(stream.values[rows])).all():
+            usable[rows] &= known.all(axis=1)
     if not usable.all():
-        notes.append(f"{sensor}: left out {np.count_nonzero(~usable)} rows without a time or a value.")
+        notes.append(
+            f"{sensor}: left out {len(usable) - np.count_nonzero(usable)} rows without a time or a value."
+        )
         stream = _keep(stream, usable)
     del usable
     if len(stream.times_s) < _FEWEST_ROWS:
         return None
-    _put_in_order(sensor, stream, notes)
-    _gather_bursts(sensor, stream.times_s, notes)
+    stream = _put_in_order(sensor, stream, notes)
+    stream = _gather_bursts(sensor, stream, notes)
     stream = _settle_repeats(sensor, stream, notes)
     times = stream.times_s
     values = stream.values
@@ -122,22 +145,24 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
     return track
 
 
-def _blocks(rows: int) -> Iterator[slice]:
+def blocks(rows: int) -> Iterator[slice]:
     return (slice(start, min(start + BLOCK, rows)) for start in range(0, rows, BLOCK))
 
 
 def _steps_over(times: np.ndarray, step_s: float) -> np.ndarray:
     """Which rows come more than `step_s` after the row before. The first does."""
     over = np.ones(len(times), bool)
-    for rows in _blocks(len(times) - 1):
+    for rows in blocks(len(times) - 1):
         over[1:][rows] = times[1:][rows] - times[:-1][rows] > step_s
     return over
 
 
 def _compact(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """`array[wanted]`, in the array's own memory."""
+    """`array[wanted]`, in the array's own memory unless that is read-only."""
+    if not array.flags.writeable:
+        return array[wanted]
     filled = 0
-    for rows in _blocks(len(array)):
+    for rows in blocks(len(array)):
         kept = array[rows].compress(wanted[rows], axis=0)
         array[filled : filled + len(kept)] = kept
         filled += len(kept)
@@ -149,16 +174,22 @@ def _keep(stream: Stream, wanted: np.ndarray) -> Stream:
     return Stream(_compact(stream.times_s, wanted), _compact(stream.values, wanted), labels)
 
 
-def _put_in_order(sensor: str, stream: Stream, notes: list[str]) -> None:
+def _owned(stream: Stream) -> Stream:
+    return stream if stream.times_s.flags.writeable else stream._replace(times_s=stream.times_s.copy())
+
+
+def _put_in_order(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     times = stream.times_s
     late = np.count_nonzero(times[1:] < times[:-1])
     if not late:
-        return
+        return stream
     if found := restarts(stream):
         raise InputError(
             f"the clock of {sensor} starts again at its row {found[0] + 1}. Put each take in its own file."
         )
     notes.append(f"{sensor}: time steps back {late} times, so the rows were sorted.")
+    stream = _owned(stream)
+    times = stream.times_s
     backwards = not (times[1:] > times[:-1]).any()
     # Late rows seldom move far, so the stretches that no row leaves are sorted one by one.
     starts = np.arange(0, len(times), 1024)
@@ -170,33 +201,38 @@ def _put_in_order(sensor: str, stream: Stream, notes: list[str]) -> None:
         order = slice(None, None, -1) if backwards else np.argsort(times[start:stop], kind="stable")
         for column in columns:
             column[start:stop] = column[start:stop][order]
+    return stream
 
 
-def _gather_bursts(sensor: str, times: np.ndarray, notes: list[str]) -> None:
+def _gather_bursts(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     """Samples stamped on delivery come in bursts. Give each burst one stamp, to be spread like a repeat."""
+    times = stream.times_s
     steps = np.diff(times[:BLOCK])
     step = median_step(times[:BLOCK])
     waits = steps[steps > 8 * step]
     if step > 0.0025 or not 8 <= len(waits) <= len(steps) / 4:
-        return
+        return stream
     wait_s = float(np.median(waits))
     if wait_s > 1.2 or wait_s * len(waits) < 2 * steps[steps <= 8 * step].sum():
-        return
+        return stream
     notes.append(f"{sensor}: rows are stamped in bursts, every {wait_s:.2g} s.")
+    stream = _owned(stream)
+    times = stream.times_s
     times[~_steps_over(times, 8 * step)] = -np.inf
     np.maximum.accumulate(times, out=times)
+    return stream
 
 
 def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     """Drop rows that were written twice, and space out different samples that share a stamp."""
-    repeated = ~_steps_over(stream.times_s, 0)
-    copied = repeated.copy()
-    for axis in stream.values.T:
-        copied[1:] &= axis[1:] == axis[:-1]
-    repeats = np.count_nonzero(repeated)
+    copied = _steps_over(stream.times_s, 0)
+    np.logical_not(copied, out=copied)
+    repeats = np.count_nonzero(copied)
+    for rows in blocks(len(copied) - 1) if repeats else ():
+        copied[1:][rows] &= ~_moved(stream.values, rows).any(axis=0)
     copies = np.count_nonzero(copied)
     tick_s = median_step(stream.times_s)
-    if not tick_s or (repeats - copies > len(repeated) / 2 and tick_s > 1.5):
+    if not tick_s or (repeats - copies > len(copied) / 2 and tick_s > 1.5):
         raise InputError(
             "the timestamps are too coarse to give a rate. Pass --columns time=none and --rate-hz."
         )
@@ -207,8 +243,14 @@ def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
         repeats = repeats - copies
     if repeats:
         notes.append(f"{sensor}: {repeats} rows share a timestamp and were spaced evenly.")
+        stream = _owned(stream)
         _spread(stream.times_s, tick_s)
     return stream
+
+
+def _moved(values: np.ndarray, steps: slice) -> np.ndarray:
+    """For each axis, and each of these steps from one row to the next, whether its value changes."""
+    return np.array([axis[1:][steps] != axis[:-1][steps] for axis in values.T])
 
 
 def _spread(times: np.ndarray, tick_s: float) -> None:
@@ -273,21 +315,23 @@ def _label_changes(stream: Stream) -> tuple[np.ndarray, np.ndarray] | None:
 
 def _release_held(sensor: str, track: Track, pieces: list[tuple[int, int]]) -> None:
     """Where a logger repeats a slow sensor's last value, keep the updates and take their rate."""
-    moved = [axis[1:] != axis[:-1] for axis in track.values.T]
-    fresh = np.concatenate([[True], moved[0] | moved[1] | moved[2]])
-    after_hold = fresh[2:] & ~fresh[1:-1]
-    holds = np.count_nonzero(after_hold)
+    fresh = np.ones(len(track.values), bool)
+    holds = 0
+    whole = 0
+    for steps in blocks(len(fresh) - 1):
+        moved = _moved(track.values, steps)
+        fresh[1:][steps] = moved.any(axis=0)
+        after_hold = fresh[1:][steps] & ~fresh[:-1][steps]
+        holds += int(np.count_nonzero(after_hold))
+        # A still, coarsely rounded sensor repeats too, but then seldom moves on all its axes at once.
+        whole += int(np.count_nonzero(after_hold & moved[moved.any(axis=1)].all(axis=0)))
     updates = np.count_nonzero(fresh)
     if updates == 1:
         track.warnings.append(f"{sensor}: one value is held throughout; the sensor may be absent.")
         return
-    # A still, coarsely rounded sensor repeats too, but then seldom moves on all its axes at once.
-    whole = after_hold.copy()
-    for axis in moved:
-        if axis.any():
-            whole &= axis[1:]
-    lasts_s = np.diff(track.times_s[fresh]) if holds >= max(5, 0.2 * updates) else np.empty(0)
-    if not len(lasts_s) or np.count_nonzero(whole) < 0.5 * holds or np.median(lasts_s) > 1.5:
+    is_held = holds >= max(5, 0.2 * updates) and whole >= 0.5 * holds
+    lasts_s = np.diff(track.times_s[fresh]) if is_held else np.empty(0)
+    if not len(lasts_s) or np.median(lasts_s) > 1.5:
         _warn_of_freezes(sensor, track, fresh)
         return
     longest_s = max(GAP_S, GAP_INTERVALS * float(np.median(lasts_s)))
@@ -304,7 +348,12 @@ def _release_held(sensor: str, track: Track, pieces: list[tuple[int, int]]) -> N
 
 
 def _warn_of_freezes(sensor: str, track: Track, fresh: np.ndarray) -> None:
-    edges = np.flatnonzero(np.diff(fresh, append=True))
-    longest_s = (edges[1::2] - edges[::2]).max(initial=0) / track.rate_hz
+    longest = 0
+    last = 0
+    for rows in blocks(len(fresh)):
+        updates = np.append(last, rows.start + np.flatnonzero(fresh[rows]))
+        longest = max(longest, np.diff(updates).max(initial=0), rows.stop - updates[-1])
+        last = updates[-1]
+    longest_s = (longest - 1) / track.rate_hz
     if longest_s >= 2:
         track.warnings.append(f"{sensor}: one value is held for {longest_s:.1f} s; the sensor may be stuck.")

@@ -63,7 +63,7 @@ class Recording:
         for name, values in self.sensors.items():
             if name not in SENSOR_UNITS or values.shape != (len(self), 3):
                 raise InputError(f"{self.name}: {name} is not a known sensor with {len(self)} × 3 samples.")
-            if not np.isfinite(values).all():
+            if not (np.isfinite(values.min()) and np.isfinite(values.max())):  # with no array of flags
                 raise InputError(f"{self.name}: {name} holds values that are not finite numbers.")
 
     def __len__(self) -> int:

@@ -1,6 +1,7 @@
 """Sensors on their own uneven clocks, brought to one uniform rate and split at gaps."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -63,6 +64,8 @@ def to_uniform(
         streams = [(sensor, stream.copy()) for sensor, stream in streams.items()]
     try:
         for sensor, stream in streams:
+            if any(np.may_share_memory(stream.times_s, other.times_s) for other in tracks.values()):
+                stream = stream.lent()
             if track := to_track(sensor, stream, breaks_s):
                 track.times_s = _shared_clock(track.times_s, tracks)
                 tracks[sensor] = track
@@ -88,7 +91,7 @@ def _merge(
     if not RATE_RANGE_HZ[0] <= tracks[lead].rate_hz <= RATE_RANGE_HZ[1]:
         raise InputError(
             f"the timestamps give {tracks[lead].rate_hz:.3g} Hz, outside {RATE_RANGE_HZ[0]:g} to "
-            f"{RATE_RANGE_HZ[1]:g} Hz. Name their unit, as in --units time=ms."
+            f"{RATE_RANGE_HZ[1]:g} Hz. If their unit is misread, name it with --units."
         )
     rate = float(rate_hz or tracks[lead].rate_hz)
     spans = _shared_spans(tracks, lead, warnings)
@@ -163,7 +166,11 @@ def _labels(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_hz:
 
 
 def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_hz: float) -> np.ndarray:
-    result = np.empty((segments[-1].stop, 3), np.float32)
+    """In the track's own memory where there is room: a block is written once its rows have been read."""
+    length = segments[-1].stop
+    in_place = 0.9 * len(track.values) < length <= len(track.values) and track.values.dtype == np.float32
+    result = track.values[:length] if in_place else np.empty((length, 3), np.float32)
+    waiting: deque[tuple[int, np.ndarray]] = deque()
     own = np.array(track.spans_s)
     for (start_s, end_s), segment in zip(spans, segments, strict=True):
         # Only the sensor's own stretch is used, so that nothing leaks over a gap or a pause.
@@ -175,28 +182,40 @@ def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_h
         factor = math.ceil(track.rate_hz / rate_hz) if track.rate_hz > 1.1 * rate_hz else 1
         size = max(1, BLOCK // factor)
         for first in range(segment.start, segment.stop, size):
-            block = result[first : min(first + size, segment.stop)]
-            _fill(block, times, values, start_s + (first - segment.start) / rate_hz, rate_hz, factor)
+            block = np.empty((min(size, segment.stop - first), 3), np.float32)
+            read_from = low + _fill(
+                block, times, values, start_s + (first - segment.start) / rate_hz, rate_hz, factor
+            )
+            waiting.append((first, block))
+            while waiting and (not in_place or waiting[0][0] + len(waiting[0][1]) <= read_from):
+                place, done = waiting.popleft()
+                result[place : place + len(done)] = done
+    for place, done in waiting:
+        result[place : place + len(done)] = done
     return result
 
 
 def _fill(
     block: np.ndarray, times: np.ndarray, values: np.ndarray, start_s: float, rate_hz: float, factor: int
-) -> None:
-    """Interpolate at `factor` times the rate; above 1, low-pass and keep every `factor`th sample."""
+) -> int:
+    """Interpolate at `factor` times the rate; above 1, low-pass and keep every `factor`th sample.
+
+    Returns the first row that it needed.
+    """
     margin = _FILTER_PERIODS * factor if factor > 1 else 0
     grid = np.arange(-margin, (len(block) - 1) * factor + margin + 1) / (rate_hz * factor)
     near_s = 0.1 / rate_hz
     low, high = np.searchsorted(times, [start_s + grid[0] - near_s, start_s + grid[-1] + near_s])
     if factor == 1 and high - low == len(grid) and np.abs(times[low:high] - start_s - grid).max() < near_s:
         block[:] = values[low:high]  # already uniform but for the rounding of its stamps
-        return
+        return max(int(low) - 1, 0)
     rows = slice(max(low - 1, 0), high + 1)
     offsets_s = times[rows] - start_s
     taps = np.sinc(0.85 * np.arange(-margin, margin + 1) / factor) * np.kaiser(2 * margin + 1, 6.0)
     for axis in range(3):
         fine = np.interp(grid, offsets_s, values[rows, axis])
         block[:, axis] = np.convolve(fine, taps / taps.sum(), "valid")[::factor] if margin else fine
+    return rows.start
 
 
 def _quality(sensor: str, track: Track) -> list[str]:
@@ -211,6 +230,11 @@ def _quality(sensor: str, track: Track) -> list[str]:
         length = np.median(np.linalg.norm(track.values[:: 1 + len(track.values) // 1000], axis=1))
         if not GRAVITY / 3 < length < 5 * GRAVITY:
             found.append(f"acc: its length is about {length:.3g} m/s^2, far from gravity. Check its unit.")
+    if sensor in ("acc", "linacc") and track.rate_hz >= GAIT_RATE_HZ and _alternates(track.values[:3000]):
+        found.append(
+            f"{sensor}: its rows alternate between unlike values. If several people or devices are mixed in "
+            "them, add a column that tells them apart."
+        )
     if sensor in _CLIPS_FROM:
         clipped = 0
         for axis in track.values.T:
@@ -221,6 +245,14 @@ def _quality(sensor: str, track: Track) -> list[str]:
         if clipped:
             found.append(f"{sensor}: clipping; {clipped} values lie at the end of the sensor's range.")
     return found
+
+
+def _alternates(values: np.ndarray) -> bool:
+    """Whether samples are much nearer to those a few rows on than to their neighbours."""
+    if len(values) < 50:
+        return False
+    steps = [np.median(np.abs(values[lag:] - values[:-lag]).sum(axis=1)) for lag in range(1, 5)]
+    return bool(steps[0] > 1 and min(steps[1:]) < 0.4 * steps[0])
 
 
 def _joins(spans: _Spans, breaks_s: Sequence[float]) -> list[str]:

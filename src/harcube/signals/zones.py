@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from harcube.errors import InputError, unknown_name
 
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 _LONGEST_OFFSET_S = 15 * 3600
 # Tried first, since many zones change their clocks alike.
@@ -49,7 +50,8 @@ def zone_info(name: str) -> tzinfo:
 
 def offset_at(name: str, instant_s: float) -> float:
     """Seconds that the zone's clocks are ahead of UTC, at `instant_s` seconds since 1970."""
-    return (datetime.fromtimestamp(instant_s, zone_info(name)).utcoffset() or timedelta()).total_seconds()
+    local = (EPOCH + timedelta(seconds=instant_s)).astimezone(zone_info(name))
+    return (local.utcoffset() or timedelta()).total_seconds()
 
 
 def zone_with(offsets: Iterable[tuple[float, float]]) -> str | None:

@@ -181,10 +181,10 @@ def test_gzip(tmp_path):
 DAMAGED = {
     "empty.csv": (b"", "empty"),
     "header.csv": (HEADER, "no rows"),
-    "short.csv": (PLAIN[:110], "--rate-hz"),
+    "short.csv": (PLAIN[:110], "Record for longer"),
     "picture.csv": (bytes(range(256)) * 20, "not text"),
     "prose.txt": ("It was a fine walk.\nWe went home.", "--columns"),
-    "object.json": ('[{"sensor": "Accelerometer", "x": 1, "y": 2, "z": 3}]', "--columns"),
+    "object.json": ('[{"sensor": "Accelerometer", "x": 1, "y": 2, "z": 3}]', "Record for longer"),
     "line.csv": ("1," * 600_000, "1 MB"),
     "quote.csv": (PLAIN.replace("\n3.0", '\n"3.0', 1), "quote"),
     "cut.csv.gz": (gzip.compress(PLAIN.encode())[:2000], "cannot be read"),

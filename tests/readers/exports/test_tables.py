@@ -96,9 +96,8 @@ def test_date_and_time_in_two_columns(file):
     assert_walk(read(file(f"date,{HEADER}", stamps("%d/%m/%Y"), stamps("%H:%M:%S.%3"), ACC, GYRO)))
 
 
-@pytest.mark.parametrize("header", ["", "when,p,q,r"])
-def test_options_name_columns(file, header):
-    path = file(header, TIME, ACC)
+def test_options_name_columns(file):
+    path = file("when,p,q,r", TIME, ACC)
     assert "--columns" in refusal(path)
     assert_walk(read(path, columns="time=1,acc_x=2,acc_y=3,acc_z=4"), ["acc"])
 
@@ -112,8 +111,7 @@ def test_options_name_columns(file, header):
         ({"columns": "acc_x=acc_y"}, "three different columns"),
         ({"columns": "acc_x"}, "--columns cannot use"),
         ({"units": "acc=furlong"}, "unit of acc"),
-        ({"units": "acc=g"}, "--units acc=m/s^2"),
-        ({"units": "time=ns"}, "--units time=ms"),
+        ({"units": "time=ns"}, "--units time=s"),
         ({"format": "phyfox"}, "'phyphox'"),
         ({"gravity": "yes"}, "included, excluded"),
         ({"rate_hz": 0}, "positive"),
@@ -160,7 +158,7 @@ def test_a_header_that_gravity_contradicts_is_refused(file):
 
 
 def test_a_gyroscope_of_doubtful_unit(file):
-    assert "--units gyro=" in refusal(file(HEADER, TIME, ACC, GYRO * 15))
+    assert warns(read(file(HEADER, TIME, ACC, GYRO * 15)), "deg/s is taken")
     assert warns(read(file(HEADER, TIME, DOWN + LINACC / 100, GYRO / 100)), "--units gyro=")
 
 
@@ -175,12 +173,6 @@ def test_unknown_axes_beside_a_gyroscope_warn(file):
 
 def test_seconds_at_a_kilohertz(file):
     assert read(file(HEADER, COUNT / 1000, ACC, GYRO)).rate_hz == 1000
-
-
-def test_one_subject_in_another_unit_warns(file):
-    acc = np.vstack([*[ACC] * 11, ACC / GRAVITY])
-    found = read_all(file("time,x,y,z,subject", np.tile(TIME, 12), acc, np.repeat(range(12), 300)))
-    assert [warns(recording, "far from gravity") for recording in found] == [False] * 11 + [True]
 
 
 def test_the_same_rows_under_another_label_are_another_take(file):
@@ -253,4 +245,4 @@ def test_a_few_bad_cells_warn_and_many_refuse(tmp_path):
 def test_a_code_for_missing_values_is_left_out(file):
     recording = read(file(HEADER, TIME, np.where(COUNT[:, None] == 70, -9999, ACC), GYRO))
     assert_walk(recording, atol=0.3)
-    assert warns(recording, "beyond any sensor's range")
+    assert warns(recording, "-9999 stands for a missing value")

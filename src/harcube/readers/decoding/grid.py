@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from harcube.errors import InputError
 from harcube.readers.decoding.numbers import is_missing
+from harcube.readers.decoding.sections import Sections
 
 HEAD_ROWS = 300
 MAX_WORKBOOK_BYTES = 2 * 10**9
@@ -26,9 +27,17 @@ class Grid(ABC):
         self.name = name
         self.head = head
         """The first rows that are not empty, as text."""
+        self.format: str | None = None
+        """The app, where the container shows it."""
+        self.titles: list[str] = []
+        """What the container says beside the table, as lines such as `rate: 50`."""
+        self.most_rows: int | None = None
+        """Loading may stop after this many, for a look at a long file."""
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.guessed_encoding = False
         self.broken_rows = 0
+        self._samples: dict[tuple[int, int], list[str]] = {}
 
     @abstractmethod
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
@@ -42,7 +51,10 @@ class Grid(ABC):
 
     def sample(self, skip: int, column: int) -> list[str]:
         """A column's first values."""
-        return [row[column] for row in self.head[skip:] if column < len(row) and not is_missing(row[column])]
+        if (skip, column) not in self._samples:
+            cells = (row[column] for row in self.head[skip:] if column < len(row))
+            self._samples[skip, column] = [cell for cell in cells if not is_missing(cell)]
+        return self._samples[skip, column]
 
 
 class Sheet(Grid):
@@ -51,10 +63,46 @@ class Sheet(Grid):
         super().__init__(name, [[_text(cell) for cell in row] for row in self._rows[:HEAD_ROWS]])
 
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
-        header = self._rows[skip - 1] if skip else None
+        sections = Sections(self.head[:skip], list(types))
         for start in range(skip, len(self._rows), 50_000):
-            rows = [row for row in self._rows[start : start + 50_000] if row != header]
-            yield [[_text(row[column]) for row in rows] for column in types]
+            rows = [
+                [_text(row[column]) if column < len(row) else "" for column in sections.columns]
+                for row in self._rows[start : start + 50_000]
+                if isinstance(row[len(row) // 2], float) or not sections.is_header([*map(_text, row)])
+            ]
+            yield [[row[place] for row in rows] for place in range(len(types))]
+
+
+class Batches(Grid):
+    """Named columns in memory. A name that starts with a null character is not shown in the header."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, [])
+        self._names: dict[str, None] = {}
+        self._batches: list[dict[str, pa.Array]] = []
+
+    def append(self, columns: Mapping[str, Any]) -> None:
+        """Lists or arrays of one length. A column that some batches lack is empty there."""
+        self._names |= dict.fromkeys(columns)
+        self._batches += [{name: _array(cells) for name, cells in columns.items()}] if columns else []
+        if not self._batches:
+            return
+        header = ["" if name.startswith("\0") else name for name in self._names]
+        first = [_as_text(_column(self._batches[0], name)[:HEAD_ROWS]) for name in self._names]
+        rows = [[cell or "" for cell in row] for row in zip(*first, strict=True)]
+        self.head = [header, *rows] if any(header) else rows
+
+    def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
+        names = list(self._names)
+        start = skip - any(not name.startswith("\0") for name in names)
+        for batch in self._batches:
+            columns = [_column(batch, names[column])[max(start, 0) :] for column in types]
+            start = 0
+            for first in range(0, len(columns[0]), 50_000):
+                yield [
+                    _as_type(column[first : first + 50_000], kind)
+                    for column, kind in zip(columns, types.values(), strict=True)
+                ]
 
 
 class Parquet(Grid):
@@ -107,6 +155,17 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
+def _array(cells: Any) -> pa.Array:
+    try:
+        return pa.array(cells, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # numbers and text in one column
+        return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
+
+
+def _column(batch: dict[str, pa.Array], name: str) -> pa.Array:
+    return batch[name] if name in batch else pa.nulls(len(next(iter(batch.values()))), pa.string())
+
+
 def _as_text(column: pa.Array) -> list[str | None]:
     try:
         return column.cast(pa.string()).to_pylist()
@@ -118,4 +177,8 @@ def _as_type(column: pa.Array, kind: pa.DataType) -> pa.Array:
     if pa.types.is_duration(column.type):
         column = column.cast(pa.int64())
     numeric = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
-    return column.cast(kind if numeric else pa.string(), safe=False)
+    column = column.cast(kind if numeric else pa.string(), safe=False)
+    try:
+        return column.cast(kind)
+    except pa.ArrowInvalid:  # left as text, for the patient parser
+        return column

@@ -2,9 +2,8 @@
 
 import csv
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -12,31 +11,25 @@ import numpy as np
 import pyarrow as pa
 
 from harcube.errors import InputError
-from harcube.readers.decoding.dates import LONGEST_STAMP, StampParser, is_stamp
-from harcube.readers.decoding.grid import Cells, Grid, Parquet, read_workbook
-from harcube.readers.decoding.numbers import decimal_marks, is_missing, is_number, mark_of_count, to_number
-from harcube.readers.decoding.text import MAX_FILE_BYTES, TextGrid
+from harcube.readers.advice import Remedy, UnsettledError
+from harcube.readers.decoding.columns import Columns, Numbers, Seconds, Stamps, Texts
+from harcube.readers.decoding.dates import is_stamp
+from harcube.readers.decoding.grid import Grid, Parquet, Sheet, read_workbook
+from harcube.readers.decoding.json_tables import is_json, read_json
+from harcube.readers.decoding.matlab import read_matlab
+from harcube.readers.decoding.numbers import decimal_marks, is_number, mark_of_count
+from harcube.readers.decoding.text import MAX_FILE_BYTES, TextGrid, open_bytes
 from harcube.readers.options import ReadOptions
+from harcube.readers.part import out_of_memory
 from harcube.signals.uniform import MAX_SAMPLES
 
 Kind = Literal["number", "time", "text"]
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".log"),
-    *(".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq"),
+    *(".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat", *JSON_SUFFIXES),
 )
 _MOST_UNREADABLE = 0.1
-_MOST_TEXTS = 32_000
-
-
-@dataclass
-class Columns:
-    values: dict[int, np.ndarray] = field(default_factory=dict)
-    """Numbers as float32, times as float64, text as int16 codes into `texts`."""
-    texts: dict[int, list[str]] = field(default_factory=dict)
-    in_seconds: set[int] = field(default_factory=set)
-    """The time columns that were written as dates or times of day."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 @contextmanager
@@ -45,59 +38,84 @@ def reading(name: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if str(error).startswith(name):
-            raise
-        raise type(error)(f"{name}: {error}") from error
+        if not str(error).startswith(name):
+            error.args = (f"{name}: {error.args[0]}",)
+        raise
+    except MemoryError:
+        raise out_of_memory(name) from None
     except UnicodeError as error:
-        raise InputError(f"{name}: the text is in another encoding. Check --encoding.") from error
+        remedy = Remedy({"encoding": "cp1252"}, "If names then look wrong, give your language's code page.")
+        raise UnsettledError(f"{name}: the text is not in the encoding that was given.", remedy) from error
     except (OSError, EOFError, zlib.error, csv.Error, pa.ArrowException) as error:
         cause = str(getattr(error, "strerror", None) or error).splitlines()[0]
         raise InputError(f"{name}: it cannot be read ({cause}). Check it, or export it again.") from error
 
 
-def open_grids(path: Path, options: ReadOptions) -> list[Grid]:
-    """The file as one grid, or one for each sheet. Its first bytes tell its kind, not its name."""
+def first_bytes(path: Path) -> bytes:
+    """They tell a file's kind, which its name may not."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"the file is over the limit of {MAX_FILE_BYTES // 10**9} GB. Split it.")
     if not path.is_file():
         raise InputError("this is not a plain file. Save the recording to a file first.")
-    with path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"PAR1":
-        return [Parquet(path)]
-    if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return read_workbook(path)
-    return [TextGrid(path, options.encoding)]
+    with open_bytes(path) as file:
+        return file.read(256)
 
 
-def load(grid: Grid, skip: int, kinds: Mapping[int, Kind], options: ReadOptions) -> Columns:
-    """The columns below the first `skip` rows of the grid's head."""
+def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -> list[Grid]:
+    """The file as one grid, or one for each sheet, sensor or variable. See `Grid.most_rows`."""
+    start = first_bytes(path)
+    grids: list[Grid]
+    if start.startswith(b"PAR1"):
+        grids = [Parquet(path)]
+    elif start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        grids = read_workbook(path)
+    elif start.startswith(b"MATLAB") and start[126:128] in (b"IM", b"MI"):
+        grids = read_matlab(path)
+    elif is_json(start):
+        grids = read_json(path, most_rows)
+    else:
+        grids = [TextGrid(path, options.encoding)]
+    for grid in grids:
+        grid.most_rows = most_rows
+    return grids
+
+
+def load(
+    grid: Grid,
+    skip: int,
+    kinds: Mapping[int, Kind],
+    options: ReadOptions,
+    vectors: Sequence[tuple[int, ...]] = (),
+) -> Columns:
+    """The columns below the first `skip` rows of the grid's head. Those of a vector come side by side."""
     samples = {column: grid.sample(skip, column) for column, kind in kinds.items() if kind != "text"}
-    loaders: dict[int, _Numbers | _Stamps | _Texts] = {}
-    for column, kind in kinds.items():
-        if kind == "text":
-            loaders[column] = _Texts()
-        elif kind == "time" and _holds_stamps(samples[column]):
-            loaders[column] = _Stamps(options.date_order)
-        else:
-            loaders[column] = _Numbers(pa.float64() if kind == "time" else pa.float32())
-    result = Columns()
-    mark = _settle_marks({c: n for c, n in loaders.items() if isinstance(n, _Numbers)}, samples, options)
+    loaders = {column: _loader(kind, samples.get(column, []), options) for column, kind in kinds.items()}
+    result = Columns(warnings=list(grid.warnings))
+    mark = _settle_marks({c: n for c, n in loaders.items() if isinstance(n, Numbers)}, samples, options)
     if mark == ",":
         result.notes.append("The decimal mark is a comma.")
-    rows = 0
+    joined = {vector: bytearray() for vector in vectors}
+    rows = grid.broken_rows = 0
     for block in grid.blocks(skip, {column: loader.type for column, loader in loaders.items()}, mark):
         rows += len(block[0])
         if rows > MAX_SAMPLES:
             raise InputError(f"the table is over the limit of {MAX_SAMPLES:,} rows. Split it.")
         for loader, cells in zip(loaders.values(), block, strict=True):
             loader.add(cells)
+        for vector, data in joined.items():
+            data.extend(np.stack([loaders[column].take() for column in vector], axis=1).tobytes())
+        if grid.most_rows and rows >= grid.most_rows:
+            break
     _judge(result, grid.broken_rows, rows + grid.broken_rows, "rows have too many or too few cells")
     for column, loader in loaders.items():
         result.values[column] = loader.finish(result, column)
         if loader.unreadable:
             what = f"cells of column {column + 1} cannot be read, such as {loader.example[:40]!r}"
             _judge(result, loader.unreadable, rows, what)
+    for vector, data in joined.items():
+        for column in vector:
+            del result.values[column]
+        result.values[vector[0]] = np.frombuffer(data, np.float32).reshape(-1, len(vector))
     if grid.guessed_encoding and not all(text.isascii() for texts in result.texts.values() for text in texts):
         result.warnings.append(
             "The text is not UTF-8 and was read as cp1252. If names look wrong: --encoding."
@@ -106,12 +124,26 @@ def load(grid: Grid, skip: int, kinds: Mapping[int, Kind], options: ReadOptions)
     return result
 
 
-def _holds_stamps(cells: list[str]) -> bool:
+def load_head(grid: Grid, skip: int, kinds: Mapping[int, Kind], options: ReadOptions) -> Columns | None:
+    """The same of the first rows alone, to judge columns by. None if they cannot be read so."""
+    try:
+        return load(Sheet(grid.name, list(grid.head)), skip, kinds, options)
+    except InputError:
+        return None
+
+
+def _loader(kind: Kind, sample: list[str], options: ReadOptions) -> Numbers | Stamps | Texts:
+    if kind == "time":
+        return Stamps(options.date_order, sample) if holds_stamps(sample) else Seconds(sample)
+    return Texts() if kind == "text" else Numbers(pa.float32())
+
+
+def holds_stamps(cells: list[str]) -> bool:
     return sum(not is_number(cell) and is_stamp(cell) for cell in cells[:50]) > len(cells[:50]) / 2
 
 
 def _settle_marks(
-    loaders: "dict[int, _Numbers]", samples: dict[int, list[str]], options: ReadOptions
+    loaders: dict[int, Numbers], samples: dict[int, list[str]], options: ReadOptions
 ) -> str | None:
     """Give each column its decimal mark, and return the mark that they share."""
     if options.decimal:
@@ -131,124 +163,6 @@ def _settle_marks(
 
 def _judge(result: Columns, bad: int, rows: int, what: str) -> None:
     if bad > max(1, _MOST_UNREADABLE * rows):
-        raise InputError(f"{bad} {what}. Mend them, or choose other columns with --columns.")
+        raise InputError(f"{bad} {what}. Mend them.")
     if bad:
         result.warnings.append(f"{bad} {what}; they were left out.")
-
-
-def _strings(cells: Cells) -> list[str]:
-    return cells if isinstance(cells, list) else [cell or "" for cell in cells.to_pylist()]
-
-
-def _buffer(array: pa.Array, dtype: type, extra: int = 0) -> np.ndarray:
-    """`Array.to_numpy` would import pandas, which takes longer than reading an hour of samples."""
-    return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array) + extra]
-
-
-def _nulls(array: pa.Array) -> np.ndarray:
-    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
-    return bits[array.offset : array.offset + len(array)] == 0
-
-
-class _Loader:
-    """Collects a column in a bytearray, which grows in place where a list of blocks would be copied."""
-
-    def __init__(self, type: pa.DataType) -> None:
-        self.type = type
-        self.data = bytearray()
-        self.unreadable = 0
-        self.example = ""
-
-    def _reject(self, cell: str) -> float:
-        self.unreadable += 1
-        self.example = self.example or cell
-        return np.nan
-
-
-class _Numbers(_Loader):
-    def __init__(self, type: pa.DataType) -> None:
-        super().__init__(type)
-        self.dtype = np.float64 if type == pa.float64() else np.float32
-        self.mark: str | None = None
-
-    def add(self, cells: Cells) -> None:
-        if isinstance(cells, list) or cells.type != self.type:
-            texts = _strings(cells)
-            if self.mark is None and len(marks := decimal_marks(texts)) == 1:
-                self.mark = marks.pop()
-            with np.errstate(over="ignore"):
-                values = np.array([self._number(cell) for cell in texts], self.dtype)
-        else:
-            values = _buffer(cells, self.dtype)
-            if cells.null_count:
-                values = np.where(_nulls(cells), np.nan, values)
-        self.data += np.where(np.isinf(values), np.nan, values).tobytes()
-
-    def finish(self, result: Columns, column: int) -> np.ndarray:
-        return np.frombuffer(self.data, self.dtype)
-
-    def _number(self, cell: str) -> float:
-        try:
-            return to_number(cell, self.mark)
-        except InputError:
-            raise
-        except ValueError:
-            return self._reject(cell)
-
-
-class _Stamps(_Loader):
-    def __init__(self, date_order: str | None) -> None:
-        super().__init__(pa.string())
-        self._parser = StampParser(date_order)
-        self._codes = bytearray()
-
-    def add(self, cells: Cells) -> None:
-        if not len(cells):
-            return
-        if isinstance(cells, list) or not cells.buffers()[2]:
-            padded = np.array([cell.encode()[:LONGEST_STAMP] for cell in _strings(cells)], "S")
-            text = padded.view(np.uint8).reshape(len(cells), -1)
-        else:
-            offsets = _buffer(cells, np.int32, extra=1)
-            places = offsets[:-1, None] + np.arange(
-                min(np.diff(offsets).max(), LONGEST_STAMP), dtype=np.int32
-            )
-            text = np.frombuffer(cells.buffers()[2], np.uint8).take(places, mode="clip")
-            text[places >= offsets[1:, None]] = 0
-        seconds, codes = self._parser.parse(text)
-        for row in np.flatnonzero(np.isnan(seconds)):
-            if not is_missing(cell := text[row].tobytes().rstrip(b"\0").decode(errors="replace")):
-                self._reject(cell)
-        self.data += seconds.tobytes()
-        self._codes += codes.tobytes()
-
-    def finish(self, result: Columns, column: int) -> np.ndarray:
-        seconds = np.frombuffer(self.data, np.float64)
-        self._parser.finish(seconds, np.frombuffer(self._codes, np.int16))
-        result.in_seconds.add(column)
-        result.notes += self._parser.notes
-        return seconds
-
-
-class _Texts(_Loader):
-    def __init__(self) -> None:
-        super().__init__(pa.string())
-        self._codes: dict[str, int] = {}
-
-    def add(self, cells: Cells) -> None:
-        if isinstance(cells, list):
-            codes = np.array([self._code(cell) for cell in cells], np.int16)
-        else:
-            coded = cells.dictionary_encode(null_encoding="encode")
-            known = np.array([self._code(cell) for cell in _strings(coded.dictionary)], np.int16)
-            codes = known[_buffer(coded.indices, np.int32)]
-        self.data += codes.tobytes()
-
-    def finish(self, result: Columns, column: int) -> np.ndarray:
-        result.texts[column] = list(self._codes)
-        return np.frombuffer(self.data, np.int16)
-
-    def _code(self, cell: str) -> int:
-        if len(self._codes) >= _MOST_TEXTS:
-            raise InputError(f"a column of names holds over {_MOST_TEXTS:,} different ones. Check --columns.")
-        return self._codes.setdefault("" if is_missing(cell) else " ".join(cell.split()), len(self._codes))

@@ -6,7 +6,10 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import pairwise
 
+import numpy as np
+
 from harcube.errors import InputError
+from harcube.readers.advice import Remedy, UnsettledError
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "nil", "-", "--", "?", "<na>", "nat"})
 _PLAIN = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’\" \t\u00a0\u202f\u2009\u200e\u200f", ""))
@@ -20,6 +23,8 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    if _NUMBER.fullmatch(cell):
+        return True
     return _NUMBER.fullmatch(_plain(cell)) is not None and cell.strip().count(" ") <= len(cell) // 4
 
 
@@ -59,12 +64,34 @@ def to_number(cell: str, mark: str | None) -> float:
         raise ValueError(cell)
     mark = next(iter(decimal_marks([text])), mark)
     if mark is None and "," in text:
-        raise InputError(f"{cell!r} can be read in two ways. Pass --decimal comma or --decimal point.")
+        remedy = Remedy({"decimal": "comma"}, "If its commas separate thousands, write point for comma.")
+        raise UnsettledError(f"{cell!r} can be read in two ways.", remedy)
     mark = mark or "."
     whole, _, fraction = text.partition(mark)
     if _OTHER[mark] in whole and not _GROUPED[_OTHER[mark]].fullmatch(whole):
         raise ValueError(cell)
     return float(whole.replace(_OTHER[mark], "") + (f".{fraction}" if fraction else ""))
+
+
+def refuse_lost_points(cells: Iterable[str], shown: str) -> None:
+    """A spreadsheet set to decimal commas takes the point of 9.812 for a thousands separator."""
+    sizes = []
+    for cell in filter(is_number, cells):
+        try:
+            sizes.append(abs(to_number(cell, "," if re.fullmatch(r"-?\d+,\d+(?i:e.*)?", cell) else ".")))
+        except ValueError:
+            continue
+    found = np.array(sizes)
+    found = found[np.isfinite(found)]
+    huge = found[(found >= 1000) & (found % 1 == 0)]
+    small = np.count_nonzero((found > 0) & (found < 1))
+    between = np.count_nonzero(found) - len(huge) - small
+    is_torn = small > len(found) / 10 and between <= len(found) / 100
+    if len(set(huge)) > 10 and (is_torn or np.count_nonzero(huge > 1e8) > len(found) / 4):
+        raise InputError(
+            f"{shown} hold values of about {np.median(huge):.0e}: a spreadsheet dropped their decimal "
+            "points. Use the app's own export, without saving it from a spreadsheet."
+        )
 
 
 def _plain(cell: str) -> str:

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, cast
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -17,6 +17,7 @@ from pyarrow import csv as arrow_csv
 from harcube.errors import InputError
 from harcube.readers.decoding.grid import HEAD_ROWS, Cells, Grid
 from harcube.readers.decoding.numbers import is_number
+from harcube.readers.decoding.sections import Sections
 
 MAX_FILE_BYTES = 100 * 10**9
 _BLOCK_CHARS = 1 << 21
@@ -33,6 +34,10 @@ _FOREIGN_BYTES = re.compile("[\udc80-\udcff]+")
 _EMPTY_ROW = re.compile(r'^[ \t,;|"]*\n', re.MULTILINE)
 # A spreadsheet that took a whole line for one cell saves it in quotes.
 _WRAPPED_ROW = re.compile(r'^"((?:[^"\n]|"")*)"[,;]*$', re.MULTILINE)
+
+
+def open_bytes(path: Path) -> IO[bytes]:
+    return cast("IO[bytes]", gzip.open(path)) if path.suffix.lower() == ".gz" else path.open("rb")
 
 
 class TextGrid(Grid):
@@ -64,20 +69,27 @@ class TextGrid(Grid):
             self.notes.append(f"The text is {self._encoding}, separated by {_SEPARATORS[self.separator]}.")
 
     def matching(self, only: re.Pattern[str]) -> "TextGrid":
-        return TextGrid(self.path, self._asked, only)
+        grid = TextGrid(self.path, self._asked, only)
+        grid.most_rows = self.most_rows
+        return grid
 
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
-        width = self.body_width(skip)
+        sections = Sections(self.head[:skip], list(types))
+        body_width = self.body_width(skip)
         for text in self._texts(self._ends[skip - 1] if skip else 0, _BLOCK_CHARS):
             text = self._tidy(text)
-            block = self._quickly(text, width, types, mark) if mark and max(types) < width else None
-            yield block or self._patiently(text, skip, width, types)
-
-    def _open(self) -> IO[bytes] | gzip.GzipFile:
-        return gzip.open(self.path) if self.path.suffix.lower() == ".gz" else self.path.open("rb")
+            width = sections.width or body_width
+            placed = dict(zip(sections.columns, types.values(), strict=True))
+            block = self._quickly(text, width, placed, mark) if mark and max(placed) < width else None
+            if block and _may_hold_header(types, self.head[skip - 1] if skip else [], text):
+                block = None
+            if block:
+                yield block
+            else:
+                yield from self._patiently(text, skip, sections, types)
 
     def _detect_encoding(self) -> str:
-        with self._open() as file:
+        with open_bytes(self.path) as file:
             start = file.read(4096)
         for mark, name in _MARKS:
             if start.startswith(mark):
@@ -89,12 +101,15 @@ class TextGrid(Grid):
             except LookupError:
                 raise InputError(f"--encoding {self._asked} is unknown. Try utf-8 or cp1252.") from None
             return self._asked
+        start = re.sub(b"(\0\0){4,}", b"", start)  # GENEActiv pads its notes with them
         even = start[::2].count(0)
         odd = start[1::2].count(0)
         if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
             return "utf-16-be" if even > odd else "utf-16-le"
         if len(re.findall(b"[\0-\x08\x0e-\x19]", start.rstrip(b"\0"))) > len(start) / 20:
-            raise InputError("this is not text, Excel or Parquet. Export the recording as CSV.")
+            raise InputError(
+                "this is not text, nor another format that is read. Export the recording as CSV."
+            )
         return "utf-8"
 
     def _texts(self, skip_lines: int, size: int) -> Iterator[str]:
@@ -102,7 +117,7 @@ class TextGrid(Grid):
         unsure = self._encoding == "utf-8" and not self._asked
         errors = "surrogateescape" if unsure else "strict" if self._asked else "replace"
         total = 0
-        with io.TextIOWrapper(self._open(), self._encoding, errors) as file:
+        with io.TextIOWrapper(open_bytes(self.path), self._encoding, errors) as file:
             for _ in range(skip_lines):
                 file.readline(_LONGEST_LINE)
             while text := file.read(size):
@@ -169,26 +184,47 @@ class TextGrid(Grid):
                 return [column.chunk(0) for column in table.columns]
         return None
 
-    def _patiently(self, text: str, skip: int, width: int, types: Mapping[int, pa.DataType]) -> list[Cells]:
-        """For a block with comments, repeated headers, odd numbers or rows of other lengths."""
-        header = self.head[skip - 1] if skip else []
-        rows = [
-            row
-            for row in self._reader(text)
-            if "".join(row).strip() and row != header and not row[0].startswith(("#", "//"))
-        ]
-        if '"' in text and any(cell.count("\n") > 20 for row in rows for cell in row):
-            raise InputError("a quote is never closed, so rows run together. Remove the stray quote.")
+    def _patiently(
+        self, text: str, skip: int, sections: Sections, types: Mapping[int, pa.DataType]
+    ) -> Iterator[list[Cells]]:
+        """For a block with comments, further headers, odd numbers or rows of other lengths."""
+        named = len(self.head[skip - 1]) if skip else 0
+        rows: list[list[str]] = []
+        columns = sections.columns
+        width = sections.width
+        for row in [*self._reader(text), None]:
+            if row is not None and (not "".join(row).strip() or row[0].startswith("//")):
+                continue
+            if row is not None and not sections.is_header(row):
+                rows += [] if row[0].startswith("#") else [row]
+            elif row is None or (columns, width) != (sections.columns, sections.width):
+                if '"' in text and any(cell.count("\n") > 20 for own in rows for cell in own):
+                    raise InputError("a quote is never closed, so rows run together. Remove the stray quote.")
+                placed = dict(zip(columns, types.values(), strict=True))
+                yield self._cells(rows, width or self.body_width(skip), width or named, placed)
+                rows = []
+                columns = sections.columns
+                width = sections.width
+
+    def _cells(
+        self, rows: list[list[str]], body_width: int, named: int, types: Mapping[int, pa.DataType]
+    ) -> list[Cells]:
         lengths = Counter(map(len, rows))
-        width = max(width, len(header))
+        width = max(body_width, named)
         last = max(types)
         sound = max(column for column, kind in types.items() if kind != pa.string() or column == min(types))
         # Writers drop empty cells at the end of a row; but a rare short row was cut off or lost a cell.
         usual = {n for n, count in lengths.items() if count >= max(2, len(rows) / 20) or n >= width}
-        usual |= {self.body_width(skip), sound + 1} if last > sound else {self.body_width(skip)}
+        usual |= {body_width, sound + 1} if last > sound else {body_width}
         kept = [row for row in rows if len(row) in usual and not "".join(row[width:]).strip()]
         self.broken_rows += len(rows) - len(kept)
         return [[row[column] if column < len(row) else "" for row in kept] for column in types]
+
+
+def _may_hold_header(types: Mapping[int, pa.DataType], header: list[str], text: str) -> bool:
+    """A header stops the quick parser only in a column of numbers."""
+    name = max(header, key=len, default="")
+    return bool(name) and all(kind == pa.string() for kind in types.values()) and name in text
 
 
 def _detect_separator(lines: list[str]) -> str:

@@ -6,13 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harcube.errors import InputError
+from harcube.readers.decoding.dates import CALENDAR_S, Calendar, parse_moment
 from harcube.readers.decoding.grid import Grid
-from harcube.readers.decoding.load import load
+from harcube.readers.decoding.load import Kind, load
 from harcube.readers.decoding.numbers import is_number
 from harcube.readers.decoding.text import TextGrid
-from harcube.readers.exports.channels import Channel, Log
-from harcube.readers.exports.names import identifier, squash
+from harcube.readers.exports.channels import Channel
+from harcube.readers.exports.log import Log
+from harcube.readers.exports.names import squash
+from harcube.readers.exports.spelling import identifier
 from harcube.readers.options import ReadOptions
+from harcube.signals.zones import zone_name
 
 _READOUT_SENSORS = {0: "acc", 2: "linacc", 3: "gyro", 4: "mag"}
 
@@ -22,41 +26,97 @@ class Extras:
     platform: str | None = None
     """Whose signs the files have."""
     pauses_s: list[float] | None = None
+    shifts_s: list[tuple[float, float]] = field(default_factory=list)
+    """Each time at which the clock was started, and how much real time it had missed by then."""
     events: list[tuple[float, str]] = field(default_factory=list)
     """Times on the sensors' clock from which a label holds, until the next."""
+    elapsed_events: list[tuple[float, str]] = field(default_factory=list)
+    """The same, of those that give only the seconds since the recording began."""
+    calendar: Calendar | None = None
+    zone: str | None = None
 
 
 def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> bool:
     """Take what this grid adds to an export. False if it is no such table."""
     for skip, row in enumerate(grid.head[:10], 1):
         names = {squash(cell): column for column, cell in enumerate(row)}
-        has_rows = skip < len(grid.head)
         if {"event", "experimenttime"} <= names.keys():
-            if has_rows:
-                column = names["experimenttime"]
-                times_s = load(grid, skip, {column: "time"}, options).values[column]
-                extras.pauses_s = np.unique(times_s[times_s > 0])[:-1].tolist()
-                if grid.head[-1][names["event"]].strip().upper() == "START" and times_s[-1] > 0:
-                    extras.pauses_s.append(float(times_s[-1]))
-            return True
-        if {"platform", "appversion"} <= names.keys():
-            facts = {
-                name: "".join(grid.sample(skip, column)[:1]).strip().lower() for name, column in names.items()
-            }
-            if facts["platform"] in ("ios", "android"):
-                standard = facts.get("standardisation") in ("true", "1")
-                extras.platform = "android" if standard else facts["platform"]
-            return True
-        if {"time", "text", "secondselapsed"} <= names.keys():
-            if has_rows:
-                time = names["time"]
-                text = names["text"]
-                columns = load(grid, skip, {time: "time", text: "text"}, options)
-                labels = [columns.texts[text][code] for code in columns.values[text]]
-                extras.events = list(zip((columns.values[time] * 1e-9).tolist(), labels, strict=True))
-                log.notes.append("Each annotation labels the recording from its time until the next.")
-            return True
+            read = _read_pauses
+        elif {"platform", "appversion"} <= names.keys():
+            read = _read_metadata
+        elif "text" in names and (
+            names.keys() & {"secondselapsed", "millisecondpressduration"} or grid.format
+        ):
+            read = _read_annotations
+        else:
+            continue
+        if skip < len(grid.head):
+            read(grid, skip, names, extras, options, log)
+        return True
     return False
+
+
+def _read_pauses(
+    grid: Grid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
+) -> None:
+    """phyphox's `meta/time.csv`."""
+    own = names["experimenttime"]
+    real = names.get("systemtimetext", names.get("systemtime"))
+    kinds: dict[int, Kind] = {own: "time", names["event"]: "text"}
+    columns = load(grid, skip, kinds if real is None else {**kinds, real: "time"}, options)
+    times_s = columns.values[own]
+    is_start = np.array([text.upper() == "START" for text in columns.texts[names["event"]]])
+    starts = is_start[columns.values[names["event"]]]
+    extras.pauses_s = np.unique(times_s[times_s > 0])[:-1].tolist()
+    if starts[-1] and times_s[-1] > 0:
+        extras.pauses_s.append(float(times_s[-1]))
+    if real is None:
+        return
+    starts &= np.isfinite(times_s) & (columns.values[real] > CALENDAR_S[0])
+    shifts_s = np.maximum.accumulate((columns.values[real] - times_s)[starts])
+    if len(shifts_s):
+        written = columns.stamped.get(real) or Calendar(True)
+        extras.calendar = Calendar(written.absolute, written.zone, float(shifts_s[0]))
+        extras.shifts_s = list(zip(times_s[starts].tolist(), (shifts_s - shifts_s[0]).tolist(), strict=True))
+
+
+def _read_metadata(
+    grid: Grid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
+) -> None:
+    """Sensor Logger's `Metadata.csv`."""
+    facts = {name: "".join(grid.sample(skip, column)[:1]).strip().lower() for name, column in names.items()}
+    if facts["platform"] in ("ios", "android"):
+        is_standard = facts.get("standardisation") in ("true", "1")
+        extras.platform = "android" if is_standard else facts["platform"]
+    if zone := facts.get("recordingtimezone"):
+        try:
+            extras.zone = zone_name(zone)
+        except InputError:
+            log.warnings.append(f"The export's time zone, {zone!r}, is unknown. Give it with --tz.")
+
+
+def _read_annotations(
+    grid: Grid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
+) -> None:
+    """Sensor Logger's `Annotation.csv`."""
+    clocks = {name: names[name] for name in ("time", "secondselapsed") if name in names}
+    kinds: dict[int, Kind] = dict.fromkeys(clocks.values(), "time")
+    columns = load(grid, skip, {**kinds, names["text"]: "text"}, options)
+    labels = [columns.texts[names["text"]][code] for code in columns.values[names["text"]]]
+    absent = np.full(len(labels), np.nan)
+    nanos, elapsed_s = (
+        columns.values.get(clocks.get(name, -1), absent) for name in ("time", "secondselapsed")
+    )
+    # A spreadsheet rounds the nanoseconds to 1.70963E+18.
+    for label, time_ns, since_s in zip(labels, nanos.tolist(), elapsed_s.tolist(), strict=True):
+        if time_ns > 0 and (time_ns % 1e13 > 1e3 or np.isnan(since_s)):
+            extras.events.append((time_ns * 1e-9, label))
+        elif np.isfinite(since_s):
+            extras.elapsed_events.append((since_s, label))
+        else:
+            log.warnings.append(f"Left out the annotation {label!r}, which has no time.")
+    log.warnings += columns.warnings
+    log.notes.append("Each annotation labels the recording from its time until the next.")
 
 
 def is_sensorreadout(grid: Grid) -> bool:
@@ -89,10 +149,12 @@ def read_sensorreadout(grid: Grid, extras: Extras, options: ReadOptions, log: Lo
     channels = []
     for number, kind in _READOUT_SENSORS.items():  # one at a time, as a day of them all is large
         if (samples := rows(str(number), 3)).head:
-            columns = load(samples, 0, {0: "time", 2: "number", 3: "number", 4: "number"}, options)
+            columns = load(
+                samples, 0, {0: "time", 2: "number", 3: "number", 4: "number"}, options, [(2, 3, 4)]
+            )
             log.warnings += columns.warnings
             times_s = columns.values.pop(0) * 1e-9
-            values = np.stack([columns.values.pop(column) for column in (2, 3, 4)], axis=1)
+            values = columns.values[2]
             channels.append(Channel(kind, 0, kind, "", f"the rows of sensor {number}", times_s, values))
     if (events := rows("50", 1)).head:
         columns = load(events, 0, {0: "time", 2: "text"}, options)
@@ -100,4 +162,7 @@ def read_sensorreadout(grid: Grid, extras: Extras, options: ReadOptions, log: Lo
         extras.events = list(zip((columns.values[0] * 1e-9).tolist(), labels, strict=True))
         if extras.events[0][0] == 0:
             log.notes.append(f"The first activity, {labels[0]}, is the app's default and may not be true.")
+    for row in grid.head[:5]:
+        if len(row) > 2 and identifier(row[1]) == "-2":
+            extras.calendar = parse_moment(row[2], options.date_order)
     return channels

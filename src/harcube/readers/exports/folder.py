@@ -3,36 +3,57 @@
 import os
 import re
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from harcube.errors import InputError
-from harcube.readers.decoding.load import TABLE_SUFFIXES, open_grids, reading
-from harcube.readers.exports.export import detect_format, read_export
-from harcube.readers.exports.identity import Directory, Identity, is_table_of
-from harcube.readers.exports.layout import LOOSE, Triple, find_layout, parse_columns
-from harcube.readers.exports.names import parse_units, split_file_name, squash
+from harcube.readers.decoding.load import JSON_SUFFIXES, TABLE_SUFFIXES, open_grids, reading
+from harcube.readers.exports.contents import COMPANIONS
+from harcube.readers.exports.export import read_export
+from harcube.readers.exports.identity import Directory, Identity
+from harcube.readers.exports.layout import find_layout, parse_columns
+from harcube.readers.exports.names import LOOSE, split_file_name, squash
+from harcube.readers.exports.sensor_logger import device_of
+from harcube.readers.exports.side_tables import is_table_of
+from harcube.readers.exports.survey import survey
+from harcube.readers.exports.table import Layout, NoMotionError
+from harcube.readers.exports.units import parse_units
+from harcube.readers.exports.wearables import wearable_format
 from harcube.readers.files import find, is_archive, unpacked
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part
 from harcube.signals.recording import Recording
 
-_PROSE = re.compile(r"(readme|licen[cs]e|notes?|changelog)\b|~\$", re.IGNORECASE)
-# The other files that apps write beside their motion sensors.
-_COMPANIONS = re.compile(
-    "metadata|annotation|tags|location.*|orientation|attitude|compass|barometer|pressure|light|proximity|"
-    "microphone|pedometer|battery.*|brightness|network|bluetooth.*|wifi|heartrate|wristmotion|headphone|"
-    "watch.*|activity|temperature|humidity"
+_PROSE = re.compile(r"(readme|licen[cs]e|notes?|changelog)\b", re.IGNORECASE)
+_UNREAD_SUFFIXES = (
+    *(
+        ".h5",
+        ".hdf5",
+        ".nc",
+        ".npy",
+        ".npz",
+        ".pkl",
+        ".pickle",
+        ".feather",
+        ".arrow",
+        ".avro",
+        ".rds",
+        ".rdata",
+    ),
+    *(".db", ".sqlite", ".sqlite3", ".xml", ".arff", ".edf", ".bdf", ".fit", ".agd", ".bin", ".numbers"),
+    *(".7z", ".bz2", ".xz", ".zst", ".gz"),
 )
+"""Data that may be recordings, and so is named when it is left out."""
+_OWN_FOLDERS = re.compile(r"harcube-workspace|.*\.zarr")
 
 
 class NoRecordingsError(InputError):
     """A folder holds nothing that looks like one."""
 
 
-class _Export(NamedTuple):
+@dataclass(frozen=True)
+class _Export:
     path: Path
     """The file, archive or folder that it is named for."""
     files: tuple[Path, ...]
@@ -44,31 +65,38 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
     parse_units(options.units)
     options = _with_tables_found(root, options)
     tables = tuple(table for table in (options.manifest, options.labels) if table)
-    exports = [_Export(root, (root,))] if root.is_file() else _exports(root, tables, options)
+    exports, unread = ([_Export(root, (root,))], []) if root.is_file() else _exports(root, tables, options)
     if not exports:
-        raise NoRecordingsError(
-            f"{path} holds no recordings. Pass CSV, Excel or Parquet files, or an app's zip."
-        )
+        seen = f" {_why_unread(unread[0].name)}" if unread else ""
+        raise NoRecordingsError(f"{path} holds no recordings. Pass tables, or an app's zip.{seen}")
     directory = Directory(options)
     alone = len(exports) == 1
     top = Path(os.path.abspath(path))  # noqa: PTH100 - resolve() would rename links
-    parts = []
+    names = []
     identities = []
     for export in exports:
         whole = export.path == root or (alone and root != path)
-        name = top.name if whole else export.path.relative_to(root).as_posix()
+        names.append(top.name if whole else export.path.relative_to(root).as_posix())
         paths = [(top / inner.relative_to(root)).as_posix() for inner in (export.path, *export.files)]
         identities.append(directory.identify([top.as_posix(), *paths] if whole else paths, alone))
-        packed = export.files == (export.path,) and is_archive(export.path)
-        read = partial(_read_archive if packed else read_export, name, export.files, identities[-1], options)
-        parts.append(Part(name, export.files + tables, read))
     if not alone and all(identity.problem for identity in identities):
-        raise InputError(
-            f"No recording in {path} can be identified. {parts[0].name}: {identities[0].problem}"
-        )
-    if not alone:
-        parts += [Part(name, tables, partial(_missing, name)) for name in directory.unused()]
-    return detect_format(exports[0].files, options) if alone else "folder", parts
+        raise InputError(f"No recording in {path} can be identified. {names[0]}: {identities[0].problem}")
+    format = survey(
+        [(e.files, own) for e, own in zip(exports, identities, strict=True)], options, deep=root.is_dir()
+    )
+    parts = []
+    for export, name, identity in zip(exports, names, identities, strict=True):
+        packed = export.files == (export.path,) and is_archive(export.path)
+        read = partial(_read_archive if packed else read_export, name, export.files, identity, options)
+        shared = (identity.units, identity.spellings, identity.warnings)
+        parts.append(Part(name, export.files + tables, read, repr(shared) if any(shared) else ""))
+    for file in unread:
+        name = file.relative_to(root).as_posix()
+        parts.append(Part(name, (file,), partial(_refuse, _why_unread(name))))
+    for name in () if alone else directory.unused():
+        missing = f"{name}: the manifest lists it, but there is no such recording. Check its path."
+        parts.append(Part(name, tables, partial(_refuse, missing)))
+    return format if alone else "folder", parts
 
 
 def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
@@ -77,37 +105,55 @@ def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
         stem = path.stem.lower() if path.suffix.lower() in TABLE_SUFFIXES else ""
         if stem == "manifest" and not options.manifest and is_table_of(path, {"file"}, options):
             options = replace(options, manifest=path)
-        if stem == "labels" and not options.labels and is_table_of(path, {"start", "end"}, options):
+        if stem == "labels" and not options.labels and _holds_labels(path, options):
             options = replace(options, labels=path)
     return options
 
 
-def _exports(root: Path, tables: tuple[Path, ...], options: ReadOptions) -> list[_Export]:
+def _holds_labels(path: Path, options: ReadOptions) -> bool:
+    if is_table_of(path, {"start", "end"}, options):
+        return True
+    return is_table_of(path, {"start", "activity"}, options) and not _layouts(path, options)
+
+
+def _exports(root: Path, tables: tuple[Path, ...], options: ReadOptions) -> tuple[list[_Export], list[Path]]:
+    """Also the data files that are no recordings, or in a format that is not read."""
     skipped = {table.resolve() for table in tables}
     folders: dict[Path, list[Path]] = defaultdict(list)
     exports = []
+    unread = []
     for path in find(root, "*"):
-        if is_archive(path):
+        name = path.name.lower().removesuffix(".gz")
+        if any(map(_OWN_FOLDERS.fullmatch, path.relative_to(root).parts[:-1])) or path.resolve() in skipped:
+            continue
+        if is_archive(path) or wearable_format(path):
             exports.append(_Export(path, (path,)))
-        elif (
-            path.name.lower().removesuffix(".gz").endswith(TABLE_SUFFIXES)
-            and not _PROSE.match(path.name)
-            and path.resolve() not in skipped
-        ):
+        elif name.endswith(JSON_SUFFIXES) and _holds_no_motion(path, options):
+            unread.append(path)
+        elif _PROSE.match(name) or "." not in name or name.endswith(".data"):
+            folders[path.parent] += [path] if _layouts(path, options) else []
+        elif name.endswith(TABLE_SUFFIXES):
             folders[path.parent].append(path)
+        elif path.name.lower().endswith(_UNREAD_SUFFIXES):
+            unread.append(path)
+    folders = {folder: files for folder, files in folders.items() if files}
     metas = {
         folder.parent: folders.pop(folder)
         for folder in list(folders)
         if folder != root and folder.name.lower() == "meta" and folder.parent in folders
     }
-    for folder, files in folders.items():
-        exports += _in_folder(folder, files, metas.get(folder, []), options)
+    loose = [
+        e
+        for folder, files in folders.items()
+        for e in _in_folder(folder, files, metas.get(folder, []), options)
+    ]
+    exports += _across_folders(loose, root)
     # An archive inside an archive is a folder by now, and names the one export in it.
     for index, export in enumerate(exports):
         archive = next((up for up in export.path.parents if up.suffix.lower() == ".zip"), None)
         if archive and root in archive.parents and sum(archive in e.path.parents for e in exports) == 1:
-            exports[index] = export._replace(path=archive)
-    return sorted(exports)
+            exports[index] = replace(export, path=archive)
+    return sorted(exports, key=lambda export: export.path.parts), unread
 
 
 def _in_folder(folder: Path, files: list[Path], meta: list[Path], options: ReadOptions) -> list[_Export]:
@@ -115,42 +161,99 @@ def _in_folder(folder: Path, files: list[Path], meta: list[Path], options: ReadO
     times = [path for path in meta if path.stem.lower() == "time"]
     if times or any(path.stem.lower() == "device" for path in meta):
         return [_Export(folder, (*files, *times))]
+    kept = [path for path in files if squash(path.stem) in ("metadata", "annotation")]
+    worn = [path for path in files if device_of(path.name) and _format(path, options) == "sensorlogger"]
+    companions = [
+        p for p in files if COMPANIONS.fullmatch(squash(p.stem)) and not _names_a_sensor(p, options)
+    ]
+    sensors = [path for path in files if path not in {*kept, *worn, *companions}]
     named: dict[str, dict[tuple[str, int], Path]] = defaultdict(dict)
     others = []
-    for path in files:
+    for path in sensors:
         sensor, rest = split_file_name(path.name)
         if not sensor or named[rest].setdefault(sensor, path) != path:
             others.append(path)
-    sensors = [path for path in files if not _COMPANIONS.fullmatch(squash(path.stem))]
-    if len(named) + len(set(others) & set(sensors)) > 1 and _renamed(sensors, options):
-        return [_Export(folder, tuple(sensors))]
+    if len(named) + len(others) > 1 and _renamed(sensors, options):
+        return [_Export(folder, (*sensors, *worn, *kept))]
     exports = []
-    if "" in named:
-        own = list(named.pop("").values())
-        named = {rest: group for rest, group in named.items() if not _COMPANIONS.fullmatch(rest)}
-        kept = [path for path in others if squash(path.stem) in ("metadata", "annotation")]
-        others = [path for path in others if path in sensors and (not kept or _triples(path, options))]
-        single = len(own) == 1 and not kept
-        exports.append(_Export(own[0] if single else folder, (*own, *kept)))
+    if "" in named or worn:
+        own = [*named.pop("", {}).values(), *worn]
+        others = [path for path in others if not kept or _layouts(path, options)]
+        exports.append(_Export(own[0] if len(own) == 1 and not kept else folder, (*own, *kept)))
+    else:
+        others += [*dict.fromkeys([*kept, *companions])]
     exports += [_Export(next(iter(group.values())), tuple(group.values())) for group in named.values()]
     return exports + [_Export(path, (path,)) for path in others]
 
 
-def _triples(path: Path, options: ReadOptions) -> list[Triple]:
+def _across_folders(exports: list[_Export], root: Path) -> list[_Export]:
+    """Files are one export too if their paths differ only in the sensor: `acc/p1.csv` and `gyro/p1.csv`."""
+    groups: dict[object, dict[object, _Export]] = defaultdict(dict)
+    for export in exports:
+        parts = [split_file_name(part) for part in export.files[0].relative_to(root).parts]
+        sensor = next((own for own, _ in reversed(parts) if own), None)
+        in_folder = any(own for own, _ in parts[:-1]) and export.files == (export.path,)
+        key = tuple(rest for _, rest in parts)
+        groups[key if in_folder and sensor not in groups[key] else export][sensor] = export
+    return [
+        replace(next(iter(group.values())), files=tuple(file for own in group.values() for file in own.files))
+        for group in groups.values()
+        if group
+    ]
+
+
+def _layouts(path: Path, options: ReadOptions) -> list[Layout]:
     try:
         with reading(path.name):
-            return [t for grid in open_grids(path, options) for t in find_layout(grid, options).triples]
+            return [find_layout(grid, options) for grid in open_grids(path, options, most_rows=1)]
     except InputError:
         return []
 
 
+def _names_a_sensor(path: Path, options: ReadOptions) -> bool:
+    """A user's own `activity.csv` may be a recording."""
+    plain = replace(options, columns=None)
+    return any(triple.stem and triple.rank < LOOSE for own in _layouts(path, plain) for triple in own.triples)
+
+
+def _format(path: Path, options: ReadOptions) -> str:
+    """Of a file that may hold no motion."""
+    try:
+        with reading(path.name):
+            (grid, *_) = open_grids(path, options, most_rows=1)
+    except InputError:
+        return ""
+    return "sensorlogger" if any("secondselapsed" in map(squash, row) for row in grid.head[:10]) else "table"
+
+
+def _holds_no_motion(path: Path, options: ReadOptions) -> bool:
+    """Such as a file of settings. Any other fault is for the reading to report."""
+    try:
+        with reading(path.name):
+            grids = open_grids(path, options, most_rows=1)
+    except InputError:
+        return False
+    for grid in grids:
+        try:
+            return not (grid.format or find_layout(grid, options))
+        except NoMotionError as error:
+            if error.remedies:
+                return False
+        except InputError:
+            return False
+    return True
+
+
 def _renamed(files: list[Path], options: ReadOptions) -> bool:
     """Whether these are one export under other names: a gyroscope, and another sensor in each other file."""
-    found = [_triples(path, options) for path in files] if len(files) <= 6 else []
-    if any(len(triples) != 1 for triples in found):
-        return False
-    # In another language, only the values will tell the accelerations apart.
-    sensors = {(t.kind, t.stem if (t.kind, t.rank) == ("acc", LOOSE) else "") for (t,) in found}
+    sensors = set()
+    for path in files if len(files) <= 6 else ():
+        triples = [triple for layout in _layouts(path, options) for triple in layout.triples]
+        if len(triples) != 1:
+            return False
+        # In another language, only the values will tell the accelerations apart.
+        is_loose = (triples[0].kind, triples[0].rank) == ("acc", LOOSE)
+        sensors.add((triples[0].kind, triples[0].stem if is_loose else ""))
     return len(sensors) == len(files) and ("gyro", "") in sensors
 
 
@@ -162,18 +265,25 @@ def _read_archive(
     recordings: list[Recording] = []
     failures = []
     with unpacked(files[0]) as root:
-        exports = _exports(root, (), options)
+        exports, unread = _exports(root, (), options)
         for export in exports:
             inner = name if len(exports) == 1 else (name / export.path.relative_to(root)).as_posix()
             try:
                 recordings += read_export(inner, export.files, identity, options)
             except InputError as error:
                 failures.append(error)
+        failures += [InputError(_why_unread(f"{name}/{f.relative_to(root).as_posix()}")) for f in unread]
     if not recordings:
         raise failures[0] if failures else InputError(f"{name}: it holds no tables. Export again, as CSV.")
     recordings[0].warnings += [f"Left out {error}" for error in failures]
     return recordings
 
 
-def _missing(name: str) -> list[Recording]:
-    raise InputError(f"{name}: the manifest lists it, but there is no such recording. Check its path.")
+def _why_unread(name: str) -> str:
+    if name.lower().removesuffix(".gz").endswith(JSON_SUFFIXES):
+        return f"{name}: it holds no motion samples."
+    return f"{name}: its format is not read. If it is a recording, export it as CSV or Parquet."
+
+
+def _refuse(message: str) -> list[Recording]:
+    raise InputError(message)

@@ -1,72 +1,35 @@
 """Finds a table's header, and which columns hold which sensor, clock and label."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import replace
+
+import numpy as np
 
 from harcube.errors import InputError, unknown_name
+from harcube.readers.decoding.dates import is_date
 from harcube.readers.decoding.grid import Grid
+from harcube.readers.decoding.load import Kind, load_head
 from harcube.readers.decoding.numbers import is_number
 from harcube.readers.decoding.text import TextGrid
 from harcube.readers.exports.names import (
-    LOOSE,
     Name,
     parse_name,
-    parse_pairs,
-    sensor_in,
     sensor_of,
     split_file_name,
     squash,
-    unit_of,
+    statistic_in,
 )
+from harcube.readers.exports.preamble import Preamble, empatica_preamble, read_preamble, stated_rate_hz
+from harcube.readers.exports.roles import ROLES, find_roles, may_tell_streams_apart, tells_streams_apart
+from harcube.readers.exports.table import KINDS, NO_SENSOR, Layout, NoMotionError
 from harcube.readers.exports.time_columns import best_clock, find_clocks
-from harcube.readers.options import ReadOptions
+from harcube.readers.exports.triples import find_triples
+from harcube.readers.exports.units import unit_of
+from harcube.readers.exports.unnamed import guess_columns
+from harcube.readers.options import ReadOptions, parse_pairs
 
-KINDS = ("acc", "linacc", "gravity", "gyro", "mag")
-ROLES = {
-    "subject": "(subject|participant|user|person|volunteer)(id|no|nr|number|name)?",
-    "position": "(phone|body|sensor|device)?(position|placement)|bodylocation",
-    "device": "device|phone",
-    "recording": "(recording|trial|session|experiment|take)(id|no|nr|number|name)?",
-    "label": "(activity)?labels?|activity(name|type)?|class|act|gt|groundtruth|activityid|annotation(text)?",
-    "sensor": "sensor(type|name)?|type",
-}
 _TARGETS = ("time", *ROLES, *(f"{kind}_{part}" for kind in KINDS for part in ("x", "y", "z", "time")))
-_EXAMPLE = "time=1,acc_x=2,acc_y=3,acc_z=4"
 _BARE_AXES = (("", "x"), ("", "y"), ("", "z"))
-NO_SENSOR = "unnamed"
-
-
-class NoMotionError(InputError):
-    """The table is about something else, or empty."""
-
-
-@dataclass
-class Triple:
-    """The three columns of a sensor."""
-
-    kind: str
-    rank: int
-    stem: str
-    columns: tuple[int, ...]
-    unit: str
-    """As written in the header."""
-    clock: int | None = None
-    clock_unit: str | None = None
-
-
-@dataclass
-class Layout:
-    grid: Grid
-    format: str
-    skip: int
-    header: list[str]
-    triples: list[Triple]
-    roles: dict[str, int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def shown(self, column: int) -> str:
-        return repr(self.header[column].strip()) if self.header[column].strip() else f"column {column + 1}"
 
 
 def parse_columns(text: str | None) -> dict[str, str]:
@@ -78,19 +41,27 @@ def parse_columns(text: str | None) -> dict[str, str]:
     return pairs
 
 
-def find_layout(grid: Grid, options: ReadOptions) -> Layout:
+def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> Layout:
+    """`paired` says that the grid is one of several, each named for its sensor."""
     if not grid.head:
         raise NoMotionError("the file is empty. Export the recording again.")
-    asked = parse_columns(options.columns)
-    first = next((index for index, row in enumerate(grid.head) if _is_data(row)), len(grid.head))
+    asked = _for_own_sensor(parse_columns(options.columns), grid.name if paired else "")
+    empatica = empatica_preamble(grid.head)
+    first = 2 if empatica else _first_data(grid.head)
     # The header is the last row that fits before the data; a title may hold numbers too.
     texts = [index for index, row in enumerate(grid.head[:100]) if len(row) >= 3 and not _is_data(row)]
     texts = [index for index in texts if not _is_units(grid.head[index])]
     failure: InputError | None = None
     for index in [*reversed([i for i in texts if i < first]), *[i for i in texts if i > first], None]:
         header, skip = _header(grid, index) if index is not None else ([], first)
+        lines = [*grid.titles, *(";".join(row) for row in grid.head[: first if index is None else index])]
+        preamble = empatica or read_preamble(lines, options.date_order)
+        if index is None and not failure and not _names_a_sensor(asked) and first < len(grid.head):
+            header = _implied_header(grid, first, preamble, options)
+        if not preamble.rate_hz:
+            preamble = replace(preamble, rate_hz=stated_rate_hz([grid.name.replace("_", " ")]))
         try:
-            layout = _recognise(grid, header, skip, asked, options.format)
+            layout = _recognise(grid, header, skip, asked, preamble, options)
         except InputError as error:
             failure = failure or error
             continue
@@ -100,7 +71,51 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
         raise failure
     above = [row for row in grid.head[:first] if len(row) >= 3]
     seen = f"among {', '.join(above[-1])[:120]!r}" if above else "as the table has no header"
-    raise NoMotionError(f"no sensor's x, y and z columns were recognised, {seen}. Pass --columns {_EXAMPLE}.")
+    remedies = guess_columns(grid, first, options).remedies()
+    hopeless = "" if remedies else " No three columns hold measurements, so --columns cannot name them."
+    raise NoMotionError(f"no sensor's x, y and z columns were recognised, {seen}.{hopeless}", *remedies)
+
+
+def _names_a_sensor(asked: dict[str, str]) -> bool:
+    return any(target.endswith(("_x", "_y", "_z")) for target in asked)
+
+
+def _for_own_sensor(asked: dict[str, str], name: str) -> dict[str, str]:
+    """Files for each sensor are laid out alike, so one sensor's columns in `--columns` serve for them all."""
+    named_for = split_file_name(name)[0]
+    kinds = {target.partition("_")[0] for target in asked} & set(KINDS)
+    if not named_for or not kinds or (named_for[0] == "acc" and "linacc" in kinds):
+        return asked
+    source = named_for[0] if named_for[0] in kinds else min(kinds)
+    return {
+        target.replace(f"{source}_", f"{named_for[0]}_", 1): column
+        for target, column in asked.items()
+        if target.partition("_")[0] not in kinds - {source}
+    }
+
+
+def _first_data(rows: list[list[str]]) -> int:
+    return next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
+
+
+def _implied_header(grid: Grid, skip: int, preamble: Preamble, options: ReadOptions) -> list[str]:
+    """For a table without one: a device's known columns, or `time, x, y, z` if nothing else can be meant."""
+    width = grid.body_width(skip)
+    if preamble.device == "geneactiv" and width > 7:
+        raise InputError("its rows are GENEActiv's means over epochs, not samples. Export the raw data.")
+    if preamble.device == "geneactiv":
+        return ["time", "acc_x (g)", "acc_y (g)", "acc_z (g)", "lux", "button", "temperature"][:width]
+    if preamble.device == "empatica":
+        return [f"acc_{axis}" for axis in "xyz"]
+    filled = sum(bool(grid.sample(skip, column)) for column in range(width))
+    is_headed = skip and sum(bool(cell.strip()) for cell in grid.head[skip - 1]) == filled
+    if is_headed or filled not in (3, 4):
+        return []
+    guess = guess_columns(grid, skip, options)
+    if (filled, guess.clock, guess.triples) not in ((3, None, [(0, 1, 2)]), (4, 0, [(1, 2, 3)])):
+        return []
+    grid.notes.append("The table has no header, so its last three columns are taken for x, y and z.")
+    return ["time", "x", "y", "z"][-filled:]
 
 
 def _is_data(row: list[str]) -> bool:
@@ -137,15 +152,23 @@ def _with_groups(header: list[str], above: list[str]) -> list[str]:
 
 
 def _recognise(
-    grid: Grid, header: list[str], skip: int, asked: dict[str, str], format: str | None
+    grid: Grid, header: list[str], skip: int, asked: dict[str, str], preamble: Preamble, options: ReadOptions
 ) -> Layout | None:
     has_rows = skip < len(grid.head)
     named = len(header)
     header = header + [""] * (grid.body_width(skip) - named if has_rows else 0)
-    names = [parse_name(cell) for cell in header]
+    statistics = {column: found for column, cell in enumerate(header) if (found := statistic_in(cell))}
+    names = [Name("", "", "") if c in statistics else parse_name(cell) for c, cell in enumerate(header)]
     chosen = {target: _find(header, name) for target, name in asked.items()}
-    layout = Layout(grid, format or _format(grid, header, names), skip, header, [])
-    layout.triples = _triples(layout, names, chosen)
+    given = (options.format or "").partition("-")[0]
+    format = given or grid.format or preamble.device or _format(grid, header, names)
+    layout = Layout(grid, format, skip, header, [], preamble=preamble)
+    layout.triples = find_triples(layout, names, chosen)
+    if len(statistics) >= 3 and not layout.triples:
+        raise InputError(
+            f"its rows are statistics of windows, such as {layout.shown(min(statistics))}, not samples. "
+            "Pass the recording that they were computed from."
+        )
     if not layout.triples:
         return None
     if not has_rows:
@@ -153,25 +176,68 @@ def _recognise(
     if named:
         _check_width(layout, named)
     used = {column for triple in layout.triples for column in triple.columns} | set(chosen.values())
+    if taken := sorted(statistics.keys() & used):
+        layout.warnings.append(f"{layout.shown(taken[0])} is named like a statistic, but is read as samples.")
+    _attach_clocks(layout, names, chosen)
+    used |= {layout.dates, *layout.other_clocks, *(triple.clock for triple in layout.triples)}
+    _attach_roles(layout, [column for column in range(len(header)) if column not in used], chosen, options)
+    return layout
+
+
+def _attach_roles(
+    layout: Layout, free: list[int], chosen: dict[str, int | None], options: ReadOptions
+) -> None:
     # Without what stands in brackets, as in SensorLog's `label(N)`.
-    free = {c: squash(re.split(r"[(\[]", cell)[0]) for c, cell in enumerate(header) if c not in used}
-    for role, pattern in ROLES.items():
-        found = [column for column, name in free.items() if re.fullmatch(pattern, name)]
-        if layout.format == "sensorlog":  # its other columns are the phone's id and its own guess
-            found = [column for column in found if free[column] == role]
-        if role == "sensor":
-            found = [c for c in found if free[c] != "type" or any(map(sensor_in, grid.sample(skip, c)))]
-        found.sort(key=lambda column: (free[column].endswith("id"), not free[column].startswith(role)))
+    names = {column: squash(re.split(r"[(\[]", layout.header[column])[0]) for column in free}
+    samples = {column: layout.grid.sample(layout.skip, column) for column in free}
+    for role, found in find_roles(names, samples, layout.format).items():
         if (column := chosen.get(role, found[0] if found else None)) is not None:
             layout.roles[role] = column
             if len(found) > 1 and role not in chosen:
                 layout.warnings.append(
                     f"Took {layout.shown(column)} as the {role}; see --columns {role}=NAME."
                 )
-    _attach_clocks(layout, names, chosen)
     if not any(triple.kind == NO_SENSOR or not triple.stem for triple in layout.triples):
         layout.roles.pop("sensor", None)
-    return layout
+    unused = [column for column in free if column not in layout.roles.values() and samples[column]]
+    if layout.format != "table":
+        return
+    if "recording" not in chosen and (mixed := _mixing_column(layout, unused, names, options)) is not None:
+        layout.roles["stream"] = mixed
+        unused.remove(mixed)
+        layout.warnings.append(
+            f"The rows of several recordings are mixed, and were told apart by {layout.shown(mixed)}. "
+            f"If it names people, pass --columns subject={mixed + 1}."
+        )
+    if unused:
+        more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
+        layout.notes.append(f"Not used: {', '.join(map(layout.shown, unused[:8]))}{more}.")
+
+
+def _mixing_column(
+    layout: Layout, unused: list[int], names: dict[int, str], options: ReadOptions
+) -> int | None:
+    grid = layout.grid
+    candidates = [column for column in unused if may_tell_streams_apart(grid.sample(layout.skip, column))]
+    if not candidates:
+        return None
+    triple = layout.triples[0]
+    known = [column for role, column in layout.roles.items() if role != "label"]
+    kinds: dict[int, Kind] = dict.fromkeys([*candidates, *known], "text")
+    kinds |= dict.fromkeys(triple.columns, "number")
+    if triple.clock is not None:
+        kinds[triple.clock] = "time"
+    if (head := load_head(grid, layout.skip, kinds, options)) is None or len(kinds) < len(candidates) + 3:
+        return None
+    rows = np.ones(len(head.values[candidates[0]]), bool)
+    for column in known:  # what these tell apart needs no other column
+        rows &= head.values[column] == head.values[column][:1]
+    values = np.stack([head.values[column][rows] for column in triple.columns], axis=1)
+    times = None if triple.clock is None else head.values[triple.clock][rows]
+    for column in candidates:
+        if tells_streams_apart(names[column], head.texts[column], head.values[column][rows], times, values):
+            return column
+    return None
 
 
 def _check_width(layout: Layout, named: int) -> None:
@@ -229,89 +295,15 @@ def _format(grid: Grid, header: list[str], names: list[Name]) -> str:
     return "table"
 
 
-def _triples(layout: Layout, names: list[Name], chosen: dict[str, int | None]) -> list[Triple]:
-    axes: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for column, name in enumerate(names):
-        if name.axis and column not in chosen.values():
-            # Columns named only X, Y, Z are told apart by their units.
-            axes[name.stem, "" if name.stem else name.unit][name.axis].append(column)
-    meanings = {
-        key: _meaning(layout, key[0], names[min(min(found.values()))].unit) for key, found in axes.items()
-    }
-    triples = []
-    asked = [kind for kind in KINDS if any(f"{kind}_{axis}" in chosen for axis in "xyz")]
-    for kind in asked:
-        own = next((axes[key] for key, meaning in meanings.items() if meaning and meaning[0] == kind), {})
-        picked = [chosen.get(f"{kind}_{axis}", own.get(axis, [None])[0]) for axis in "xyz"]
-        if any(chosen.get(f"{kind}_{axis}", 0) is None for axis in "xyz"):
-            continue
-        columns = tuple(column for column in picked if column is not None)
-        if len(set(columns)) < 3:
-            raise InputError(
-                f"--columns must name three different columns as {kind}_x, {kind}_y and {kind}_z."
-            )
-        triples.append(Triple(kind, 1, kind, columns, _unit(layout, kind, columns, names)))
-    lacking = []
-    for key, found in axes.items():
-        meaning = meanings[key]
-        if not meaning or meaning[0] in asked or (asked and meaning[0] == NO_SENSOR):
-            continue
-        if len(found) == 3:
-            if any(len(columns) > 1 for columns in found.values()):
-                raise InputError(
-                    f"{layout.shown(found['x'][0])} occurs twice. Choose by number: --columns {_EXAMPLE}."
-                )
-            columns = tuple(found[axis][0] for axis in "xyz")
-            triples.append(Triple(*meaning, key[0], columns, _unit(layout, meaning[0], columns, names)))
-        elif (len(found) == 2 or len(key[0]) > 2) and meaning[0] != NO_SENSOR and meaning[1] < LOOSE:
-            lacking.append((meaning[0], min(set("xyz") - set(found))))
-    for kind, axis in lacking:
-        message = f"{kind} has no {axis} column. Name it with --columns {kind}_{axis}=NAME."
-        if kind == "acc" and not any(triple.kind == "acc" for triple in triples):
-            raise InputError(message)
-        layout.warnings.append(message)
-    unknown = [found["x"][0] for key, found in axes.items() if len(found) == 3 and not meanings[key]]
-    if unknown and not {triple.kind for triple in triples} & {"acc", "linacc", NO_SENSOR}:
-        layout.warnings.append(f"If {layout.shown(unknown[0])} is acceleration, name it with --columns.")
-    return triples
-
-
-def _unit(layout: Layout, kind: str, columns: tuple[int, ...], names: list[Name]) -> str:
-    written = [names[column].unit for column in columns if names[column].unit]
-    if kind != NO_SENSOR and len({unit_of(kind, unit) for unit in written}) > 1:
-        raise InputError(
-            f"the axes of {kind} have different units ({', '.join(written)}). Convert them to one."
-        )
-    return written[0] if written else ""
-
-
-def _meaning(layout: Layout, stem: str, unit: str) -> tuple[str, int] | None:
-    """By the columns' name; else by the file's name; else by the unit."""
-    telling = (len(unit) > 1 and "/" in unit) or unit.endswith("t") or unit == "g"
-    by_unit = next((kind for kind in ("acc", "gyro", "mag") if telling and unit_of(kind, unit)), None)
-    meaning = sensor_of(stem, loosely=True)
-    if stem in ("", "value", "values"):
-        meaning = split_file_name(layout.grid.name)[0]
-        if not meaning or (by_unit and not unit_of(meaning[0], unit)):
-            return by_unit or NO_SENSOR, 1
-    elif stem == "g" and by_unit == "acc":
-        return "gravity", 1
-    elif stem == "rotation" and (layout.format == "sensorlog" or by_unit == "gyro"):
-        return "gyro", 2
-    elif not meaning:
-        return (by_unit, LOOSE) if by_unit and unit != "rad" else None
-    named_for, rest = split_file_name(layout.grid.name)
-    if meaning == ("acc", 1) and named_for in (("linacc", 1), ("gravity", 1)) and not rest and stem:
-        return named_for  # such as `Acceleration x` in Gravity.csv
-    has_g_force = any(parse_name(cell).stem == "gf" for cell in layout.header) if stem == "a" else False
-    if meaning == ("acc", 1) and (layout.format == "sensorlogger" or has_g_force):
-        return "linacc", 1
-    return meaning
-
-
 def _attach_clocks(layout: Layout, names: list[Name], chosen: dict[str, int | None]) -> None:
     samples = [layout.grid.sample(layout.skip, column) for column in range(len(names))]
     clocks = find_clocks(names, samples)
+    dates = [column for column, cells in enumerate(samples) if cells and is_date(cells[0])]
+    dates = [c for c in dates if not is_number(samples[c][0]) or names[c].stem in ("date", "day")]
+    if dates and clocks.keys() - set(dates):
+        layout.dates = dates[0]
+        clocks = {column: clock for column, clock in clocks.items() if column not in dates}
+    layout.other_clocks = list(clocks)
     # Tables side by side each have their own time column, named alike but for a number.
     alike = len({squash(layout.header[column]).rstrip("0123456789") for column in clocks}) == 1
     for triple in layout.triples:

@@ -1,59 +1,11 @@
-"""What column names, file names, units and activity names mean."""
+"""What the names of columns and files mean."""
 
-import math
 import re
-import unicodedata
-from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
-from harcube.errors import InputError, unknown_name
-from harcube.signals.recording import GRAVITY
+from harcube.readers.exports.units import fold, unit_of
 
-_ACCELERATION = {"m/s^2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000, "cm/s^2": 0.01, "ft/s^2": 0.3048}
-UNITS = {
-    "acc": _ACCELERATION,
-    "linacc": _ACCELERATION,
-    "gravity": _ACCELERATION,
-    "gyro": {"rad/s": 1.0, "deg/s": math.pi / 180, "mdeg/s": math.pi / 180_000, "rpm": math.pi / 30},
-    "mag": {"uT": 1.0, "nT": 1e-3, "mT": 1e3, "T": 1e6, "gauss": 100.0, "mgauss": 0.1},
-    "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0},
-}
-"""Factors to SI units (to microtesla for `mag`)."""
-_PER_SECOND = r"(/|_|_?per_?|p)?s(ec(ond)?)?(-1)?"
-_ACCELERATION_SPELLINGS = {
-    "m/s^2": r"m/s(ec)?(\W*2|/s|\W|.2)|m(_|p|_per_|\W)?s(-?2|s)",
-    "g": r"g'?s?|g-?force",
-    "mg": "mg|milli-?g",
-    "cm/s^2": "cm/s2|gal",
-    "ft/s^2": "ft/s2",
-}
-_SPELLINGS = {
-    **dict.fromkeys(("acc", "linacc", "gravity"), _ACCELERATION_SPELLINGS),
-    "gyro": {
-        "rad/s": f"rad(ians?)?({_PER_SECOND})?",
-        "deg/s": f"(deg(rees?)?|°)({_PER_SECOND})?|[do?\ufffd]{_PER_SECOND}",
-        "mdeg/s": f"md(eg)?{_PER_SECOND}",
-        "rpm": "rpm",
-    },
-    "mag": {
-        "uT": r"(u|micro|[^a-z]{1,2})t(esla)?",
-        "nT": "nt",
-        "mT": "mt",
-        "T": "t|tesla",
-        "gauss": "g|gs|gauss",
-        "mgauss": "mg|mgauss",
-    },
-    "time": {
-        "s": "s|secs?|seconds?",
-        "ms": "ms|msecs?|millis?|milliseconds?",
-        "us": "[uμ]s|usecs?|micros?|microseconds?",
-        "ns": "ns|nsecs?|nanos?|nanoseconds?",
-        "min": "mins?|minutes?",
-        "h": "h|hours?",
-        "days": "days?",
-    },
-}
-_LATIN = str.maketrans(dict(zip("мсрад米秒", "msradms", strict=True)))
 _ACC = "ac+(e?l+(erations?|erometer|ero)?)?"
 _RAW = "(raw|uncal(ibrated)?)"
 # Kind, rank (the lowest wins), and the name without its axis, unit and punctuation.
@@ -81,18 +33,10 @@ _LOOSELY = (
 )
 LOOSE = 3
 """The rank of a name that merely contains a sensor's."""
-_GOING = "(walk(ing)?|going|climb(ing)?)?"
-_ACTIVITIES = {
-    "walking": "walk(ing)?|wlk|wal",
-    "upstairs": f"{_GOING}(up(stairs?)?|stairs?up)|ups|ascendingstairs|stairs?ascent",
-    "downstairs": f"{_GOING}(down(stairs?)?|stairs?down)|dws|descendingstairs|stairs?descent",
-    "running": "run(ning)?|jog(ging)?",
-    "biking": "bike|biking|(bi)?cycl(e|ing)",
-    "sitting": "sit(ting)?|seated",
-    "standing": "stand(ing)?|std",
-    "lying": "(lie|lying|lay|laying)(down)?",
-    "": "unlabell?ed|unknown|nolabel|null|none|nan",
-}
+_STATISTIC = re.compile(
+    r"(?<![^\W_])(mean|avg|average|median|std|stdev|stddev|sd|var|variance|min|max|rms|mad|iqr|range|energy|"
+    r"entropy|skew|skewness|kurt|kurtosis)(?![^\W_])"
+)
 
 
 class Name(NamedTuple):
@@ -104,11 +48,12 @@ class Name(NamedTuple):
 
 
 def squash(text: str) -> str:
-    return re.sub(r"[\W_]+", "", _fold(text))
+    return re.sub(r"[\W_]+", "", fold(text))
 
 
+@lru_cache(4096)
 def parse_name(cell: str) -> Name:
-    text = re.sub(r"[(\[]([xyz])[)\]]", r" \1 ", _fold(cell))
+    text = re.sub(r"[(\[]([xyz])[)\]]", r" \1 ", fold(cell))
     unit = ""
     if brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]?", text):
         unit = brackets[1].strip()
@@ -134,6 +79,7 @@ def parse_name(cell: str) -> Name:
     return Name(stem, "", unit)
 
 
+@lru_cache(4096)
 def sensor_of(stem: str, *, loosely: bool = False) -> tuple[str, int] | None:
     """The kind of sensor and the rank of this way to name it."""
     for kind, rank, pattern in _SENSORS:
@@ -152,7 +98,8 @@ def sensor_in(cell: str) -> tuple[str, int] | None:
 def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:
     """The sensor that a file is named for, and the rest of its name: `walk_gyro.csv` gives gyro and walk."""
     stem = re.sub(r"(\.[a-z]\w{1,6})?(\.gz)?$", "", name, flags=re.IGNORECASE)
-    words = re.findall(r"[^\W\d_]+|\d+", _fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)))
+    stem = re.sub(r"\d+([.,]\d+)?[ _]?Hz(?![a-z])", " ", stem, flags=re.IGNORECASE)  # sensors differ in it
+    words = re.findall(r"[a-z]+|\d+|[+<>]|[^\x00-\x7f]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)))
     for length in (3, 2, 1):
         for start in range(len(words) - length + 1):
             joined = "".join(words[start : start + length])
@@ -161,55 +108,10 @@ def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:
     return None, "_".join(words)
 
 
-def unit_of(kind: str, text: str) -> str | None:
-    text = re.sub(r"[\s^*]+", "", _fold(text)).replace("мк", "u").replace("тл", "t").translate(_LATIN)
-    return next((unit for unit, pattern in _SPELLINGS[kind].items() if re.fullmatch(pattern, text)), None)
-
-
-def parse_pairs(flag: str, text: str | None, example: str) -> dict[str, str]:
-    pairs = {}
-    for item in re.split(r",(?=\s*[\w.]+\s*=)", text.strip(", ")) if text else ():
-        key, _, value = (part.strip() for part in item.partition("="))
-        if not key or not value or key.lower() in pairs:
-            raise InputError(f"{flag} cannot use {item!r}. Give each name once, as in {flag} {example}.")
-        pairs[key.lower()] = value
-    return pairs
-
-
-def parse_units(text: str | None) -> dict[str, str]:
-    units = {}
-    for kind, written in parse_pairs("--units", text, "acc=g,gyro=deg/s,time=ms").items():
-        if kind not in UNITS:
-            raise unknown_name("quantity in --units", kind, UNITS)
-        if not (unit := unit_of(kind, written)):
-            raise unknown_name(f"unit of {kind} in --units", written, UNITS[kind])
-        units[kind] = unit
-    return units
-
-
-def identifier(text: str) -> str:
-    """A spreadsheet turns 7 into 7.0."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", text).strip())
-
-
-def snake_case(text: str) -> str:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", identifier(text)).lower()
-    return (
-        re.sub(r"^-(?=\d)", "minus_", words)
-        if words[1:].isdigit()
-        else re.sub(r"[\W_]+", "_", words).strip("_")
-    )
-
-
-def activity_name(text: str) -> str:
-    """The shared name of an activity, or its own in snake_case; empty for no label."""
-    squashed = squash(text)
-    known = (name for name, pattern in _ACTIVITIES.items() if re.fullmatch(pattern, squashed))
-    return next(known, snake_case(text))
-
-
-def _fold(text: str) -> str:
-    with suppress(UnicodeError):  # UTF-8 that a spreadsheet opened as cp1252 and saved again
-        text = text.encode("cp1252").decode()
-    text = text.replace("ᵧ", "y")  # Unicode has no subscript y, so Physics Toolbox writes a gamma
-    return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip()
+def statistic_in(cell: str) -> str | None:
+    """The statistic of a sensor's axis that a column holds, such as `mean` in `Acc X-mean`."""
+    text = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Za-z]{2})", " ", cell))
+    if not (found := _STATISTIC.search(text)):
+        return None
+    rest = parse_name(_STATISTIC.sub(" ", text))
+    return found[0] if rest.axis and (not rest.stem or sensor_of(rest.stem, loosely=True)) else None

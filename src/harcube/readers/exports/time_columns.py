@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from harcube.readers.decoding.dates import is_stamp
 from harcube.readers.decoding.numbers import decimal_marks, is_number, to_number
-from harcube.readers.exports.names import ANY_SENSOR, Name, sensor_of, unit_of
+from harcube.readers.exports.names import ANY_SENSOR, Name, sensor_of
+from harcube.readers.exports.units import unit_of
 
 # In order of preference, where clocks are equally fine.
 _CLOCKS = (
     "timestampsincereboot|timesincestart",
-    "t|ts|time|times|(unix|epoch|sensor|event|utc|local)?(time|timestamp|stamp)(utc)?|epoch|unix|datetime",
+    "t|ts|time|times|(unix|epoch|sensor|event|utc|local)?(time|timestamp|stamp)(utc)?|epoch?|unix|datetime",
     "(seconds|time)?elapsed(time|seconds)?|rel(ative)?time|uptime|s(ec(ond)?s?)?|ms|millis(econds)?|nanos(econds)?",
     "loggingtime|yyyymoddhhmisssss|date|zeit|tiempo|temps|tempo|tijd",
 )
@@ -53,6 +54,10 @@ def best_clock(kind: str, stem: str, clocks: dict[int, Clock], samples: list[lis
     ticks = {c: sum(is_number(cell) or is_stamp(cell) for cell in set(samples[c])) for c in usable}
     finest = max(ticks.values(), default=0)
     return min((c for c in usable if ticks[c] >= 0.9 * finest), key=lambda c: clocks[c].rank, default=None)
+
+
+def is_clock_name(name: Name) -> bool:
+    return _named(name) is not None
 
 
 def _named(name: Name) -> Clock | None:

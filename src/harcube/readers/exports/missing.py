@@ -1,0 +1,82 @@
+"""Values that stand for no value: codes such as -999, and rows of zeros."""
+
+import re
+
+import numpy as np
+
+from harcube.readers.exports.channels import Channel
+from harcube.readers.exports.log import Log
+from harcube.signals.clock import BLOCK, blocks
+
+_CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.9+e\+\d+|8{3,}|7{3,}|10{2,}|1e\+\d+|3276[78]|65535|2\.14748e\+09)")
+_SLOWEST = {"gyro": 0.1, "linacc": 0.3}
+"""In SI units. A sensor at rest may round to zeros, but does not jump to them from above this."""
+
+
+def blank_codes(channel: Channel, log: Log) -> None:
+    """Before the unit is known. In mg, -999 is a reading too, so a code must stand apart from the rest."""
+    values = channel.values
+    for _ in range(3):  # a file may use several codes
+        extremes = (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None))
+        codes = [code for code in extremes if _CODE.fullmatch(f"{code:.6g}")]
+        if not (codes := [code for code in codes if _stands_apart(values, code)]):
+            break
+        for code in codes:
+            count = sum(
+                _blank(values[rows], (values[rows] == code).any(axis=1)) for rows in blocks(len(values))
+            )
+            _warn(channel, count, f"{code:.6g}", log)
+    # All three axes alike, again and again, is a code whatever its value.
+    alike = values[:: 1 + len(values) // BLOCK]
+    alike = alike[(alike[:, 0] == alike[:, 1]) & (alike[:, 0] == alike[:, 2]), 0]
+    for code in np.unique(alike[alike != 0]).tolist()[:20]:
+        if _CODE.fullmatch(f"{code:.6g}") or (code == -1 and channel.kind == "acc" and _is_fine(values)):
+            count = sum(
+                _blank(values[rows], (values[rows] == code).all(axis=1)) for rows in blocks(len(values))
+            )
+            _warn(channel, count, f"{code:.6g}", log)
+
+
+def blank_zeros(channel: Channel, log: Log) -> None:
+    """Once the values are in SI units, and it is known whether they hold gravity."""
+    values = channel.values
+    found = [rows.start + np.flatnonzero(values[rows, 0] == 0) for rows in blocks(len(values))]
+    found = [rows[(values[rows, 1] == 0) & (values[rows, 2] == 0)] for rows in found]
+    starts = np.concatenate([rows[np.diff(rows, prepend=-2) > 1] for rows in found])
+    stops = np.concatenate([rows[np.diff(rows, append=-2) != 1] + 1 for rows in found])
+    joined = starts[1:] == stops[:-1]
+    starts = np.delete(starts, np.flatnonzero(joined) + 1)
+    stops = np.delete(stops, np.flatnonzero(joined))
+    if channel.kind in _SLOWEST:
+        before = np.linalg.norm(values[np.where(starts > 0, starts - 1, stops % len(values))], axis=1)
+        after = np.linalg.norm(values[np.where(stops < len(values), stops, starts - 1)], axis=1)
+        abrupt = np.fmin(before, after) > _SLOWEST[channel.kind]
+        starts = starts[abrupt]
+        stops = stops[abrupt]
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        values[start:stop] = np.nan
+    _warn(channel, int((stops - starts).sum()), "0, 0, 0", log)
+
+
+def _stands_apart(values: np.ndarray, code: np.floating) -> bool:
+    """Whether no other reading comes near it. At the end of a sensor's range, many do."""
+    near = 0
+    for rows in blocks(len(values)):
+        shares = values[rows] / code
+        near += int(np.count_nonzero((shares > 0.6) & (shares < 1)))
+    return near <= len(values) // 10_000
+
+
+def _is_fine(values: np.ndarray) -> bool:
+    """Among coarsely rounded values, three alike come by chance."""
+    return bool(np.nanmean(values[:1000] % 1 != 0) > 0.5)
+
+
+def _blank(values: np.ndarray, rows: np.ndarray) -> int:
+    values[rows] = np.nan
+    return int(np.count_nonzero(rows))
+
+
+def _warn(channel: Channel, count: int, code: str, log: Log) -> None:
+    if count:
+        log.warnings.append(f"{channel.kind}: {count} rows left out, as {code} stands for a missing value.")

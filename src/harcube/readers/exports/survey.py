@@ -1,0 +1,130 @@
+"""What the files of a folder settle for each other: units that they leave out, and the spelling of names."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harcube.errors import InputError
+from harcube.readers.decoding.load import Kind, load, reading
+from harcube.readers.exports.contents import open_contents
+from harcube.readers.exports.identity import Identity
+from harcube.readers.exports.names import squash
+from harcube.readers.exports.physics import settle
+from harcube.readers.exports.spelling import (
+    activity_name,
+    identifier,
+    lookalike_warnings,
+    merged_label_warnings,
+    merged_spellings,
+    snake_case,
+)
+from harcube.readers.exports.table import APPS, NO_SENSOR, Layout
+from harcube.readers.exports.wearables import wearable_format
+from harcube.readers.files import is_archive
+from harcube.readers.options import ReadOptions
+
+_SAMPLE_ROWS = 10_000
+_ENOUGH_FILES = 6
+"""That show a unit. They are spread over the folder."""
+_MOST_FILES = 40
+_NAMED = {"subject": identifier, "device": identifier, "position": snake_case, "activity": activity_name}
+
+
+@dataclass
+class _Look:
+    """One export, as its first rows show it."""
+
+    files: tuple[Path, ...]
+    identity: Identity
+    format: str = "table"
+    layout: tuple[object, ...] = ()
+    """Equal for files that one program wrote."""
+    open_units: set[str] = field(default_factory=set)
+    names: set[tuple[str, str]] = field(default_factory=set)
+
+
+def survey(exports: Sequence[tuple[tuple[Path, ...], Identity]], options: ReadOptions, *, deep: bool) -> str:
+    """Complete each export's identity, and return the first one's format. Faults are left for the reading.
+
+    Without `deep`, only the format is found.
+    """
+    looks = [_look(files, identity, options, deep and len(exports) > 1) for files, identity in exports]
+    alike = defaultdict(list)
+    for look in looks if deep else ():
+        if look.open_units:
+            alike[look.layout].append(look)
+    for group in alike.values():
+        units = _shown_units(group, options)
+        for look in group:
+            look.identity.units = units
+    _spell_alike(looks)
+    return looks[0].format
+
+
+def _look(files: tuple[Path, ...], identity: Identity, options: ReadOptions, with_names: bool) -> _Look:
+    look = _Look(files, identity, wearable_format(files[0]) or options.format or "table")
+    look.names = {(role, name) for role, name in identity.fields.items() if role in _NAMED}
+    look.names |= {("activity", interval.activity) for interval in identity.intervals or ()}
+    if is_archive(files[0]) or wearable_format(files[0]):
+        return look
+    with suppress(InputError), reading(files[0].name):
+        for contents in open_contents(files[0].name, files, options, most_rows=1):
+            look.format = contents.format
+            for layout in contents.layouts:
+                look.layout += (tuple(map(squash, layout.header)), *(t.kind for t in layout.triples))
+                if contents.format not in APPS or contents.format == "phyphox":
+                    kinds = ["acc" if t.kind == NO_SENSOR else t.kind for t in layout.triples if not t.unit]
+                    look.open_units |= set(kinds) & {"acc", "gyro"}
+                if with_names:
+                    look.names |= _names_in(layout, identity, options)
+    return look
+
+
+def _names_in(layout: Layout, identity: Identity, options: ReadOptions) -> set[tuple[str, str]]:
+    columns = {role.replace("label", "activity"): column for role, column in layout.roles.items()}
+    columns = {role: c for role, c in columns.items() if role in _NAMED and role not in identity.fields}
+    first = {(role, cell) for role, c in columns.items() for cell in layout.grid.sample(layout.skip, c)}
+    # Words get one name wherever they stand, so a column of them need not be read through.
+    if not any(role == "activity" and any(map(str.isdigit, cell)) for role, cell in first):
+        columns.pop("activity", None)
+    if not columns:
+        return first
+    layout.grid.most_rows = None
+    kinds: dict[int, Kind] = dict.fromkeys(columns.values(), "text")
+    texts = load(layout.grid, layout.skip, kinds, options).texts
+    return {pair for pair in first if pair[0] not in columns} | {
+        (role, text) for role, column in columns.items() for text in texts[column] if text
+    }
+
+
+def _shown_units(group: list[_Look], options: ReadOptions) -> dict[str, str]:
+    """Those on which all the files that show one agree."""
+    stride = max(1, len(group) // _ENOUGH_FILES)
+    spread = [look for first in range(stride) for look in group[first::stride]]
+    shown: dict[str, list[str]] = {kind: [] for kind in sorted(group[0].open_units)}
+    for look in spread[:_MOST_FILES]:
+        with suppress(InputError), reading(look.files[0].name):
+            for contents in open_contents(look.files[0].name, look.files, options, _SAMPLE_ROWS):
+                settle(contents.load(options), contents.format, None, {}, options, contents.log)
+                for kind, units in shown.items():
+                    units += contents.log.shown_units.get(kind, ())
+        if all(len(units) >= _ENOUGH_FILES for units in shown.values()):
+            break
+    return {kind: units[0] for kind, units in shown.items() if len(set(units)) == 1}
+
+
+def _spell_alike(looks: list[_Look]) -> None:
+    written = {role: {name for look in looks for own, name in look.names if own == role} for role in _NAMED}
+    spellings = {role: merged_spellings(map(spell, written[role])) for role, spell in _NAMED.items()}
+    warnings = lookalike_warnings(map(identifier, written["subject"])) + merged_label_warnings(
+        written["activity"]
+    )
+    for look in looks:
+        for role, text in sorted(look.names):
+            if (name := _NAMED[role](text)) in spellings[role]:
+                look.identity.spellings[role, name] = spellings[role][name]
+        look.identity.warnings = [
+            warning for warning in warnings if any(repr(text) in warning for _, text in look.names)
+        ]

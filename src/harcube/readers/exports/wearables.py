@@ -1,0 +1,96 @@
+"""Research wearables' own files, through actfast: Axivity's .cwa, ActiGraph's .gt3x and GENEActiv's .bin."""
+
+import re
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harcube.errors import InputError
+from harcube.readers.decoding.dates import Calendar
+from harcube.readers.exports.apps import Extras
+from harcube.readers.exports.channels import Channel
+from harcube.readers.exports.log import Log
+from harcube.readers.options import ReadOptions
+from harcube.signals.clock import blocks, median_step
+from harcube.signals.zones import zone_name
+
+_SENSORS = {"acceleration": ("acc", "g"), "gyroscope": ("gyro", "deg/s")}
+_KNOT_ROWS = 2400
+"""A whole number of Axivity's sectors and of GENEActiv's pages."""
+
+
+def wearable_format(path: Path) -> str | None:
+    suffix = path.suffix.lower()
+    if suffix != ".bin":
+        return {".cwa": "axivity", ".gt3x": "actigraph"}.get(suffix)
+    try:
+        with path.open("rb") as file:
+            return "geneactiv" if file.read(15) == b"Device Identity" else None
+    except OSError:
+        return None
+
+
+def read_wearable(path: Path, extras: Extras, options: ReadOptions, log: Log) -> list[Channel]:
+    """Their clocks are set to local time once, and run on through any change of it."""
+    if options.columns:
+        raise InputError("a wearable's own file has no columns to name. Leave out --columns.")
+    found = _load(path)
+    log.warnings += [f"The file is damaged in part: {text}" for text in found["warnings"][:3]]
+    table = next((own for own in found["timeseries"].values() if len(own.get("acceleration", ()))), None)
+    if table is None:
+        raise InputError("actfast finds no raw samples in it. Export it as CSV with the maker's software.")
+    times_s = _seconds(table["datetime"])
+    _even_out(times_s)
+    offset = _offset(found["metadata"])
+    extras.calendar = Calendar(False, offset)
+    return [
+        Channel(kind, 0, kind, unit, f"the device's {key}", times_s, table[key].reshape(-1, 3))
+        for key, (kind, unit) in _SENSORS.items()
+        if len(table.get(key, ()))
+    ]
+
+
+def _load(path: Path) -> Any:
+    try:
+        import actfast
+    except ImportError as error:
+        raise InputError(f"reading a {path.suffix} file needs actfast. Run `pip install actfast`.") from error
+    try:
+        return actfast.read(str(path), lenient=True)
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # A panic in Rust is no `Exception`.
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"it cannot be read ({cause}). Download it from the device again.") from error
+
+
+def _seconds(nanos: np.ndarray) -> np.ndarray:
+    """In the same memory."""
+    seconds = nanos.view(np.float64)
+    for rows in blocks(len(nanos)):
+        seconds[rows] = nanos[rows] / 1e9
+    return seconds
+
+
+def _even_out(times_s: np.ndarray) -> None:
+    """Each block is stamped at the nominal rate, which the sensor misses by up to a few percent."""
+    gap_s = max(0.25, 5 * median_step(times_s))
+    gaps = [
+        rows.start + 1 + np.flatnonzero(np.abs(np.diff(times_s[rows.start : rows.stop + 1])) > gap_s)
+        for rows in blocks(len(times_s))
+    ]
+    for start, stop in pairwise([0, *np.concatenate(gaps).tolist(), len(times_s)]):
+        for first, last in pairwise([*range(start, stop - 1, _KNOT_ROWS), stop - 1]):
+            times_s[first : last + 1] = np.linspace(times_s[first], times_s[last], last - first + 1)
+
+
+def _offset(metadata: dict[str, dict[str, str]]) -> str | None:
+    for facts in metadata.values():
+        for key, value in facts.items():
+            if re.fullmatch("time ?zone", key, re.IGNORECASE) and (
+                found := re.fullmatch(r"(?:GMT ?)?([+-]?)(0?\d|1[0-4])(:[0-5]\d)?(?::00)?", value.strip())
+            ):
+                return zone_name(f"{found[1] or '+'}{found[2]}{found[3] or ''}")
+    return None
