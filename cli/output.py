@@ -43,13 +43,9 @@ def print_table(rows: Sequence[Mapping[str, Any]], *, header: bool = True) -> No
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return (
-            f"{value:.2g}"
-            if 0 < abs(value) < 1e-3
-            else f"{value:,.4f}"
-            if abs(value) < 10
-            else f"{value:,.1f}"
-        )
+        if 0 < abs(value) < 1e-3:
+            return f"{value:.2g}"
+        return f"{value:,.4f}" if abs(value) < 10 else f"{value:,.1f}"
     if isinstance(value, list | tuple):
         return ", ".join(map(_cell, value))
     return "" if value is None else _plain(str(value))

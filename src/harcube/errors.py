@@ -5,7 +5,21 @@ from difflib import get_close_matches
 
 
 class HarcubeError(Exception):
-    """A run could not finish. The command line exits with 1."""
+    """The base of every error that harcube raises on purpose.
+
+    Raised as it is, it means that a run could not finish, and the command line exits with 1. Its message
+    names the cause and what to do about it.
+
+    See Also
+    --------
+    InputError : For a wrong file, name or option.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> issubclass(harcube.InputError, harcube.HarcubeError)
+    True
+    """
 
 
 class StorageError(HarcubeError):
@@ -17,7 +31,19 @@ class DamagedError(StorageError):
 
 
 class InputError(HarcubeError, ValueError):
-    """A file, name or option is wrong. The command line exits with 2."""
+    """A file, name or option is wrong, so trying again will not help.
+
+    It is a `ValueError` too. The command line exits with 2.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> try:
+    ...     harcube.read("absent.csv")
+    ... except harcube.InputError as error:
+    ...     print(error)
+    absent.csv does not exist. Check the path.
+    """
 
 
 class UnavailableError(InputError):

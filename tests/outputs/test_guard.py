@@ -84,15 +84,24 @@ def test_a_timeline_is_told_from_another_matplotlib_figure(format):
         ("calibrate absent --out", "mine.json"),
         ("predict absent absent --out", "mine.csv"),
         ("predict absent absent --plot", "mine.png"),
-        ("export absent --out", "mine.onnx"),
+        ("predict absent absent --report", "mine.html"),
+        ("export model.harcube --out", "mine.onnx"),
     ],
 )
-def test_each_command_refuses_before_it_reads_its_inputs(cli, tmp_path, command, kept):
+def test_each_command_refuses_before_its_work(cli, released, tmp_path, command, kept):
     Path(kept).write_bytes(_USERS_FILES[0])
     before = snapshot(tmp_path)
     assert f"{kept} exists and is not" in cli(*command.split(), kept, code=2).err
     assert "is not a folder" in cli(*command.split(), f"{kept}/{kept}", code=2).err
     assert snapshot(tmp_path) == before
+
+
+def test_commands_replace_the_released_outputs_and_then_their_own(cli, released):
+    recording = Path(__file__).parents[1] / "bundles/format-1/simulated.csv"
+    for _ in range(2):
+        cli("predict", "model.harcube", recording, "--out", "windows.csv", "--report", "walk.html")
+        cli("export", "model.harcube", "--out", "model.onnx")
+    assert "is not a report from" in cli("predict", recording, "--report", "report.html", code=2).err
 
 
 def test_a_file_that_no_flag_names_is_guarded_too(cli, released):
