@@ -1,9 +1,11 @@
 """Time and memory of reading: `python -m benchmarks.reading`.
 
 A new process reads a 100 Hz CSV of dates, accelerometer, gyroscope and label. Its imports count.
+With `--days N`, a recording of that length is read, and ingested twice, within 3 GB.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -33,7 +35,8 @@ def write_table(path: Path, minutes: int, uneven: bool) -> None:
     millis = np.arange(rows) * 1000 // RATE_HZ
     if uneven:
         millis += random.integers(0, 4, rows)
-        millis[100::500], millis[300::500] = millis[99::500], millis[299::500] - 3
+        millis[100::500] = millis[99::500]
+        millis[300::500] = millis[299::500] - 3
         values[200::500] = np.nan
     minute = "".join(
         f"@{stamp / 1000:06.3f},{','.join(f'{value:.5f}' for value in row)},walking\n"
@@ -42,12 +45,44 @@ def write_table(path: Path, minutes: int, uneven: bool) -> None:
     with path.open("w") as file:
         file.write("time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z,label\n")
         for number in range(minutes):
-            prefix = f"2024-05-06T{number // 60:02d}:{number % 60:02d}:"
+            prefix = f"2024-05-{6 + number // 1440:02d}T{number // 60 % 24:02d}:{number % 60:02d}:"
             file.write(minute.replace("@", prefix))
 
 
+def long_recording(days: int, uneven: bool) -> int:
+    """Peaks are those of the command's largest process."""
+    peaks_mb = []
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "recording.csv")
+        write_table(path, 1440 * days, uneven)
+        ingest = ["ingest", str(path), "--workspace", str(Path(scratch, "workspace"))]
+        for title, command in (
+            ("inspect", ["inspect", str(path)]),
+            ("ingest", ingest),
+            ("ingest again", ingest),
+        ):
+            process = subprocess.Popen([sys.executable, "-m", "harcube", *command], stdout=subprocess.DEVNULL)
+            _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                return 1
+            peaks_mb.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+            cpu_s = usage.ru_utime + usage.ru_stime
+            print(
+                f"{title}, {days} days: {cpu_s:.0f} s of CPU, {peaks_mb[-1]:.0f} MB at the peak", flush=True
+            )
+    return verdict(agree=True, met=max(peaks_mb) <= 3000, target="a week in 3 GB", quick=False)
+
+
 def main() -> int:
-    quick = options(__doc__).parse_args().quick
+    parser = options(__doc__)
+    parser.add_argument(
+        "--days", type=int, choices=range(1, 22), metavar="N", help="Measure one long recording."
+    )
+    parser.add_argument("--uneven", action="store_true", help="Give that recording an uneven clock.")
+    given = parser.parse_args()
+    if given.days:
+        return long_recording(given.days, given.uneven)
+    quick = given.quick
     agree = met = True
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "recording.csv")

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache, partial
 from pathlib import Path
@@ -60,7 +60,7 @@ def take_in(inbox: Path, workspace: Workspace, name: str, options: ReadOptions, 
     if not inbox.is_dir():
         raise StorageError(f"The inbox {inbox} is not a folder. Create it, or mount it.")
     before = check_inbox(inbox, workspace, name, options)
-    how = digest(asdict(options))
+    how = digest(options.identifying())
     named_tables = [table for table in (options.manifest, options.labels) if table]
     marks = {path: _mark(path) for path in (*find(inbox, "*"), *named_tables)}
     stamp = digest(code_digest(__name__), how, list(marks.items()))

@@ -138,7 +138,7 @@ class Staging:
         origin = SIMULATED if is_simulated else os.path.abspath(path)  # noqa: PTH100 - links keep their names
         if not replacing and options == ReadOptions():
             options, calibration = self._as_ingested(origin)
-        flags = {key: v.absolute() if isinstance(v, Path) else v for key, v in asdict(options).items()}
+        flags = {key: v.absolute() if isinstance(v, Path) else v for key, v in options.identifying().items()}
         how = digest(flags, calibration and calibration.as_dict())
         name = name or (SIMULATED if is_simulated else self._free_name(Path(origin), how, replacing))
         before = self._known(name)
@@ -240,7 +240,7 @@ class Staging:
         how = digest(draft.options, draft.origin, source.format == "folder", code)
         parts: dict[str, PartEntry | str | IngestJob] = {}
         for part in source.parts:
-            stamp = content_stamp(part.files, how) if part.name in old else ""
+            stamp = content_stamp(part.files, how, part.context) if part.name in old else ""
             if stamp and old[part.name].stamp == stamp and self._holds(old[part.name].blocks):
                 parts[part.name] = old[part.name]
                 continue

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from harcube.errors import DamagedError, InputError, unknown_name
+from harcube.errors import DamagedError, InputError, StorageError, unknown_name
 from harcube.signals.catalogue import Block, Catalogue, RecordingEntry
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.storage.formats import SIGNALS_FORMAT, versioned_json
 from harcube.storage.workspace import STORE_MARKER, Workspace
-from harcube.storage.zarr_files import arrays_of, to_files
+from harcube.storage.zarr_files import arrays_of, to_long_files
 from harcube.studies.study import safe_name
 
+_MOST_FILES_HELD = 16
+"""A store of more is a day or longer, and is read a chunk at a time."""
 _MEND = "Run `harcube ingest` on its source again."
 
 
@@ -65,7 +67,7 @@ def has_store(workspace: Workspace, store: str, *, verify: bool = False) -> bool
 
 
 def copy_store(source: Workspace, target: Workspace, store: str) -> None:
-    target.write_store(_path(store), source.read_store(_path(store)))
+    target.write_store(_path(store), source.read_store(_path(store), most_held=_MOST_FILES_HELD))
 
 
 def write_blocks(workspace: Workspace, recordings: Iterable[Recording]) -> Iterator[Block]:
@@ -106,7 +108,7 @@ def _write_block(workspace: Workspace, recordings: Sequence[Recording]) -> Block
         {"axis": AXES, "activity": ("sample", codes, meaning)},
         {"format_version": SIGNALS_FORMAT, **described, "activities": activities},
     )
-    workspace.write_store(_path(store), to_files(dataset, compress=False))
+    workspace.write_store(_path(store), to_long_files(dataset, "sample"))
     return Block.model_validate({"store": store, **described})
 
 
@@ -124,7 +126,7 @@ def _digest(described: dict[str, Any], activities: list[str], arrays: dict[str, 
 def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
     """Checked against the store's name, so that a lost or altered chunk cannot pass for data."""
     where = workspace.locate(_path(store))
-    files = workspace.read_store(_path(store))
+    files = workspace.read_store(_path(store), most_held=_MOST_FILES_HELD)
     if not files:
         raise DamagedError(f"{where} is missing. {_MEND}")
     attrs = versioned_json(files[STORE_MARKER], SIGNALS_FORMAT, where, _MEND, inside="attributes")
@@ -133,6 +135,8 @@ def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
         arrays = arrays_of(files, [*attrs["sensors"], "activity"])
         if _digest(described, attrs["activities"], arrays) != store:
             raise InputError("the content differs from its digest")
+    except (MemoryError, StorageError):
+        raise
     except Exception as error:
         raise DamagedError(f"{where} is damaged. {_MEND}") from error
     block = Block(store=store, **described)

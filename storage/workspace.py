@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from harcube.errors import HarcubeError, InputError, StorageError, one_line
@@ -14,6 +15,7 @@ from harcube.outputs import MODEL, STUDY_REPORT, OutputKind
 from harcube.storage.backend import STORE_MARKER, Backend, FileFacts
 from harcube.storage.folder import Folder
 from harcube.storage.formats import is_versioned_json
+from harcube.storage.zarr_files import OnDemand
 
 DEFAULT_WORKSPACE = "harcube-workspace"
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -102,14 +104,25 @@ class Workspace:
         with self._failing("write", path):
             self._backend.write(path, content, durable=durable)
 
-    def read_store(self, path: str) -> dict[str, bytes]:
-        """A store's files by their keys; none if it is absent."""
+    def read_store(self, path: str, *, most_held: int | None = None) -> Mapping[str, bytes]:
+        """A store's files by their keys; none if it is absent.
+
+        If there are more than `most_held`, each is read when it is asked for.
+        """
         # The marker first: a listing that starts before it is written may lack other files.
         if not self.exists(f"{path}/{STORE_MARKER}"):
             return {}
-        contents = self.read_many([f"{path}/{key}" for key in self.files(path)])
+        keys = self.files(path)
+        if most_held is not None and len(keys) > most_held:
+            return OnDemand({key: partial(self._read_listed, f"{path}/{key}") for key in keys})
+        contents = self.read_many([f"{path}/{key}" for key in keys])
         files = {file.removeprefix(f"{path}/"): content for file, content in contents.items()}
         return files if STORE_MARKER in files else {}
+
+    def _read_listed(self, path: str) -> bytes:
+        if (content := self.read(path)) is None:
+            raise StorageError(f"{self.locate(path)} was removed while its store was read. Run again.")
+        return content
 
     def write_store(self, path: str, files: Mapping[str, bytes]) -> None:
         """A store is named for its content, so whoever else writes it writes the same.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from harcube.errors import InputError
-from harcube.readers.part import Part
+from harcube.readers.part import Part, memory_for
 from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import PartEntry
@@ -43,14 +43,17 @@ class IngestJob(Job):
 
 def read_part(target: Workspace, job: IngestJob) -> PartEntry | str:
     """What was stored, or why the part is left out."""
-    stamp = job.stamp or content_stamp(job.part.files, job.how)
+    stamp = job.stamp or content_stamp(job.part.files, job.how, job.part.context)
     try:
-        recordings = [job.calibration.apply(r) if job.calibration else r for r in job.part.read()]
+        with memory_for(job.part.name):
+            recordings = job.part.read()
+            if job.calibration:
+                recordings = [job.calibration.apply(recording, overwrite=True) for recording in recordings]
+            return PartEntry(stamp=stamp, blocks=tuple(write_blocks(target, recordings)))
     except InputError as error:
         if not job.tolerant:
             raise
         return str(error)
-    return PartEntry(stamp=stamp, blocks=tuple(write_blocks(target, recordings)))
 
 
 def content_stamp(files: Iterable[Path], *how: object) -> str:

@@ -53,7 +53,7 @@ def inspect(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> dict[str, A
 def _describe(recording: Recording, format: str) -> dict[str, Any]:
     rates_hz = getattr(recording, "native_rates_hz", {})
     start = recording.time_at(recording.segments[0].start_s)
-    counts = [np.count_nonzero(recording.labels == code) for code in range(len(recording.activities))]
+    counts = recording.activity_counts()
     return {
         "name": recording.name,
         "format": getattr(recording, "format", format),

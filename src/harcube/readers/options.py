@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +71,10 @@ class ReadOptions:
             object.__setattr__(self, "tz", zone_name(str(self.tz)))
         if self.rate_hz is not None and not 0 < self.rate_hz < float("inf"):
             raise InputError(f"--rate-hz must be a positive number, not {self.rate_hz}.")
+
+    def identifying(self) -> dict[str, Any]:
+        """The fields that name a reading in a workspace. Workspaces exist whose names count no `tz`."""
+        return {name: value for name, value in asdict(self).items() if name != "tz" or value}
 
 
 def read_options(options: Mapping[str, Any]) -> ReadOptions:

@@ -1,6 +1,7 @@
 """The unit of reading, so that a large source is never in memory at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,8 +22,13 @@ class Part:
     """What the source's other files settle for this one, such as a unit. If it changes, read it again."""
 
 
-def out_of_memory(name: str) -> InputError:
-    return InputError(
-        f"{name}: memory ran out. A recording is held whole, which takes about 16 MB for each hour of "
-        "two sensors at 100 Hz. Split it into shorter files, such as one a day, or free more memory."
-    )
+@contextmanager
+def memory_for(name: str) -> Iterator[None]:
+    """If memory runs out in the block, say for which file, and what to do."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"{name}: memory ran out. A recording is held whole, which takes about 16 MB for each hour of "
+            "two sensors at 100 Hz. Split it into shorter files, such as one a day, or free more memory."
+        ) from None

@@ -10,7 +10,7 @@ from harcube.fingerprint import code_digest
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.files import unpacked
 from harcube.readers.options import EXPORT_FORMATS, ReadOptions
-from harcube.readers.part import Part, out_of_memory
+from harcube.readers.part import Part, memory_for
 
 _NO_OPTIONS = ReadOptions()
 
@@ -28,10 +28,8 @@ class Source:
     def reading(self, part: Part, errors: dict[str, str]) -> Iterator[None]:
         """Where the source is tolerant, a part's fault ends the block and goes into `errors`."""
         try:
-            try:
+            with memory_for(part.name):
                 yield
-            except MemoryError:
-                raise out_of_memory(part.name) from None
         except InputError as error:
             if not self.tolerant:
                 raise

@@ -15,6 +15,7 @@ import numpy as np
 from harcube.documents import parse_json
 from harcube.errors import InputError
 from harcube.outputs import CALIBRATION, write_output
+from harcube.signals.clock import BLOCK, blocks
 from harcube.signals.recording import GRAVITY, Recording
 
 _FORMAT = "harcube-calibration"
@@ -51,13 +52,20 @@ class Calibration:
     residual_m_s2: float
     """Root mean square distance of the corrected poses from gravity. Six poses always fit exactly."""
 
-    def apply(self, recording: Recording) -> Recording:
-        """A copy with `acc` and `gyro` corrected. `linacc` and `mag` come out of the phone's own fusion."""
+    def apply(self, recording: Recording, *, overwrite: bool = False) -> Recording:
+        """A copy with `acc` and `gyro` corrected. `linacc` and `mag` come out of the phone's own fusion.
+
+        With `overwrite`, the recording is used up: a long one is corrected in its own memory.
+        """
         corrected = {}
-        if "acc" in recording.sensors:
-            corrected["acc"] = (recording.sensors["acc"] - self.acc_bias_m_s2) / self.acc_scale
-        if "gyro" in recording.sensors and self.gyro_bias_rad_s is not None:
-            corrected["gyro"] = recording.sensors["gyro"] - self.gyro_bias_rad_s
+        errors = {"acc": (self.acc_bias_m_s2, self.acc_scale), "gyro": (self.gyro_bias_rad_s, 1.0)}
+        for sensor, (bias, scale) in errors.items():
+            if sensor in recording.sensors and bias is not None:
+                values = recording.sensors[sensor]
+                reuse = overwrite and len(values) > BLOCK and values.flags.writeable
+                corrected[sensor] = values if reuse else np.empty_like(values)
+                for rows in blocks(len(values)):
+                    corrected[sensor][rows] = (values[rows] - bias) / scale
         notes = list(recording.notes)
         warnings = list(recording.warnings)
         if corrected:

@@ -32,7 +32,7 @@ class RecordingEntry(Frozen):
 
     @classmethod
     def of(cls, recording: Recording) -> "RecordingEntry":
-        counts = np.bincount(recording.labels[recording.labels >= 0], minlength=len(recording.activities))
+        counts = recording.activity_counts()
         paused_s = tuple(part.paused_s for part in recording.segments)
         return cls(
             name=recording.name,
@@ -40,7 +40,7 @@ class RecordingEntry(Frozen):
             segments=tuple((part.start, part.stop, part.start_s) for part in recording.segments),
             activity_seconds={
                 activity: count / recording.rate_hz
-                for activity, count in zip(recording.activities, counts, strict=True)
+                for activity, count in zip(recording.activities, counts.tolist(), strict=True)
                 if count
             },
             attributes=recording.attributes,

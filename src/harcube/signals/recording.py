@@ -74,6 +74,13 @@ class Recording:
         """Seconds of data, without the gaps."""
         return len(self) / self.rate_hz
 
+    def activity_counts(self) -> np.ndarray:
+        """The samples of each of `activities`."""
+        counts = np.zeros(len(self.activities) + 1, np.int64)
+        for start in range(0, len(self), 1 << 18):  # bincount copies to wider integers
+            counts += np.bincount(self.labels[start : start + (1 << 18)] + 1, minlength=len(counts))
+        return counts[1:]
+
     def time_at(self, seconds: float, segment: Segment | None = None) -> datetime | None:
         """The calendar time of a second on the recording's own clock, or None if it has no `start`.
 

@@ -179,11 +179,11 @@ def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_h
         high = np.searchsorted(track.times_s, own[index, 1], side="right")
         times = track.times_s[low:high]
         values = track.values[low:high]
-        factor = math.ceil(track.rate_hz / rate_hz) if track.rate_hz > 1.1 * rate_hz else 1
+        factor = oversampling(track.rate_hz, rate_hz)
         size = max(1, BLOCK // factor)
         for first in range(segment.start, segment.stop, size):
             block = np.empty((min(size, segment.stop - first), 3), np.float32)
-            read_from = low + _fill(
+            read_from = low + fill(
                 block, times, values, start_s + (first - segment.start) / rate_hz, rate_hz, factor
             )
             waiting.append((first, block))
@@ -195,7 +195,12 @@ def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_h
     return result
 
 
-def _fill(
+def oversampling(native_hz: float, rate_hz: float) -> int:
+    """The `factor` of `fill` that keeps a faster sensor from aliasing."""
+    return math.ceil(native_hz / rate_hz) if native_hz > 1.1 * rate_hz else 1
+
+
+def fill(
     block: np.ndarray, times: np.ndarray, values: np.ndarray, start_s: float, rate_hz: float, factor: int
 ) -> int:
     """Interpolate at `factor` times the rate; above 1, low-pass and keep every `factor`th sample.

@@ -20,7 +20,7 @@ from harcube.readers.decoding.matlab import read_matlab
 from harcube.readers.decoding.numbers import decimal_marks, is_number, mark_of_count
 from harcube.readers.decoding.text import MAX_FILE_BYTES, TextGrid, open_bytes
 from harcube.readers.options import ReadOptions
-from harcube.readers.part import out_of_memory
+from harcube.readers.part import memory_for
 from harcube.signals.uniform import MAX_SAMPLES
 
 Kind = Literal["number", "time", "text"]
@@ -36,13 +36,12 @@ _MOST_UNREADABLE = 0.1
 def reading(name: str) -> Iterator[None]:
     """Start each error with the file's name, and turn a damaged file's errors into `InputError`."""
     try:
-        yield
+        with memory_for(name):
+            yield
     except InputError as error:
         if not str(error).startswith(name):
             error.args = (f"{name}: {error.args[0]}",)
         raise
-    except MemoryError:
-        raise out_of_memory(name) from None
     except UnicodeError as error:
         remedy = Remedy({"encoding": "cp1252"}, "If names then look wrong, give your language's code page.")
         raise UnsettledError(f"{name}: the text is not in the encoding that was given.", remedy) from error

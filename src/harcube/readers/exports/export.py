@@ -194,10 +194,6 @@ def _recording(name: str, uniform: Uniform, format: str, facts: dict[str, str], 
     labels = uniform.labels
     if np.count_nonzero(labels[1:] != labels[:-1]) > max(20, len(labels) / 4):
         log.warnings.append("The label changes every few samples. Are several recordings' rows mixed?")
-    counts = sum(
-        np.bincount(labels[rows] + 1, minlength=len(log.activities) + 1) for rows in blocks(len(labels))
-    )
-    used = np.flatnonzero(np.asarray(counts)[1:]).tolist()
     log.warnings += merged_label_warnings(log.labels)
     recording = ExportRecording(
         name,
@@ -214,7 +210,8 @@ def _recording(name: str, uniform: Uniform, format: str, facts: dict[str, str], 
         format,
         uniform.native_rates_hz,
     )
-    _rename_activities(recording, {log.activities[code]: log.activities[code] for code in used})
+    used = [name for name, count in zip(log.activities, recording.activity_counts(), strict=True) if count]
+    _rename_activities(recording, {name: name for name in used})
     return recording
 
 
