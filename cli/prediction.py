@@ -20,18 +20,19 @@ if TYPE_CHECKING:
 _BUILT_IN = "phone"
 _LISTED_BOUTS = 40
 _LISTED_WARNINGS = 10
-_PASS_A_FOLDER = "To label several recordings, pass their folder."
 
 
 def predict(
-    paths: Annotated[
-        list[str],
+    # The parser fills these from the left, so a lone PATH arrives as the first.
+    first: Annotated[
+        str | None,
         Argument(
-            metavar="[MODEL] PATH",
-            help="PATH is a recording, or a folder or archive of them. MODEL is a file from `harcube train`; "
-            f"by default it is `{_BUILT_IN}`, the built-in model.",
+            metavar="MODEL", help=f"A file from `harcube train`. By default {_BUILT_IN}, the built-in model."
         ),
-    ],
+    ] = None,
+    second: Annotated[
+        str | None, Argument(metavar="PATH", help="A recording, or a folder or archive of them. Required.")
+    ] = None,
     *,
     no_smooth: Annotated[bool, Option("--no-smooth", help="Label each window on its own.")] = False,
     on_foot: Annotated[
@@ -50,7 +51,7 @@ def predict(
     """Label recordings: the time of each activity, the steps, and each day's totals."""
     from harcube.storage.bundles import BUILT_IN_FILE, load_model
 
-    model_name, path = _model_and_path(paths)
+    model_name, path = _model_and_path(first, second)
     if plot and _format(plot) not in ("png", "svg", "pdf"):
         raise InputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
     if report and _format(report) not in ("html", "htm"):
@@ -80,19 +81,16 @@ def predict(
     print_lines(f"{title}: {written[key]}" for key, title in titles.items() if written[key])
 
 
-def _model_and_path(paths: list[str]) -> tuple[str | None, str]:
-    if len(paths) > 2:
-        raise InputError(
-            f"predict takes a PATH, or a MODEL and a PATH, but got {len(paths)} paths. {_PASS_A_FOLDER}"
-        )
-    if len(paths) == 2:
-        first, second = map(Path, paths)
-        if first.is_file() and first.suffix == second.suffix != "" and not _is_model(paths[0]):
-            raise InputError(f"{first} is not a harcube model. {_PASS_A_FOLDER}")
-        return paths[0], paths[1]
-    if _is_model(paths[0]):
-        raise InputError(f"{paths[0]} is a model. Name the recording too: harcube predict {paths[0]} PATH")
-    return None, paths[0]
+def _model_and_path(first: str | None, second: str | None) -> tuple[str | None, str]:
+    if first is None:
+        raise InputError("Name the recording to label, as in: harcube predict walk.zip")
+    if second is None:
+        if _is_model(first):
+            raise InputError(f"{first} is a model. Name the recording too: harcube predict {first} PATH")
+        return None, first
+    if Path(first).suffix == Path(second).suffix != "" and Path(first).is_file() and not _is_model(first):
+        raise InputError(f"{first} is not a harcube model. To label several recordings, pass their folder.")
+    return first, second
 
 
 def _is_model(name: str) -> bool:

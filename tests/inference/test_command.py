@@ -45,7 +45,7 @@ def test_the_model_is_optional_and_a_file_of_its_name_wins(cli, evening, own_mod
     assert cli("predict", "phone", "--json", evening).json == built_in
     assert "Name the recording too" in cli("predict", "phone", code=2).err
     assert "Name the recording too" in cli("predict", own_model, code=2).err
-    assert "pass their folder" in cli("predict", evening, evening, evening, code=2).err
+    assert "Name the recording" in cli("predict", code=2).err
     assert "pass their folder" in cli("predict", evening, evening, code=2).err
     Path("phone").mkdir()
     shutil.copy(evening, "phone")
