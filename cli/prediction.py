@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from harcube.analysis.spreadsheet import to_csv
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
@@ -140,8 +141,6 @@ def _start(moment: datetime | None) -> dict[str, str]:
 
 
 def _write_windows(timeline: "Timeline", out: Path) -> str:
-    from harcube.analysis.query import to_csv
-
     table = to_csv([window._asdict() for window in timeline.windows])
     return write_output(out, table.encode(errors="replace"), WINDOWS_CSV)
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from harcube.analysis.spreadsheet import to_csv
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
@@ -64,7 +65,7 @@ def query(
     if as_json:
         print_json({"rows": rows, **further, "notes": notes})
     elif csv:
-        print(queries.to_csv(rows), end="")
+        print(to_csv(rows), end="")
         warn(notes)
     else:
         shown = {*cells.factors(cube), cells.metric_name(cube, metric), *_SHOWN_BESIDE}

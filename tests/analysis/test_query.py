@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from harcube.analysis.query import anova_rows, ordinal_rows, query, subset_rows, to_csv
+from harcube.analysis.query import anova_rows, ordinal_rows, query, subset_rows
+from harcube.analysis.spreadsheet import to_csv
 from harcube.errors import InputError
 from tests.cubes import awkward_cubes, make_cube, planted_accuracy
 

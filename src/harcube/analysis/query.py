@@ -1,7 +1,5 @@
 """A cube as rows that are ready for JSON, a terminal table or a spreadsheet."""
 
-import csv
-import io
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -15,8 +13,6 @@ from harcube.errors import InputError
 
 Row = dict[str, Any]
 Where = Mapping[str, Sequence[cells.Level] | cells.Level] | None
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def query(
@@ -259,22 +255,3 @@ def _replicates_last(cube: xr.Dataset, metric: str | None) -> tuple[np.ndarray, 
 def _flagged(cube: xr.Dataset, rows: list[Row]) -> list[Row]:
     flatters = bool((cells.flatters(cube) & cells.is_balanced(cube)).any())
     return [row | {"flatters": flatters} for row in rows]
-
-
-def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
-    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    if not rows:
-        return ""
-    header = list(dict.fromkeys(name for row in rows for name in row))
-    lines = []
-    records: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
-    for fields in records:
-        line = io.StringIO()
-        # The writer quotes the characters of its own line ending, so it must keep both of them.
-        csv.writer(line, lineterminator="\r\n").writerow(map(_as_text, fields))
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
-
-
-def _as_text(value: Any) -> Any:
-    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS) else value
