@@ -1,0 +1,67 @@
+"""What every source gives: some rows of a phone's motion sensors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+TOTAL = "totalacceleration"
+LINEAR = "accelerometer"
+GRAVITY = "gravity"
+UNCALIBRATED = "accelerometeruncalibrated"
+NAMES = {"acc": TOTAL, "linacc": LINEAR, "gyro": "gyroscope", "mag": "magnetometer"}
+"""Messages name sensors as Sensor Logger does."""
+_LARGEST_VALUE = 1e4
+
+
+class Rows(NamedTuple):
+    times_s: np.ndarray
+    values: np.ndarray
+    """Rows × 3 in float32, in SI units with Android's signs."""
+
+    def where(self, chosen: np.ndarray | slice) -> "Rows":
+        return Rows(self.times_s[chosen], self.values[chosen])
+
+
+@dataclass(frozen=True)
+class Message:
+    device: str
+    session: str
+    origin_ns: int
+    """The UTC time from which the rows' times count."""
+    rows: dict[str, Rows] = field(default_factory=dict)
+
+
+class RefusedError(Exception):
+    """A message is not taken. The text is for the phone's user, and `status` is HTTP's."""
+
+    def __init__(self, status: int, text: str) -> None:
+        super().__init__(text)
+        self.status = status
+
+
+def sound_rows(times_s: np.ndarray, values: np.ndarray) -> Rows:
+    """Without the rows that lack a value, or hold one that no sensor gives."""
+    is_sound = np.isfinite(times_s) & (np.abs(values) < _LARGEST_VALUE).all(axis=1)
+    return Rows(times_s[is_sound], values[is_sound].astype(np.float32))
+
+
+def motion(rows: Mapping[str, Rows]) -> dict[str, Rows]:
+    """By harcube's names. `acc` comes from the same sensors as in an export of the app."""
+    sensors = {sensor: rows[name] for sensor, name in NAMES.items() if name in rows}
+    if TOTAL not in rows and LINEAR in rows and GRAVITY in rows:
+        sensors["acc"] = _with_gravity(rows[LINEAR], rows[GRAVITY])
+    elif TOTAL not in rows and UNCALIBRATED in rows:
+        sensors["acc"] = rows[UNCALIBRATED]
+    return sensors
+
+
+def _with_gravity(linear: Rows, gravity: Rows) -> Rows:
+    if np.array_equal(linear.times_s, gravity.times_s) or not len(linear.times_s):
+        return Rows(linear.times_s, linear.values + gravity.values[: len(linear.values)])
+    if not len(gravity.times_s):
+        return gravity
+    linear = linear.where((linear.times_s >= gravity.times_s[0]) & (linear.times_s <= gravity.times_s[-1]))
+    axes = [np.interp(linear.times_s, gravity.times_s, axis) for axis in gravity.values.T]
+    return Rows(linear.times_s, linear.values + np.stack(axes, axis=1, dtype=np.float32))

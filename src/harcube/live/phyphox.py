@@ -1,0 +1,166 @@
+"""Polls phyphox's remote access. It only reads: the experiment is started and stopped on the phone."""
+
+import asyncio
+import json
+import time
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+import httpx
+import numpy as np
+
+from harcube.errors import InputError
+from harcube.live.messages import NAMES, Message, RefusedError, Rows, sound_rows
+from harcube.live.phones import Phone, Phones, missing_sensors
+
+_SENSORS = {"accelerometer": "acc", "linear_acceleration": "linacc", "gyroscope": "gyro", "magnetic_field": "mag"}
+_EXPERIMENT_SENSORS = {
+    "acc": "Acceleration with g",
+    "linacc": "Acceleration (without g)",
+    "gyro": "Gyroscope",
+    "mag": "Magnetometer",
+}
+POLL_EVERY_S = 0.25
+RETRY_AFTER_S = 2.0
+_ANSWER_WAIT_S = 20.0
+_MOST_BYTES = 100_000_000
+_MESSAGE_S = 10.0
+_SHORTEST_PAUSE_S = 1.0
+
+
+def address_of(given: str) -> str:
+    """As phyphox shows it, with or without `http://`."""
+    try:
+        parts = urlsplit(given if "://" in given else f"http://{given}")
+        is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        httpx.URL(parts.geturl())
+    except (ValueError, httpx.InvalidURL):
+        is_sound = False
+    if not is_sound or parts.username or parts.query:
+        raise InputError(f"--phyphox {given} is not an address. Give the one that the app shows at its bottom.")
+    return f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/')}"
+
+
+@dataclass
+class _Run:
+    """One experiment, until it is cleared or another is opened."""
+
+    buffers: dict[str, list[str]]
+    """The names of t, x, y and z, by sensor."""
+    name: str = field(default_factory=lambda: str(time.time_ns()))
+    app_session: Any = None
+    latest_s: dict[str, float] = field(default_factory=dict)
+    origin_ns: int | None = None
+    paused_s: float = 0.0
+    """The app's clock stands still in a pause. Adding the pauses back makes them gaps."""
+    paused_since_s: float | None = None
+
+
+async def poll(address: str, phones: Phones) -> None:
+    """For ever. A phone that is out of reach is asked again, from where it was left."""
+    phone = phones.pin(f"phyphox {urlsplit(address).netloc}")
+    run = None
+    async with httpx.AsyncClient(base_url=address, trust_env=False, timeout=5) as client:
+        while True:
+            wait_s = RETRY_AFTER_S
+            try:
+                run = run or _Run(_buffers(await _get(client, "/config")))
+                if await _follow(client, run, phone, phones):
+                    wait_s = POLL_EVERY_S if run.buffers else RETRY_AFTER_S
+                else:
+                    run = None
+                    wait_s = POLL_EVERY_S
+            except (httpx.TransportError, TimeoutError):
+                phone.advice = "No answer. In phyphox's menu, tick Allow remote access, on this network."
+            except RefusedError as refusal:
+                phone.advice = str(refusal)
+            except (httpx.HTTPError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
+                phone.advice = "The answer is not phyphox's. Give the address that the app shows."
+                run = None
+            await asyncio.sleep(wait_s)
+
+
+async def _get(client: httpx.AsyncClient, path: str, query: dict[str, str] | None = None) -> Any:
+    body = bytearray()
+    async with asyncio.timeout(_ANSWER_WAIT_S), client.stream("GET", path, params=query) as response:
+        response.raise_for_status()
+        async for chunk in response.aiter_bytes():
+            body += chunk
+            if len(body) > _MOST_BYTES:
+                raise RefusedError(413, "The experiment holds too much. Clear its data in phyphox.")
+    return json.loads(body)
+
+
+def _buffers(config: Any) -> dict[str, list[str]]:
+    buffers = {}
+    for own in config["inputs"]:
+        outputs = own.get("outputs", [])
+        names = dict(outputs) if isinstance(outputs, dict) else {k: v for o in outputs for k, v in o.items()}
+        if own.get("source") in _SENSORS and names.keys() >= set("txyz"):
+            buffers[_SENSORS[own["source"]]] = [str(names[part]) for part in "txyz"]
+    return buffers
+
+
+async def _follow(client: httpx.AsyncClient, run: _Run, phone: Phone, phones: Phones) -> bool:
+    """Takes what is new. False if the run is over."""
+    query = {}
+    for sensor, (clock, *axes) in run.buffers.items():
+        after = repr(run.latest_s.get(sensor, -1.0))
+        query |= {clock: after, **dict.fromkeys(axes, f"{after}|{clock}")}
+    answer = await _get(client, "/get", query)
+    status = answer["status"]
+    if run.app_session not in (None, status["session"]):
+        return False
+    run.app_session = status["session"]
+    rows = {sensor: _rows(answer["buffer"], names, run, sensor) for sensor, names in run.buffers.items()}
+    rows = {sensor: own for sensor, own in rows.items() if len(own.times_s)}
+    if run.latest_s and not rows and await _is_cleared(client, run):
+        return False
+    if status["measuring"] and run.paused_since_s is not None:
+        run.paused_s += max(_SHORTEST_PAUSE_S, time.monotonic() - run.paused_since_s)
+        run.paused_since_s = None
+    elif not status["measuring"] and run.paused_since_s is None and (rows or run.latest_s):
+        run.paused_since_s = time.monotonic()
+    phone.advice = _advice(run, phones, is_measuring=status["measuring"])
+    if rows:
+        run.latest_s |= {sensor: float(own.times_s[-1]) for sensor, own in rows.items()}
+        await _send(rows, run, phone, phones)
+    return True
+
+
+def _rows(buffers: Any, names: list[str], run: _Run, sensor: str) -> Rows:
+    """The app may be read between two buffers' updates, so some may be a value longer."""
+    columns = [np.array(buffers[name]["buffer"], float).ravel() for name in names]
+    table = np.column_stack([column[: min(map(len, columns))] for column in columns])
+    rows = sound_rows(table[:, 0], table[:, 1:])
+    return rows.where((rows.times_s > run.latest_s.get(sensor, -1.0)) & (rows.times_s < 1e8))
+
+
+async def _is_cleared(client: httpx.AsyncClient, run: _Run) -> bool:
+    """Asks again for a sample that it has given already."""
+    sensor, latest_s = next(iter(run.latest_s.items()))
+    clock = run.buffers[sensor][0]
+    answer = await _get(client, "/get", {clock: repr(latest_s - 0.5)})
+    return not any(time_s is not None and time_s >= latest_s for time_s in answer["buffer"][clock]["buffer"])
+
+
+async def _send(rows: dict[str, Rows], run: _Run, phone: Phone, phones: Phones) -> None:
+    """In pieces, since an experiment may have run for long before the first poll."""
+    if run.origin_ns is None:
+        run.origin_ns = time.time_ns() - round(max(run.latest_s.values()) * 1e9)
+    for piece in np.unique(np.concatenate([own.times_s // _MESSAGE_S for own in rows.values()])):
+        taken = {name: own.where(own.times_s // _MESSAGE_S == piece) for name, own in rows.items()}
+        taken = {name: own for name, own in taken.items() if len(own.times_s)}
+        start_s = min(float(own.times_s[0]) for own in taken.values())
+        shifted = {NAMES[name]: Rows(own.times_s - start_s, own.values) for name, own in taken.items()}
+        origin_ns = run.origin_ns + round((start_s + run.paused_s) * 1e9)
+        phones.take(phone, Message(phone.device, run.name, origin_ns, shifted))
+        await asyncio.sleep(0)
+
+
+def _advice(run: _Run, phones: Phones, *, is_measuring: bool) -> str | None:
+    if missing := missing_sensors(phones.settings.trained, run.buffers):
+        names = " and ".join(_EXPERIMENT_SENSORS[sensor] for sensor in missing)
+        return f"In phyphox, open an experiment that has {names}. Under +, a simple experiment can have several."
+    return None if is_measuring else "phyphox is not measuring. Press its play button."
