@@ -32,10 +32,12 @@ def live(
         Option(help="Listen here, with a token in each address. 0.0.0.0 lets phones on the network in."),
     ] = None,
     phyphox: Annotated[
-        list[str] | None, Option(metavar="URL", help="Poll phyphox's remote access. Repeat it for each phone.")
+        list[str] | None,
+        Option(metavar="URL", help="Poll phyphox's remote access. Repeat it for each phone."),
     ] = None,
     replay: Annotated[
-        list[str] | None, Option(metavar="FILE", help="Feed a recording in, as a phone would. May be repeated.")
+        list[str] | None,
+        Option(metavar="FILE", help="Feed a recording in, as a phone would. May be repeated."),
     ] = None,
     speed: Annotated[float | None, Option(help="How many times faster than life to replay.")] = None,
     record: Annotated[Path | None, Option(metavar="DIR", help="Save the motion that arrives here.")] = None,
@@ -87,7 +89,9 @@ def _polled(addresses: list[str]) -> list["Source"]:
     return [partial(poll, address) for address in dict.fromkeys(map(address_of, addresses))]
 
 
-def _replayed(paths: list[str], speed: float | None, options: ReadOptions, trained: "Trained") -> list["Source"]:
+def _replayed(
+    paths: list[str], speed: float | None, options: ReadOptions, trained: "Trained"
+) -> list["Source"]:
     if not paths:
         if speed is not None or options != ReadOptions(platform=options.platform):
             raise InputError("--speed and the flags for reading files, but for --platform, need --replay.")
@@ -115,6 +119,6 @@ def _welcome(urls: dict[str, str], listener: "Listener", *, has_source: bool) ->
         lines.append(
             "In Sensor Logger, turn on Accelerometer, Gravity and Gyroscope, and give HTTP Push that URL."
             if listener.token
-            else "Only this computer can reach it. For a phone, add --host 0.0.0.0; without one, try --replay."
+            else "Only this computer can reach it. For a phone, add --host 0.0.0.0, or else try --replay."
         )
     return "\n".join([*lines, "Ctrl-C stops it."])

@@ -1,7 +1,9 @@
 """Labels samples as they come. Batch prediction pushes a whole recording through the same object."""
 
+import copy
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +66,13 @@ class Stream:
             return []
         rows = self._rows(dict.fromkeys(self._read, np.empty((0, 3))), last=True)
         return self._decide(self._judge(rows), last=True)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Stream":
+        """The copy goes on by itself, and shares the model."""
+        memo[id(self._trained)] = self._trained
+        other = copy.copy(self)
+        vars(other).update(copy.deepcopy(vars(self), memo))
+        return other
 
     def _open(self, available: Collection[str]) -> None:
         self._trained = self._trained.for_sensors(available)

@@ -26,10 +26,16 @@ MOST_BODY_BYTES = 4_000_000
 _BODY_WAIT_S = 30
 _SHOWN_BY_THE_APP = 499
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
-_PRIVATE = {"Cache-Control": "no-store", "Referrer-Policy": "no-referrer", "X-Content-Type-Options": "nosniff"}
+_PRIVATE = {
+    "Cache-Control": "no-store",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
-def make_app(phones: Phones, about: Mapping[str, Any], *, token: str | None, is_ios: bool = False) -> Starlette:
+def make_app(
+    phones: Phones, about: Mapping[str, Any], *, token: str | None, is_ios: bool = False
+) -> Starlette:
     """`about` is what the state says of the model."""
     html, policy = _page()
 

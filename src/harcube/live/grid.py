@@ -14,7 +14,7 @@ from harcube.errors import InputError
 from harcube.live.messages import Rows
 from harcube.signals.clock import GAP_INTERVALS, GAP_S, Stream, median_step
 from harcube.signals.recording import SENSOR_UNITS
-from harcube.signals.uniform import fill, to_uniform
+from harcube.signals.uniform import fill, oversampling, to_uniform
 
 OPENING_S = 10.0
 FASTEST_HZ = 1000.0
@@ -97,7 +97,9 @@ def _stretch_of(opening: Mapping[str, Rows]) -> Stretch:
     ordered = {name: Stream(*opening[name]) for name in SENSOR_UNITS if name in opening}
     steps_s = {name: median_step(own.times_s) for name, own in ordered.items()}
     if any(0 < step_s < 0.5 / FASTEST_HZ for step_s in steps_s.values()):
-        raise InputError(f"The times give over {FASTEST_HZ:g} Hz. Record at 100 Hz, with times in nanoseconds.")
+        raise InputError(
+            f"The times give over {FASTEST_HZ:g} Hz. Record at 100 Hz, with times in nanoseconds."
+        )
     uniform = to_uniform(ordered, name="The samples cannot be read")
     gaps_s = {name: max(GAP_S, GAP_INTERVALS * steps_s[name]) for name in uniform.sensors}
     return Stretch(uniform.origin_s, uniform.rate_hz, uniform.native_rates_hz, gaps_s)
@@ -131,8 +133,9 @@ def _resampled(span: Rows, stretch: Stretch, name: str, first: int, stop: int) -
     """A second at a time, counted from the stretch's start, so that every way of cutting gives the same."""
     samples = np.empty((stop - first, 3), np.float32)
     size = math.ceil(stretch.rate_hz)
+    factor = oversampling(stretch.native_hz[name], stretch.rate_hz)
     for start in range(0, len(samples), size):
         start_s = stretch.start_s + (first + start) / stretch.rate_hz
         block = samples[start : start + size]
-        fill(block, span.times_s, span.values, start_s, stretch.rate_hz, stretch.native_hz[name])
+        fill(block, span.times_s, span.values, start_s, stretch.rate_hz, factor)
     return samples

@@ -14,6 +14,7 @@ from harcube.live.messages import Rows
 from harcube.pipeline.trained import Trained
 
 MOST_BOUTS = 200
+_SHORTEST_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Labeller:
         self.activities_s: dict[str, float] = defaultdict(float)
         self.steps: int | None = 0 if settings.on_foot else None
         self.cadence_spm: float | None = None
+        self.problem: str | None = None
         self._settings = settings
         self._origin_s: float | None = None
         self._stream: Stream | None = None
@@ -78,16 +80,22 @@ class Labeller:
     def _open(self, block: Block) -> None:
         stretch = block.stretch
         settings = self._settings
-        self.stretch = stretch
         self._origin_s = stretch.start_s if self._origin_s is None else self._origin_s
         self._follows_gap = True
         self._stream = None
         self._counter = None
+        length_s = len(next(iter(block.samples.values()))) / stretch.rate_hz
+        # One sensor's last rows are often ahead of another's.
+        if block.is_last and length_s < min(_SHORTEST_S, settings.trained.recipe.signal.window_s / 2):
+            return
+        self.stretch = stretch
         try:
             trained = settings.trained.for_sensors(block.samples)
             trained.usable(block.samples)
-        except InputError:  # The phone has been told which sensor is missing.
+        except InputError as error:
+            self.problem = str(error)
             return
+        self.problem = None
         start_s = round(stretch.start_s - self._origin_s, 6)
         self._stream = Stream(trained, stretch.rate_hz, start_s=start_s, smooth=settings.smooth)
         if settings.on_foot and step_sensor(block.samples) and stretch.rate_hz >= LEAST_RATE_HZ:

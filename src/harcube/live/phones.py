@@ -31,7 +31,8 @@ _LOW_RATE_SHARE = 0.75
 class Phone:
     device: str
     heard_s: float
-    allowance: float = MESSAGES_AT_ONCE
+    allowance: float = 0.0
+    """The messages that it may push at once."""
     session: Session | None = None
     recorders: dict[str, tuple[int, Recorder | None]] = field(default_factory=dict)
     """The origin and the recorder of its latest sessions, the current one last."""
@@ -65,7 +66,7 @@ class Phones:
             if quietest is None or now_s - quietest.heard_s <= LISTED_S:
                 raise RefusedError(429, f"{MOST_PHONES} phones are sending, which is the limit.")
             del self._phones[quietest.device]
-        phone = self._phones.setdefault(device, Phone(device, now_s))
+        phone = self._phones.setdefault(device, Phone(device, now_s, MESSAGES_AT_ONCE))
         phone.allowance = min(MESSAGES_AT_ONCE, phone.allowance + MESSAGES_A_SECOND * (now_s - phone.heard_s))
         phone.heard_s = now_s
         if phone.allowance < 1:
@@ -148,7 +149,7 @@ class Phones:
             "rate_hz": stretch and stretch.rate_hz,
             "signal": _signal(session) if session else [],
             "rows_too_late": session.rows_too_late if session else 0,
-            "warning": problem or result.grid.problem or _rate_warning(result, self.settings.trained),
+            "warning": problem or _warning(result, self.settings.trained),
         }
 
 
@@ -158,7 +159,9 @@ def missing_sensors(trained: Trained, available: Collection[str]) -> list[str]:
     return [sensor for sensor in needed if sensor not in available]
 
 
-def _rate_warning(result: Labeller, trained: Trained) -> str | None:
+def _warning(result: Labeller, trained: Trained) -> str | None:
+    if problem := result.grid.problem or result.problem:
+        return problem
     model_hz = trained.recipe.signal.rate_hz
     if result.stretch is None or result.stretch.rate_hz >= _LOW_RATE_SHARE * model_hz:
         return None

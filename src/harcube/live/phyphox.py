@@ -14,7 +14,12 @@ from harcube.errors import InputError
 from harcube.live.messages import NAMES, Message, RefusedError, Rows, sound_rows
 from harcube.live.phones import Phone, Phones, missing_sensors
 
-_SENSORS = {"accelerometer": "acc", "linear_acceleration": "linacc", "gyroscope": "gyro", "magnetic_field": "mag"}
+_SENSORS = {
+    "accelerometer": "acc",
+    "linear_acceleration": "linacc",
+    "gyroscope": "gyro",
+    "magnetic_field": "mag",
+}
 _EXPERIMENT_SENSORS = {
     "acc": "Acceleration with g",
     "linacc": "Acceleration (without g)",
@@ -38,7 +43,9 @@ def address_of(given: str) -> str:
     except (ValueError, httpx.InvalidURL):
         is_sound = False
     if not is_sound or parts.username or parts.query:
-        raise InputError(f"--phyphox {given} is not an address. Give the one that the app shows at its bottom.")
+        raise InputError(
+            f"--phyphox {given} is not an address. Give the one that the app shows at its bottom."
+        )
     return f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/')}"
 
 
@@ -162,5 +169,7 @@ async def _send(rows: dict[str, Rows], run: _Run, phone: Phone, phones: Phones) 
 def _advice(run: _Run, phones: Phones, *, is_measuring: bool) -> str | None:
     if missing := missing_sensors(phones.settings.trained, run.buffers):
         names = " and ".join(_EXPERIMENT_SENSORS[sensor] for sensor in missing)
-        return f"In phyphox, open an experiment that has {names}. Under +, a simple experiment can have several."
+        return (
+            f"In phyphox, open an experiment that has {names}. Under +, a simple experiment can have several."
+        )
     return None if is_measuring else "phyphox is not measuring. Press its play button."

@@ -7,14 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from harcube.live.messages import GRAVITY, LINEAR, NAMES, UNCALIBRATED, Message, RefusedError, sound_rows
-from harcube.readers.exports.sensor_logger import convention
+from harcube.live.messages import (
+    GRAVITY,
+    LINEAR,
+    NAMES,
+    TOTAL,
+    UNCALIBRATED,
+    Message,
+    RefusedError,
+    Rows,
+    sound_rows,
+)
+from harcube.readers.exports.sensor_logger import convention, guess_ios
 
 LONGEST_NAME = 200
 _READ = {*NAMES.values(), GRAVITY, UNCALIBRATED}
 _LATEST_NS = 2**62
 _LONGEST_MESSAGE_NS = 86_400 * 10**9
-_LENGTH_IN_G = 3.0
 _SWITCHES = {"gyro": "Gyroscope", "mag": "Magnetometer"}
 _SHAPE = "Expected Sensor Logger's JSON: sessionId, deviceId, and a payload with name, time and values."
 
@@ -40,18 +49,22 @@ def parse(body: bytes, *, is_ios: bool) -> tuple[Message, bool]:
     origin_ns = int(np.sort(every_ns)[len(every_ns) // 2])
     if not 0 <= origin_ns < _LATEST_NS:
         raise RefusedError(400, "The times are not nanoseconds since 1970.")
-    # Only an iPhone that does not standardise gives this one in g.
-    if UNCALIBRATED in columns:
-        lengths = np.linalg.norm(np.nan_to_num(columns[UNCALIBRATED][1]).clip(-1e6, 1e6), axis=1)
-        is_ios = is_ios or bool(np.percentile(lengths, 75) < _LENGTH_IN_G)
     rows = {}
     for name, (times_ns, values) in columns.items():
         is_near = (times_ns > origin_ns - _LONGEST_MESSAGE_NS) & (times_ns < origin_ns + _LONGEST_MESSAGE_NS)
-        own = convention(name, is_ios)
-        assert own is not None
-        rows[name] = sound_rows((times_ns[is_near] - origin_ns) / 1e9, values[is_near] * own.factor)
-    kept = {name: own for name, own in rows.items() if len(own.times_s)}
-    return Message(device, session, origin_ns, kept), has_readings
+        rows[name] = sound_rows((times_ns[is_near] - origin_ns) / 1e9, values[is_near])
+    return Message(device, session, origin_ns, _standardised(rows, is_ios)), has_readings
+
+
+def _standardised(rows: dict[str, Rows], is_ios: bool) -> dict[str, Rows]:
+    """In SI units with Android's signs. Where the samples show the platform, they overrule `is_ios`."""
+    shown = guess_ios({name: rows[name].values for name in (UNCALIBRATED,) if name in rows})
+    is_ios = False if TOTAL in rows else is_ios if shown is None else shown
+    return {
+        name: Rows(own.times_s, own.values * meaning.factor)
+        for name, own in rows.items()
+        if len(own.times_s) and (meaning := convention(name, is_ios))
+    }
 
 
 def _name(value: Any) -> str:

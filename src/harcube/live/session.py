@@ -81,7 +81,7 @@ class Session:
     def tidy(self, now_s: float) -> None:
         """Saves the labeller's state if that is due, and forgets what no late message can change any more."""
         last = self._checkpoints[-1]
-        # The middle of the latest message, so that one wrong time cannot move it. Its neighbour is yet to come.
+        # By the latest message's origin, which one wrong time among its rows does not move.
         until_s = self._reached_s - LOOK_AHEAD_S
         if until_s >= last.read_until_s + _CHECKPOINT_EVERY_S - LOOK_AHEAD_S:
             labeller = last.labeller.advanced(motion(self.rows), until_s)
