@@ -1,5 +1,6 @@
 """Anti-aliased resampling between any two rates, with the same result however the samples arrive."""
 
+import copy
 import math
 
 import numpy as np
@@ -38,6 +39,10 @@ class Resampler:
         self._held: np.ndarray | None = None
         self._first_held = -self._reach
         self._taken = self._given = 0
+
+    def __deepcopy__(self, memo: object) -> "Resampler":
+        """Its arrays are replaced and never changed, so a copy can share them."""
+        return copy.copy(self)
 
     def push(self, samples: np.ndarray, *, last: bool = False) -> np.ndarray:
         """Samples × columns in, and every output sample that they complete."""
