@@ -1,5 +1,6 @@
 """Phones that are not real: a simulated outing, as Sensor Logger pushes it and as phyphox serves it."""
 
+import asyncio
 import json
 import threading
 from contextlib import contextmanager
@@ -7,8 +8,8 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+import httpx
 import numpy as np
-from starlette.testclient import TestClient
 
 from harcube.inference.on_foot import chosen_on_foot
 from harcube.live.app import make_app
@@ -83,12 +84,20 @@ class Live:
         self.now_s = 0.0
         settings = Settings(model._trained, chosen_on_foot(model.labels, None))
         self.phones = Phones(settings, record, clock=lambda: self.now_s)
-        app = make_app(self.phones, {}, token=token, is_ios=is_ios)
-        self.client = TestClient(app, base_url="http://127.0.0.1:8000")
+        self._transport = httpx.ASGITransport(make_app(self.phones, {}, token=token, is_ios=is_ios))
+
+    def request(self, method, path, **options):
+        async def ask():
+            request = httpx.Request(method, f"http://127.0.0.1:8000{path}", **options)
+            reply = await self._transport.handle_async_request(request)
+            await reply.aread()
+            return reply
+
+        return asyncio.run(ask())
 
     def push(self, *sent, wait_s=0.0, status=200):
         for message in sent:
-            reply = self.client.post("/data", content=json.dumps(message))
+            reply = self.request("POST", "/data", content=json.dumps(message))
             assert reply.status_code == status, reply.text
             self.wait(wait_s)
         return reply.text
@@ -99,7 +108,7 @@ class Live:
 
     @property
     def states(self):
-        return self.client.get("/state").json()["phones"]
+        return self.request("GET", "/state").json()["phones"]
 
     @property
     def state(self):

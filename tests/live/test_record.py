@@ -33,7 +33,7 @@ def test_ingest_and_the_inbox_read_each_session(model, sent, tmp_path, cli):
     options = ReadOptions(pattern="{subject}/*")
     intake = take_in(inbox, Workspace(tmp_path / "workspace"), "inbox", options, settle_s=0)
     assert (len(intake.ingested), intake.set_aside, intake.waiting) == (3, {}, {})
-    assert "18 s" in cli("ingest", inbox, "--pattern", "{subject}/*", "--name", "pushed").out
+    assert cli("ingest", inbox, "--pattern", "{subject}/*", "--name", "pushed").out.count("phone-") == 2
 
 
 def test_nothing_is_overwritten_and_a_removed_folder_is_begun_again(model, sent, tmp_path):

@@ -98,7 +98,7 @@ def test_bad_messages_are_refused_and_the_phone_goes_on(live, sent):
         *(changed(sent[0], time=time) for time in (None, "soon", 10**30, -5, float("nan"), float("inf"))),
     ]
     for body in [*bodies, *map(json.dumps, shapes)]:
-        assert live.client.post("/data", content=body).status_code == 400, body[:200]
+        assert live.request("POST", "/data", content=body).status_code == 400, body[:200]
     assert live.states == []
     live.push(*sent[:8])
     live.push(*(changed(sent[8], values=dict.fromkeys("xyz", bad)) for bad in (None, float("nan"), 1e300)))
@@ -113,7 +113,7 @@ def test_times_in_another_unit_are_named(live, sent):
 
 
 def test_the_limits(live, sent, monkeypatch):
-    assert live.client.post("/data", content=b" " * (app.MOST_BODY_BYTES + 1)).status_code == 413
+    assert live.request("POST", "/data", content=b" " * (app.MOST_BODY_BYTES + 1)).status_code == 413
     brief = sent[0] | {"payload": sent[0]["payload"][::50]}
 
     monkeypatch.setattr(phones, "MESSAGES_AT_ONCE", 3)
@@ -138,7 +138,7 @@ def test_with_a_token_every_route_needs_it(path, model, sent):
     method = "POST" if path == "/data" else "GET"
 
     def status(query):
-        return live.client.request(method, path + query, json=sent[0]).status_code
+        return live.request(method, path + query, json=sent[0]).status_code
 
     assert {status(query) for query in ("", "?token=", "?token=secre", "?token=é", "?secret")} == {403}
     assert live.phones._phones == {}
@@ -147,7 +147,7 @@ def test_with_a_token_every_route_needs_it(path, model, sent):
 
 def test_without_a_token_other_sites_are_kept_out(live, sent):
     for headers in ({"host": "example.org:8000"}, {"host": "["}, {"origin": "http://example.org"}):
-        assert live.client.get("/state", headers=headers).status_code == 403
-        assert live.client.post("/data", json=sent[0], headers=headers).status_code == 403
+        assert live.request("GET", "/state", headers=headers).status_code == 403
+        assert live.request("POST", "/data", json=sent[0], headers=headers).status_code == 403
     own = {"host": "localhost:8000", "origin": "http://localhost:8000"}
-    assert live.client.get("/state", headers=own).json()["phones"] == []
+    assert live.request("GET", "/state", headers=own).json()["phones"] == []
