@@ -131,9 +131,7 @@ def main() -> int:
     replies_ms = 1000 * np.percentile(measured.replies_s, [50, 99])
     print(f"Ready in {start_s:.2f} s. {phones} phones for {seconds} s took {cores:.2f} of a core.")
     print(f"Replies: {replies_ms[0]:.0f} ms, and {replies_ms[1]:.0f} ms at the 99th percentile.")
-    print(
-        f"The labels end {behind_s[0]:.1f} s before the present, and {behind_s[1]:.1f} s at the 99th percentile."
-    )
+    print(f"The labels are {behind_s[0]:.1f} s old, and {behind_s[1]:.1f} s at the 99th percentile.")
     print(f"Memory: {early:.0f} MB, and {late:.0f} MB in the later half.")
     agree = (
         len(measured.replies_s) == phones * seconds and len(measured.steps) == phones and any(measured.steps)

@@ -17,7 +17,7 @@ from harcube.signals.recording import SENSOR_UNITS
 from harcube.signals.uniform import fill, oversampling, to_uniform
 
 OPENING_S = 10.0
-FASTEST_HZ = 1000.0
+FASTEST_HZ = 2000.0
 LOOK_AHEAD_S = 1.0
 """Working up to some time reads the rows up to this much after it."""
 LOOK_BACK_S = 10.0
@@ -96,7 +96,7 @@ def _stretch_of(opening: Mapping[str, Rows]) -> Stretch:
     """The first stretch that a file of these rows would have."""
     ordered = {name: Stream(*opening[name]) for name in SENSOR_UNITS if name in opening}
     steps_s = {name: median_step(own.times_s) for name, own in ordered.items()}
-    if any(0 < step_s < 0.5 / FASTEST_HZ for step_s in steps_s.values()):
+    if any(0 < step_s < 1 / FASTEST_HZ for step_s in steps_s.values()):
         raise InputError(
             f"The times give over {FASTEST_HZ:g} Hz. Record at 100 Hz, with times in nanoseconds."
         )
