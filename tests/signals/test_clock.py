@@ -81,3 +81,12 @@ def test_a_stuck_sensor_warns():
 def test_a_clock_that_cannot_be_mended_is_refused(times, words):
     with pytest.raises(InputError, match=words):
         to_track("acc", Stream(times, noise(400)))
+
+
+def test_blocks_in_any_order_are_one_take():
+    times = np.arange(2400) / 50
+    values = np.random.default_rng(0).normal(size=(2400, 3))
+    for seed in range(5):
+        rows = np.random.default_rng(seed).permutation(np.arange(2400).reshape(-1, 50)).ravel()
+        assert clock.restarts(Stream(times[rows], values[rows])) == []
+    assert clock.restarts(Stream(np.tile(times[:1200], 2) + np.repeat([0, 0.01], 1200), values)) == [1200]

@@ -98,6 +98,11 @@ def restarts(stream: Stream) -> list[int]:
         probe = probe[np.argsort(times_s[probe])][len(probe) // 4 : -len(probe) // 4]  # without wrong stamps
         before = times_s[first:start]
         earlier = first + np.flatnonzero((before >= times_s[probe[0]]) & (before <= times_s[probe[-1]]))
+        # Rows that merely lie between two late blocks do not hold their times.
+        probe_s = times_s[probe]
+        after = np.searchsorted(probe_s, times_s[earlier]).clip(1, len(probe) - 1)
+        apart_s = np.minimum(probe_s[after] - times_s[earlier], times_s[earlier] - probe_s[after - 1])
+        earlier = earlier[apart_s <= 0.75 * median_step(probe_s)]
         seen = set(map(sample, earlier.tolist()))
         copies = sum(sample(row) in seen for row in probe)
         # Sorting mends late rows, and a block sent twice is dropped. Two takes must not be interleaved.
