@@ -10,7 +10,7 @@ import numpy as np
 
 from harcube.errors import HarcubeError, one_line
 from harcube.live.labeller import Labeller, Settings
-from harcube.live.messages import Message, RefusedError, Rows, motion
+from harcube.live.messages import Message, RefusedError, motion
 from harcube.live.recorder import Recorder
 from harcube.live.session import MOST_ROWS, Session
 from harcube.pipeline.trained import Trained
@@ -34,8 +34,8 @@ class Phone:
     allowance: float = 0.0
     """The messages that it may push at once."""
     session: Session | None = None
-    recorders: dict[str, tuple[int, Recorder | None]] = field(default_factory=dict)
-    """The origin and the recorder of its latest sessions, the current one last."""
+    recorders: dict[str, Recorder | None] = field(default_factory=dict)
+    """By the names of its latest sessions, the current one last."""
     advice: str | None = None
     """What its user should do, from its source."""
     is_pinned: bool = False
@@ -83,16 +83,12 @@ class Phones:
             self._begin(phone, message)
         session = phone.session
         assert session is not None
-        origin_ns, recorder = phone.recorders[message.session]
         if message.session == session.name:
             self._make_room(session, sum(len(rows.times_s) for rows in message.rows.values()))
-            fresh = session.add(message)
-        else:
-            shift_s = (message.origin_ns - origin_ns) / 1e9
-            fresh = {name: Rows(rows.times_s + shift_s, rows.values) for name, rows in message.rows.items()}
+            session.add(message)
         try:
-            if recorder:
-                recorder.write(fresh)
+            if recorder := phone.recorders[message.session]:
+                recorder.write(message)
         except OSError as error:
             raise RefusedError(499, f"The computer cannot save the recording: {error.strerror}.") from error
 
@@ -100,7 +96,7 @@ class Phones:
         phone.session = Session(message.session, message.origin_ns, self.settings)
         recorder = Recorder(self._record, phone.device, message.origin_ns) if self._record else None
         kept = list(phone.recorders.items())[-_ENDED_SESSIONS:]
-        phone.recorders = dict([*kept, (message.session, (message.origin_ns, recorder))])
+        phone.recorders = dict([*kept, (message.session, recorder)])
 
     def _make_room(self, session: Session, rows: int) -> None:
         if session.held + rows > MOST_ROWS:

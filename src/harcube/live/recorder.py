@@ -1,15 +1,16 @@
 """Saves a session's rows as they come, laid out as an export of Sensor Logger."""
 
 import hashlib
+import os
 import re
 import tempfile
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
+from typing import BinaryIO
 
 from harcube.errors import InputError
-from harcube.live.messages import GRAVITY, LINEAR, NAMES, TOTAL, UNCALIBRATED, Rows
+from harcube.live.messages import GRAVITY, LINEAR, NAMES, TOTAL, UNCALIBRATED, Message
 
 _FILES = {
     TOTAL: "TotalAcceleration.csv",
@@ -19,7 +20,8 @@ _FILES = {
     NAMES["gyro"]: "Gyroscope.csv",
     NAMES["mag"]: "Magnetometer.csv",
 }
-_HEADER = "time,seconds_elapsed,z,y,x\n"
+_HEADER = b"time,seconds_elapsed,z,y,x\n"
+_TAIL_BYTES = 512
 # The rows have Android's units and signs, whichever phone sent them.
 _METADATA = "version,platform,appVersion,standardisation\n3,android,harcube live,true\n"
 
@@ -41,15 +43,15 @@ class Recorder:
         self._origin_ns = origin_ns
         self._folder: Path | None = None
 
-    def write(self, rows: Mapping[str, Rows]) -> None:
-        for name, (times_s, values) in rows.items():
-            lines = [
-                f"{self._origin_ns + round(time_s * 1e9)},{time_s:.6f},{z:.9g},{y:.9g},{x:.9g}\n"
-                for time_s, (x, y, z) in zip(times_s.tolist(), values.tolist(), strict=True)
-            ]
+    def write(self, message: Message) -> None:
+        for name, (times_s, values) in message.rows.items():
+            lines: dict[int, bytes] = {}
+            for time_s, (x, y, z) in zip(times_s.tolist(), values.tolist(), strict=True):
+                time_ns = message.origin_ns + round(time_s * 1e9)
+                elapsed_s = (time_ns - self._origin_ns) / 1e9
+                lines.setdefault(time_ns, f"{time_ns},{elapsed_s:.6f},{z:.9g},{y:.9g},{x:.9g}\n".encode())
             if lines:
-                with (self._made() / _FILES[name]).open("a", encoding="ascii", newline="") as file:
-                    file.write(("" if file.tell() else _HEADER) + "".join(lines))
+                _merge(self._made() / _FILES[name], lines)
 
     def _made(self) -> Path:
         """Made again if it is gone: the inbox moves a recording away that is still too short to read."""
@@ -62,6 +64,34 @@ class Recorder:
             (folder / "Metadata.csv").write_text(_METADATA, encoding="ascii")
             self._folder = folder
         return self._folder
+
+
+def _merge(path: Path, lines: dict[int, bytes]) -> None:
+    """Keeps the file in order of time and free of repeats. Only what follows a late line is written again."""
+    path.touch()
+    with path.open("r+b") as file:
+        size = file.seek(0, os.SEEK_END) or file.write(_HEADER)
+        later = _lines_from(file, size, min(lines))
+        if not lines.keys() <= later.keys():
+            file.seek(size - sum(map(len, later.values())))
+            file.write(b"".join(line for _, line in sorted((lines | later).items())))
+
+
+def _lines_from(file: BinaryIO, size: int, first_ns: int) -> dict[int, bytes]:
+    """The lines at the file's end whose time is `first_ns` or later."""
+    reach = _TAIL_BYTES
+    while True:
+        start = file.seek(max(0, size - reach))
+        tail = file.read().splitlines(keepends=True)[1:]
+        later: dict[int, bytes] = {}
+        for line in reversed(tail):
+            cell = line.partition(b",")[0]
+            if not (line.endswith(b"\n") and cell.isdigit()) or int(cell) < first_ns:
+                return later
+            later[int(cell)] = line
+        if not start:
+            return later
+        reach *= 16
 
 
 def _folder_name(device: str) -> str:

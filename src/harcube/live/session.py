@@ -46,18 +46,15 @@ class Session:
     def held(self) -> int:
         return sum(len(rows.times_s) for rows in self.rows.values())
 
-    def add(self, message: Message) -> dict[str, Rows]:
-        """Gives the rows that are not known to be repeats."""
+    def add(self, message: Message) -> None:
         shift_ns = message.origin_ns - self.origin_ns
-        fresh = {}
         for name, rows in message.rows.items():
             # Through whole nanoseconds, so that a row has the same time in whichever message it comes.
             times_s, firsts = np.unique((np.rint(rows.times_s * 1e9) + shift_ns) / 1e9, return_index=True)
-            fresh[name] = self._insert(name, Rows(times_s, rows.values[firsts]))
+            self._insert(name, Rows(times_s, rows.values[firsts]))
         self._reached_s = shift_ns / 1e9
-        return fresh
 
-    def _insert(self, name: str, rows: Rows) -> Rows:
+    def _insert(self, name: str, rows: Rows) -> None:
         held = self.rows.get(name, _NO_ROWS)
         places = np.searchsorted(held.times_s, rows.times_s)
         is_new = np.searchsorted(held.times_s, rows.times_s, side="right") == places
@@ -70,7 +67,6 @@ class Session:
             while self._checkpoints[-1].read_until_s >= taken.times_s[0]:
                 self._checkpoints.pop()
             self._result = None
-        return rows.where(is_new)
 
     def result(self) -> Labeller:
         """As if the recording ended with the rows so far."""
