@@ -1,7 +1,7 @@
 """Live against `predict`, on real uneven clocks: `python -m benchmarks.live_agreement`.
 
 Each recording of `strangers` and `oxford-steps` is cut into messages of a second, with its own timestamps.
-They are fed in random order, and saved as `--record` saves them. `predict` then labels what was saved.
+They are fed in random order. `predict` labels the same rows, saved as `--record` saves them.
 """
 
 import tempfile
@@ -18,6 +18,7 @@ from harcube.inference.on_foot import chosen_on_foot
 from harcube.live.labeller import Settings
 from harcube.live.messages import NAMES, Message, Rows, sound_rows
 from harcube.live.phones import Phones
+from harcube.live.recorder import Recorder
 
 _START_NS = 1_750_000_000 * 10**9
 _LEAST_AGREEMENT = 0.99
@@ -35,8 +36,8 @@ def recordings() -> Iterator[dict[str, Rows]]:
         yield {NAMES["acc"]: sound_rows((walk[:, 0] - walk[0, 0]) / 1e9, walk[:, 1:4])}
 
 
-def pushed(rows: dict[str, Rows], settings: Settings, folder: Path) -> dict[str, Any]:
-    phones = Phones(settings, folder)
+def pushed(rows: dict[str, Rows], settings: Settings) -> dict[str, Any]:
+    phones = Phones(settings)
     phone = phones.pin("phone")
     seconds = np.unique(np.concatenate([own.times_s // 1 for own in rows.values()]))
     for second in np.random.default_rng(0).permutation(seconds):
@@ -53,10 +54,9 @@ def main() -> int:
     same: list[list[bool]] = []
     steps = []
     for rows in list(recordings())[:: 20 if quick else 1]:
+        state = pushed(rows, settings)
         with tempfile.TemporaryDirectory() as folder:
-            state = pushed(rows, settings, Path(folder))
-            if not state["bouts"]:  # Shorter than a window.
-                continue
+            Recorder(Path(folder), "phone", _START_NS).write(Message("phone", "session", _START_NS, rows))
             timeline = model.predict(folder)
         middles_s = [(window.start_s + window.end_s) / 2 for window in timeline.windows]
         places = np.searchsorted([bout["start_s"] for bout in state["bouts"]], middles_s) - 1
