@@ -65,6 +65,8 @@ def main() -> int:
             [label == window.activity for label, window in zip(labels, timeline.windows, strict=True)]
         )
         steps.append((state["steps"], timeline.steps))
+        if not all(same[-1]):
+            print("Labels differ where predict warns:", *timeline.warnings or ["of nothing"])
     labels_same = np.concatenate(same)
     errors = np.abs(np.diff(steps)).ravel()
     total = sum(expected for _, expected in steps)
