@@ -111,7 +111,7 @@ def _buffers(config: Any) -> dict[str, list[str]]:
 
 async def _follow(client: httpx.AsyncClient, run: _Run, phone: Phone, phones: Phones) -> bool:
     """Takes what is new. False if the run is over."""
-    query = {}
+    query: dict[str, str] = {}
     for sensor, (clock, *axes) in run.buffers.items():
         after = repr(run.latest_s.get(sensor, -1.0))
         query |= {clock: after, **dict.fromkeys(axes, f"{after}|{clock}")}

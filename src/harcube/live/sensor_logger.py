@@ -53,7 +53,7 @@ def parse(body: bytes, *, is_ios: bool) -> tuple[Message, bool]:
     for name, (times_ns, values) in columns.items():
         is_near = (times_ns > origin_ns - _LONGEST_MESSAGE_NS) & (times_ns < origin_ns + _LONGEST_MESSAGE_NS)
         rows[name] = sound_rows((times_ns[is_near] - origin_ns) / 1e9, values[is_near])
-        is_measured = rows[name].values.any(axis=1)
+        is_measured = np.count_nonzero(rows[name].values, axis=1) > 0
         if name in (TOTAL, UNCALIBRATED, GRAVITY) and is_measured.any():  # Zeros stand for a missing reading.
             rows[name] = rows[name].where(is_measured)
     return Message(device, session, origin_ns, _standardised(rows, is_ios)), has_readings
