@@ -71,7 +71,13 @@ def run(
     options: ReadOptions,
 ) -> None:
     """Run a study, and write its cube and its report. Without --data, the data is simulated."""
-    from harcube.flows.study import Execution, preview_study, run_study
+    from harcube.flows.runtime.forking import keep_to_one_thread
+
+    if not inline:
+        keep_to_one_thread()
+
+    from harcube.flows.run import Execution
+    from harcube.flows.study import preview_study, run_study
     from harcube.studies.study import load_study, parse_overrides
 
     how = Execution(workers=workers, scheduler=scheduler, inline=inline, budget=budget, fraction=fraction)

@@ -12,6 +12,8 @@ import sys
 import threading
 from typing import Any
 
+from harcube.flows.runtime.lifeline import read_from_driver
+
 _MOST_QUERY_S = 5.0
 
 
@@ -24,7 +26,7 @@ def _end(leftovers: str) -> None:
 
 
 def _follow_driver(runners: list[Any], grace_s: float, leftovers: str) -> None:
-    while os.read(0, 4096):
+    while read_from_driver():
         pass
     threading.Timer(grace_s if runners else 0, _end, [leftovers]).start()
     for runner in runners:

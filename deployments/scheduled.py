@@ -20,7 +20,7 @@ from harcube.deployments.defaults import DEFAULT_NAME, DEFAULT_SETTLE_S, DEFAULT
 from harcube.errors import HarcubeError, one_line
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
-from harcube.tasks.retries import retried
+from harcube.tasks.options import retried
 
 _RETRY_DELAYS_S = [2.0, 10.0, 30.0]
 

@@ -74,7 +74,7 @@ def serve(
     # Several workspaces and inboxes may share a server.
     name = f"{name_from(Path(workspace.url))}-{digest(workspace.url, inbox)[:6]}"
     with _sole_server_of(inbox), Processes(schedules=True) as processes:
-        processes.start(0)
+        processes.start_server()
         from harcube.flows.runtime.server import prefect_api
 
         with prefect_api(processes), _runner(processes, name, orders) as (runner, ids):
@@ -123,7 +123,6 @@ def _sole_server_of(inbox: Path) -> Iterator[None]:
 def _runner(
     processes: Processes, name: str, jobs: Mapping[str, Any]
 ) -> Iterator[tuple["subprocess.Popen[bytes]", dict[str, UUID]]]:
-    assert processes.home
     settings = {"PREFECT_API_URL": processes.api_url, "TMPDIR": str(processes.home)}
     runner = processes.child("runner", ONE_THREAD | settings, "harcube.deployments.runner")
     # The user's server must be told that the schedules pause. A private one is about to end.

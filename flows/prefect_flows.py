@@ -1,6 +1,5 @@
 """The three flows. Each stage hands its futures to the next, and Prefect draws the graph from them."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -22,6 +21,7 @@ from harcube.signals.calibration import Calibration
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 from harcube.studies.study import load_study
 from harcube.tasks import prefect_tasks as tasks
+from harcube.tasks.options import OWN_RESULTS
 
 Sources = str | Path | list[str | Path]
 Table = dict[str, Any]
@@ -41,9 +41,7 @@ def _options(name: str, named_for: str) -> dict[str, Any]:
         "name": name,
         "flow_run_name": run_name,
         "task_runner": Workers(),
-        # Results are in the workspace. Naming a folder keeps Prefect from loading a profile's storage block.
-        "persist_result": False,
-        "result_storage": Path(tempfile.gettempdir()),
+        **OWN_RESULTS,
     }
 
 

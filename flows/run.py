@@ -2,23 +2,24 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from harcube.errors import InputError
+from harcube.errors import HarcubeError, InputError
 from harcube.flows.ingest import staged
 from harcube.flows.runtime.preflight import check_address
-from harcube.flows.runtime.processes import Processes, configured_api, usable_cores
+from harcube.flows.runtime.processes import Processes, usable_cores
 from harcube.flows.runtime.progress import Progress
 from harcube.readers.options import ReadOptions
 from harcube.recipes.recipe import Part
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import Catalogue
 from harcube.storage.cache import Cache
+from harcube.storage.cleaning import claimed
 from harcube.storage.workspace import Workspace
 from harcube.studies.plan import Plan
 
@@ -68,26 +69,27 @@ class Run:
         self.cache = Cache(workspace)
         self.progress = Progress(visible=how.progress)
         self.processes = Processes()
-        self.cluster: Cluster | None = None
+        self._cluster: Cluster | None = None
         self._said: dict[str, None] = {}
         self._drafts: list[Catalogue] = []
         self.parts: list[Part] = []
         """Of the recipes, once they are planned."""
-        self._is_committed = False
-        self.resources = ExitStack()
+        self._scratch = ExitStack()
+        self._resources = ExitStack()
 
     def __enter__(self) -> Self:
-        with self.resources as stack:
+        with self._resources as stack:
             stack.enter_context(self.progress)
-            self.staging = stack.enter_context(
+            stack.enter_context(self._scratch)
+            self.staging = self._scratch.enter_context(
                 staged(self.workspace, self.progress.reading, verify=self.verifies_stores)
             )
             stack.enter_context(self.processes)
-            self.resources = stack.pop_all()
+            self._resources = stack.pop_all()
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self.resources.__exit__(*error)
+        self._resources.__exit__(*error)
 
     @classmethod
     def handed_over(cls) -> Self | None:
@@ -125,39 +127,59 @@ class Run:
         """Moves the signals into the workspace, once the input has proved good."""
         self.parts = [part for planned in plan.cells for part in planned.cell.recipe.parts()] if plan else []
         self.staging.commit()
-        self._is_committed = True
+        self._scratch.close()
         for message in self.staging.messages:
             self.say(message)
 
+    def claim(self, keys: list[str]) -> None:
+        """Keeps `harcube clean` from these cache entries until the run ends."""
+        self._resources.enter_context(claimed(self.workspace, keys))
+
     def wants_a_flow(self, is_long: Callable[[], bool]) -> bool:
         """For short work, a flow is worth its start only where someone can watch it."""
-        return bool(configured_api()) or (usable_cores() > 1 and is_long())
+        if not self.processes.user_server:
+            return usable_cores() > 1 and is_long()
+        from harcube.flows.runtime.server import prefect_api
+
+        try:
+            with prefect_api(self.processes):
+                return True
+        except HarcubeError as error:
+            self.say(f"This runs without Prefect. {error}")
+            return False
+
+    def start_processes(self) -> None:
+        self.processes.start_server()
+        self.progress.show("Starting the workers", is_logged=False)
+        self.processes.start_workers(self.how.own_workers)
 
     def as_flow(self, name: str, /, **parameters: Any) -> Any:
         """Calls a flow of `prefect_flows`, which goes on with this run. The parameters are for the record."""
-        self.processes.start(self.how.own_workers)
-        self.progress.show("Starting the workers", is_logged=self._is_committed)
+        self.start_processes()
         # Only now, while the server and the workers start.
         from harcube.flows.runtime.server import prefect_api, quiet_frameworks
+        from harcube.flows.runtime.shortcuts import without_events
 
         flow = getattr(import_module("harcube.flows.prefect_flows"), name)
-        self.resources.enter_context(quiet_frameworks())
-        self.connect()
-        with prefect_api(self.processes):
+        self._resources.enter_context(quiet_frameworks())
+        self.connect(is_in_flow=False)
+        with prefect_api(self.processes), nullcontext() if self.processes.user_server else without_events():
             token = _HANDED_OVER.set(self)
             try:
                 return flow(**parameters, workspace=self.workspace.url)
             finally:
                 _HANDED_OVER.reset(token)
 
-    def connect(self) -> "Cluster":
+    def connect(self, *, is_in_flow: bool = True) -> "Cluster":
         from harcube.flows.runtime.cluster import open_cluster
 
-        if self.cluster is None:
-            self.cluster = self.resources.enter_context(
-                open_cluster(self.processes, self.how.own_workers, self.how.scheduler, self.say)
+        if self._cluster is None:
+            how = self.how
+            opening = open_cluster(
+                self.processes, how.own_workers, how.scheduler, self.say, is_in_flow=is_in_flow
             )
-        return self.cluster
+            self._cluster = self._resources.enter_context(opening)
+        return self._cluster
 
     def import_paths(self) -> list[str]:
         """Where the user's own classes are."""

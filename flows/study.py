@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING, Any
 from harcube.flows import inline
 from harcube.flows.computation import Computation
 from harcube.flows.run import Execution, Run
-from harcube.flows.runtime.processes import configured_api
 from harcube.readers.options import ReadOptions
-from harcube.storage.cleaning import claimed
 from harcube.storage.workspace import Workspace
 from harcube.studies.batches import group_cells
 from harcube.studies.costs import feature_seconds
@@ -63,16 +61,16 @@ class StudyRun(Run):
         self.commit(plan)
         work = Computation(plan, self.cache, self.progress, self.how.fraction, self._deadline)
         if work.has_work():
-            self.resources.enter_context(claimed(self.workspace, work.cache_keys()))
+            self.claim(work.cache_keys())
         return work
 
     def needs_workers(self) -> bool:
         if self.how.inline:
             return False
         if self.staging.unread:
-            self.processes.start(self.how.own_workers)
+            self.start_processes()
             # A little is read while they start, unless someone watches the flow on a server of their own.
-            if configured_api() or self.unread_bytes() > _READ_MEANWHILE_BYTES:
+            if self.processes.user_server or self.unread_bytes() > _READ_MEANWHILE_BYTES:
                 return True
         return self.work.has_work()
 

@@ -13,11 +13,11 @@ from harcube.storage.workspace import Scratch, Workspace
 from harcube.tasks.evaluation import CellsJob, score_cells
 from harcube.tasks.features import FeaturesJob, store_features
 from harcube.tasks.ingest import IngestJob, read_part
+from harcube.tasks.options import retried
 from harcube.tasks.preprocessing import WindowsJob, store_windows
 from harcube.tasks.prototypes import CandidatesJob, DistancesJob, store_candidates, store_distances
 from harcube.tasks.publishing import PublishingJob, publish_cube
 from harcube.tasks.ranking import RankingJob, store_ranking
-from harcube.tasks.retries import retried
 from harcube.tasks.site import Done, Site
 from harcube.tasks.training import Seen, TrainingJob, fit_final_model
 

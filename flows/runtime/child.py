@@ -1,62 +1,35 @@
-"""The Prefect server and the Dask workers that a run starts for itself, as `python -m` programs.
+"""The processes that a run starts for itself: the Prefect server, a Dask worker, or one function call.
 
-Each ends when its standard input closes, so none outlives the driver, however that ends.
+Each is a `python -m` program, or a fork of the driver. None outlives the driver.
 """
 
 import asyncio
 import gc
 import logging
 import os
-import queue
+import pickle
+import runpy
 import shutil
 import socket
 import sys
 import threading
+from contextlib import nullcontext
+from pathlib import Path
+from queue import SimpleQueue
+
+from harcube.flows.runtime.lifeline import read_from_driver
 
 LOOPBACK = "127.0.0.1"
-UNWATCHED = "HARCUBE_UNWATCHED"
-"""Set for the workers of a server that ends with its run, where nobody would read their events."""
+CALL = "call.pickle"
+ANSWER = "answer.pickle"
 
 
-def _follow_driver(lines: "queue.SimpleQueue[bytes]", leftovers: str) -> None:
-    # Unbuffered, since Python aborts if it ends while a thread holds the lock of sys.stdin.
-    while line := os.read(0, 4096):
-        lines.put(line)
-    if leftovers:
-        shutil.rmtree(leftovers, ignore_errors=True)
+def _follow_driver(messages: "SimpleQueue[bytes]", home: str) -> None:
+    while message := read_from_driver():
+        messages.put(message)
+    os.chdir(Path(home).anchor)  # Windows removes no folder that is in use.
+    shutil.rmtree(home, ignore_errors=True)
     os._exit(0)
-
-
-def _serve(*, with_schedules: bool) -> None:
-    listener = socket.create_server((LOOPBACK, 0), backlog=128)
-    print(listener.getsockname()[1], flush=True)
-    os.dup2(2, 1)
-
-    import uvicorn
-    from prefect.server.api.server import create_app
-
-    app = create_app(ephemeral=not with_schedules)
-    if not with_schedules:
-        asyncio.run(_create_tables())
-    _end_start_up()
-    # The lifespan is the migrations and the services, which fire schedules and record events for the UI.
-    config = uvicorn.Config(app, log_level="error", lifespan="on" if with_schedules else "off")
-    uvicorn.Server(config).run([listener])
-
-
-async def _create_tables() -> None:
-    """A new database needs no history: its hundred migrations would take longer than all the imports."""
-    from prefect.server.database import provide_database_interface
-    from sqlalchemy.schema import CreateIndex, CreateTable
-
-    database = provide_database_interface()
-    engine = await database.engine()
-    async with engine.begin() as connection:
-        for table in database.Base.metadata.tables.values():
-            await connection.execute(CreateTable(table))
-            for index in (index for index in table.indexes if index.unique):
-                await connection.execute(CreateIndex(index, if_not_exists=True))
-    await engine.dispose()
 
 
 def _end_start_up() -> None:
@@ -65,36 +38,80 @@ def _end_start_up() -> None:
     gc.enable()
 
 
-def _work(lines: "queue.SimpleQueue[bytes]", *, with_events: bool) -> None:
-    import prefect_dask  # noqa: F401 - while the server starts, not during the first task
-    from distributed import Worker
-    from prefect.events.clients import NullEventsClient
-    from prefect.events.worker import EventsWorker
+def _serve(*, with_schedules: bool) -> None:
+    listener = socket.create_server((LOOPBACK, 0), backlog=128)
+    port = listener.getsockname()[1]
+    print(port, flush=True)
+    os.dup2(2, 1)
+
+    from harcube.flows.runtime.shortcuts import server_for_one_run
+
+    app = None if with_schedules else server_for_one_run()
+    if app is None:
+        listener.close()
+        gc.enable()
+        sys.argv = ["prefect", "server", "start", "--host", LOOPBACK, "--port", str(port)]
+        sys.argv += [] if with_schedules else ["--no-services"]
+        runpy.run_module("prefect", run_name="__main__")
+        return
+
+    import uvicorn
+
+    _end_start_up()
+    uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="off")).run([listener])
+
+
+def import_for_work() -> None:
+    """While the server starts, and not during the first task."""
+    import prefect_dask  # noqa: F401
+    import xarray  # noqa: F401
+    import zarr  # noqa: F401
 
     import harcube.classifiers.fast.choose
-    import harcube.tasks.prefect_tasks  # noqa: F401
+    import harcube.evaluation.evaluate
+    import harcube.flows.prefect_flows  # noqa: F401
 
-    if not with_events:
-        EventsWorker.set_client_override(NullEventsClient)
-    _end_start_up()
+
+def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
+    import_for_work()
+    import dask
+    from distributed import Worker
+
+    from harcube.flows.runtime.shortcuts import without_events
 
     async def work(scheduler: str) -> None:
+        # With a memory limit, Dask would pause or kill a worker whose fit needs more than its share.
         options = {"nthreads": 1, "memory_limit": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
         async with Worker(scheduler, host=LOOPBACK, silence_logs=logging.ERROR, **options) as worker:  # type: ignore[arg-type]
             await worker.finished()
 
-    asyncio.run(work(lines.get().decode().strip()))
+    _end_start_up()
+    dask.config.refresh()  # A fork has the driver's.
+    with nullcontext() if is_watched else without_events():
+        asyncio.run(work(messages.get().decode().strip()))
 
 
-def _main(role: str, leftovers: str) -> None:
+def _call(home: Path) -> None:
+    gc.enable()
+    function = pickle.loads((home / CALL).read_bytes())
+    try:
+        answer = function()
+    except Exception as error:
+        answer = error
+    (home / ANSWER).write_bytes(pickle.dumps(answer))
+
+
+def main(role: str, home: str) -> None:
     gc.disable()
-    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_follow_driver, args=(lines, leftovers), daemon=True).start()
-    if role == "worker":
-        _work(lines, with_events=not os.environ.get(UNWATCHED))
-    else:
+    messages: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_follow_driver, args=(messages, home), daemon=True).start()
+    if role.endswith("worker"):
+        _work(messages, is_watched=role == "watched-worker")
+    elif role.endswith("server"):
         _serve(with_schedules=role == "scheduling-server")
+    else:
+        _call(Path(home))
 
 
 if __name__ == "__main__":
-    _main(*sys.argv[1:])
+    main(*sys.argv[1:])

@@ -1,16 +1,17 @@
 """The Dask cluster under a flow: the run's own workers, or a cluster that exists already."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import dask
 import distributed
-from prefect.context import FlowRunContext, SettingsContext, get_settings_context
-from prefect.settings import temporary_settings
+from prefect.context import FlowRunContext
+from prefect.settings import get_current_settings, temporary_settings
 from prefect_dask import DaskTaskRunner
 from prefect_dask.client import PrefectDaskClient
 
@@ -18,11 +19,14 @@ from harcube.errors import InputError
 from harcube.flows.runtime import preflight
 from harcube.flows.runtime.child import LOOPBACK
 from harcube.flows.runtime.processes import Processes
+from harcube.flows.runtime.shortcuts import settings_as_they_are
 from harcube.recipes.recipe import Part
 from harcube.storage.workspace import Workspace
 from harcube.tasks.requirements import Requirements
 from harcube.tasks.site import Site
 
+_WORKER_START_S = 300.0
+_LAST_EVENTS_S = 20.0
 _DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # A compiled fit can hold the interpreter for minutes; a dead worker is noticed by its closed socket.
@@ -50,13 +54,6 @@ class _Client(PrefectDaskClient):
         return super().submit(*arguments, **options | {"pure": False})
 
 
-class _SettingsAsTheyAre(SettingsContext):
-    """For workers on this machine. Taking the settings apart and rebuilding them costs 50 ms a task."""
-
-    def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
-        return {"profile": self.profile, "settings": self.settings}
-
-
 @dataclass
 class Cluster:
     """One that exists already. Nothing is sent to it until it has passed the checks."""
@@ -72,9 +69,8 @@ class Cluster:
 
     @property
     def description(self) -> str:
-        return (
-            f"Running on the Dask cluster at {self.client.scheduler.address}, {self.processes.server_words}."
-        )
+        scheduler = self.client.scheduler.address
+        return f"Running on the Dask cluster at {scheduler}, with {self.processes.server_words}."
 
     @contextmanager
     def serving_the_flow(self) -> Iterator[None]:
@@ -83,10 +79,11 @@ class Cluster:
         if isinstance(context.task_runner, Workers):
             context.task_runner.connection = self.client
         # Or, under Prefect's temporary server, each worker would start another.
-        with temporary_settings({"api.url": self.processes.api_url}), self._guarded():
+        api: dict[Any, Any] = {"api.url": self.processes.api_url}
+        with nullcontext() if get_current_settings().api.url else temporary_settings(api), self._guarded():
             yield
 
-    def _guarded(self) -> Any:
+    def _guarded(self) -> AbstractContextManager[Any]:
         return preflight.naming_a_lost_scheduler(self.client)
 
     def admit(self, site: Site) -> Site:
@@ -113,6 +110,7 @@ class OwnCluster(Cluster):
     """Workers that this run started, on this machine and from this code."""
 
     workers: int
+    _last_seen: float = field(default_factory=time.monotonic)
 
     @property
     def slots(self) -> int:
@@ -120,14 +118,12 @@ class OwnCluster(Cluster):
 
     @property
     def description(self) -> str:
-        return f"Running on {self.workers} worker{'s' * (self.workers > 1)}, {self.processes.server_words}."
+        return (
+            f"Running on {self.workers} worker{'s' * (self.workers > 1)}, with {self.processes.server_words}."
+        )
 
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        with _SettingsAsTheyAre(**dict(get_settings_context())):
-            yield
-        if not self.processes.server:
-            self.client.run(_send_events)
+    def _guarded(self) -> AbstractContextManager[Any]:
+        return settings_as_they_are()
 
     def admit(self, site: Site) -> Site:
         return site
@@ -140,32 +136,27 @@ class OwnCluster(Cluster):
 
     def keep_workers(self, *, have_worked: bool) -> None:
         self.processes.revive(once_working=have_worked)
-
-
-def _send_events() -> None:
-    """Task runs reach the API through a queue, which would end with the worker."""
-    from prefect.events.worker import EventsWorker
-
-    EventsWorker.drain_all(timeout=10, at_exit=False)
+        if have_worked or self.client.nthreads():
+            self._last_seen = time.monotonic()
+        elif time.monotonic() - self._last_seen > _WORKER_START_S:
+            raise self.processes.failure("The workers", f"did not start in {_WORKER_START_S:g} s")
 
 
 @contextmanager
 def open_cluster(
-    processes: Processes, workers: int, scheduler: str | None, say: Callable[[str], None]
+    processes: Processes, workers: int, scheduler: str | None, say: Callable[[str], None], *, is_in_flow: bool
 ) -> Iterator[Cluster]:
     """At `scheduler`; or that of the task runner that the caller gave the flow; or `workers` of its own."""
     context = FlowRunContext.get()
-    is_callers = context is not None and processes.home is None
-    if context and is_callers and not isinstance(runner := context.task_runner, Workers):
+    if context and is_in_flow and not isinstance(runner := context.task_runner, Workers):
         if not isinstance(runner, DaskTaskRunner):
             raise InputError(
                 f"harcube's flows run on Dask, not on a {type(runner).__name__}. Give them a DaskTaskRunner, "
                 "or none."
             )
-        processes.start(0)
         yield Cluster(runner.client, processes, say)
         return
-    processes.start(workers)
+    processes.start_workers(workers)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_DASK_SETTINGS | {"temporary-directory": str(processes.home)}))
         if scheduler is not None:
@@ -174,12 +165,16 @@ def open_cluster(
             return
         # Without a dashboard there is still an HTTP server, whose usual port another run may hold.
         unseen = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-        local = stack.enter_context(
-            distributed.LocalCluster(n_workers=0, host=LOOPBACK, scheduler_kwargs=unseen)
-        )
-        processes.join(local.scheduler_address)
+        local = distributed.LocalCluster(n_workers=0, host=LOOPBACK, scheduler_kwargs=unseen)
+        stack.enter_context(local)
+        client = stack.enter_context(_connected(local.scheduler_address))
         stack.callback(processes.stop_workers)
-        yield OwnCluster(stack.enter_context(_connected(local.scheduler_address)), processes, say, workers)
+        processes.join(local.scheduler_address)
+        yield OwnCluster(client, processes, say, workers)
+        if processes.user_server:  # A worker sends its last task runs there as it ends.
+            client.close()
+            local.close()
+            processes.stop_workers(grace_s=_LAST_EVENTS_S)
 
 
 def _connected(scheduler: str) -> PrefectDaskClient:

@@ -1,16 +1,23 @@
 """Starts the server and the workers of a run, on loopback. It imports neither, so they can start early."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from harcube.errors import HarcubeError
-from harcube.flows.runtime.child import LOOPBACK, UNWATCHED
+from harcube.flows.runtime.child import ANSWER, CALL, LOOPBACK, import_for_work
+from harcube.flows.runtime.forking import Fork, may_fork
+from harcube.flows.runtime.proxies import loopback_exempted
+from harcube.flows.runtime.user_server import UserServer, user_server
 from harcube.tasks.threads import ONE_THREAD
 
 _QUIET_PREFECT = {
@@ -22,44 +29,28 @@ _QUIET_PREFECT = {
 _FOR_ONE_RUN = {"PREFECT_UI_ENABLED": "false"}
 _NO_PROFILER = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
 _MOST_REVIVALS = 200
+# Ctrl-C reaches only the driver, which then stops its children in order.
+_OWN_GROUP: dict[str, Any] = {"start_new_session": True}
+if sys.platform == "win32":
+    _OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+Child = subprocess.Popen[bytes] | Fork
+Answer = TypeVar("Answer")
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def configured_api() -> str | None:
-    """The user's own Prefect API. Prefect is imported only where a file of theirs might name one."""
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
-    files = [os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml"), "prefect.toml", ".env"]
-    project = Path("pyproject.toml")
-    in_project = project.is_file() and b"tool.prefect" in project.read_bytes()
-    if "prefect" in sys.modules or in_project or any(Path(file).is_file() for file in files):
-        from prefect.context import FlowRunContext
-        from prefect.settings import get_current_settings
-
-        if context := FlowRunContext.get():  # It may be on Prefect's temporary server.
-            return str(context.client.api_url).rstrip("/")
-        return get_current_settings().api.url or os.environ.get("PREFECT_API_URL")
-    return os.environ.get("PREFECT_API_URL") or None
-
-
-def _keep_loopback_from_proxies() -> None:
-    """Or, where HTTP_PROXY is set, calls to the private server would go there."""
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
-    if not {LOOPBACK, "*"} & set(direct.split(",")):
-        os.environ.update(dict.fromkeys(("no_proxy", "NO_PROXY"), f"{direct},{LOOPBACK}".lstrip(",")))
-
-
 class Processes:
-    """`start` may be called many times. With `schedules`, the server fires schedules and has its UI."""
+    """Each `start` may be called many times. With `schedules`, the server fires schedules and has its UI."""
 
     def __init__(self, *, schedules: bool = False) -> None:
         self._schedules = schedules
-        self.home: Path | None = None
         self.server: subprocess.Popen[bytes] | None = None
-        self._workers: list[subprocess.Popen[bytes]] = []
-        self._api_url = self._scheduler = ""
+        """The private one, where the user has none."""
+        self._workers: list[Child] = []
+        self._scheduler = ""
         self._revivals = 0
 
     def __enter__(self) -> Self:
@@ -70,42 +61,56 @@ class Processes:
         if self.server:
             self.server.kill()
             self.server.communicate()
-        if self.home:
+        if "home" in vars(self):
             shutil.rmtree(self.home, ignore_errors=True)
 
-    def stop_workers(self) -> None:
-        for worker in self._workers:
-            worker.kill()
-        while self._workers:
-            self._workers.pop().communicate()
+    @cached_property
+    def home(self) -> Path:
+        """The children's log and scratch files. They remove it if the driver cannot."""
+        return Path(tempfile.mkdtemp(prefix="harcube-"))
 
-    def start(self, workers: int) -> None:
-        if self.home is None:
-            os.environ.setdefault("DO_NOT_TRACK", "1")  # Prefect reads it when it is imported.
-            self.home = Path(tempfile.mkdtemp(prefix="harcube-"))
-            self._api_url = configured_api() or ""
-            if not self._api_url:
-                _keep_loopback_from_proxies()
-                role = "scheduling-server" if self._schedules else "server"
-                ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui")}
-                self.server = self.child(role, ui if self._schedules else _FOR_ONE_RUN)
-        while len(self._workers) < workers:
-            self._workers.append(self._worker())
+    @cached_property
+    def user_server(self) -> UserServer | None:
+        return user_server()
 
-    @property
+    @cached_property
     def api_url(self) -> str:
-        if not self._api_url:
-            assert self.server and self.server.stdout
-            if not (port := self.server.stdout.readline().decode().strip()):
-                raise self.failure("The Prefect server")
-            self._api_url = f"http://{LOOPBACK}:{port}/api"
-        return self._api_url
+        if self.user_server:
+            return self.user_server.url
+        assert self.server and self.server.stdout
+        if not (port := self.server.stdout.readline().decode().strip()):
+            raise self.failure("The Prefect server")
+        return f"http://{LOOPBACK}:{port}/api"
 
     @property
     def server_words(self) -> str:
         return (
-            "with a private Prefect server" if self.server else f"with the Prefect server at {self.api_url}"
+            f"the Prefect server at {self.user_server.words}"
+            if self.user_server
+            else "a private Prefect server"
         )
+
+    def start_server(self) -> None:
+        os.environ.setdefault("DO_NOT_TRACK", "1")  # Prefect reads it when it is imported.
+        if not (self.server or self.user_server):
+            ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui")}
+            role = "scheduling-server" if self._schedules else "server"
+            self.server = self.child(role, ui if self._schedules else _FOR_ONE_RUN)
+
+    def start_workers(self, count: int) -> None:
+        if len(self._workers) < count and may_fork():
+            import_for_work()
+        while len(self._workers) < count:
+            self._workers.append(self._worker())
+
+    def stop_workers(self, *, grace_s: float = 0) -> None:
+        deadline = time.monotonic() + grace_s
+        while time.monotonic() < deadline and any(worker.poll() is None for worker in self._workers):
+            time.sleep(0.02)
+        for worker in self._workers:
+            worker.kill()
+        while self._workers:
+            _bury(self._workers.pop())
 
     def join(self, scheduler: str) -> None:
         """Sends the workers to their scheduler."""
@@ -120,45 +125,74 @@ class Processes:
                 self._revivals += 1
                 if self._revivals > (_MOST_REVIVALS if once_working else 2 * len(self._workers)):
                     raise self.failure("A worker")
-                worker.communicate()
+                _bury(worker)
                 self._workers[number] = self._worker()
 
-    def failure(self, who: str) -> HarcubeError:
-        assert self.home
+    def failure(self, who: str, what: str = "stopped") -> HarcubeError:
         log = self.home / "log"
-        last = log.read_text(errors="replace").strip().rpartition("\n")[2] if log.exists() else ""
-        return HarcubeError(f"{who} stopped ({last or 'no message'}). Run again, or use --inline.")
+        text = log.read_text(encoding="utf-8", errors="replace") if log.exists() else ""
+        last = text.strip().rpartition("\n")[2]
+        return HarcubeError(f"{who} {what} ({last or 'no message'}). Run again, or use --inline.")
 
-    def _worker(self) -> subprocess.Popen[bytes]:
-        events = {UNWATCHED: "1" if self.server and not self._schedules else ""}
-        scratch = {"DASK_TEMPORARY_DIRECTORY": str(self.home)}
-        worker = self.child("worker", ONE_THREAD | _NO_PROFILER | events | scratch)
+    def _worker(self) -> Child:
+        role = "watched-worker" if self.user_server else "worker"
+        settings = ONE_THREAD | _NO_PROFILER | {"DASK_TEMPORARY_DIRECTORY": str(self.home)}
+        if may_fork():
+            pipes = [other.stdin for other in (self.server, *self._workers) if other]
+            worker: Child = Fork(role, self.home, self._environment(role) | settings, pipes)
+        else:
+            worker = self.child(role, settings)
         self._tell(worker)
         return worker
 
-    def _tell(self, worker: subprocess.Popen[bytes]) -> None:
+    def _tell(self, worker: Child) -> None:
         if self._scheduler and worker.stdin:
             with suppress(OSError):
                 worker.stdin.write(self._scheduler.encode())
 
+    def _environment(self, role: str) -> dict[str, str]:
+        if not (role.endswith("server") or self.server):
+            return dict(os.environ) | _QUIET_PREFECT
+        # Settings for the user's own database or server must not reach a private one.
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")}
+        return inherited | _QUIET_PREFECT | loopback_exempted() | {"PREFECT_HOME": str(self.home / "prefect")}
+
     def child(
         self, role: str, settings: dict[str, str], program: str = "harcube.flows.runtime.child"
     ) -> subprocess.Popen[bytes]:
-        assert self.home
-        is_server = role.endswith("server")
-        inherited = dict(os.environ)
-        if is_server or self.server:
-            # Settings for the user's own database or server must not reach a private one.
-            inherited = {key: value for key, value in inherited.items() if not key.startswith("PREFECT_")}
-            inherited["PREFECT_HOME"] = str(self.home / "prefect")
         with (self.home / "log").open("ab") as log:
             return subprocess.Popen(
                 [sys.executable, "-P", "-m", program, role, str(self.home)],
                 stdin=subprocess.PIPE,
-                stdout=log if role == "worker" else subprocess.PIPE,
+                stdout=log if role.endswith(("worker", "call")) else subprocess.PIPE,
                 stderr=log,
                 bufsize=0,
-                cwd=self.home if is_server else None,
-                env=inherited | _QUIET_PREFECT | settings,
-                start_new_session=True,  # Ctrl-C reaches only the driver, which then stops them in order.
+                cwd=self.home if role.endswith("server") else None,
+                env=self._environment(role) | {"PYTHONIOENCODING": "utf-8"} | settings,
+                **_OWN_GROUP,
             )
+
+
+def _bury(child: Child) -> None:
+    child.wait()
+    if child.stdin:
+        child.stdin.close()
+
+
+def call_apart(function: Callable[[], Answer]) -> Answer:
+    """In a process of its own, so that a compiled fit cannot keep this one's threads from running."""
+    with Processes() as processes:
+        (processes.home / CALL).write_bytes(pickle.dumps(function))
+        child = processes.child("call", {})
+        try:
+            while child.poll() is None:  # A wait without end could not be interrupted by Prefect.
+                time.sleep(0.05)
+        finally:
+            child.kill()
+            _bury(child)
+        if not (processes.home / ANSWER).exists():
+            raise HarcubeError("The process that did the work was killed, perhaps for want of memory.")
+        answer = pickle.loads((processes.home / ANSWER).read_bytes())
+    if isinstance(answer, Exception):
+        raise answer
+    return answer

@@ -23,7 +23,7 @@ class Progress:
             console=self._console,
             transient=True,
             redirect_stdout=False,
-            refresh_per_second=4,
+            auto_refresh=False,  # That takes a thread, beside which workers cannot be forked.
         )
         self._is_live = visible and self._console.is_terminal
         self._task = self._bar.add_task("", total=None, status="")
@@ -61,6 +61,7 @@ class Progress:
         self._bar.update(self._task, completed=share or 0, status=status)
         if self._is_live:
             self._bar.start()
+            self._bar.refresh()
         elif self._visible and ((is_new and is_logged) or now - self._logged > _LOG_EVERY_S):
             self._logged = now
             print(f"{stage}: {status}" if status else stage, file=sys.stderr, flush=True)

@@ -8,44 +8,71 @@ from pathlib import Path
 from typing import Any
 
 import certifi
+import httpx
 from prefect.client.orchestration import get_client
 from prefect.context import FlowRunContext
 from prefect.settings import temporary_settings
 
 from harcube.errors import HarcubeError, one_line
 from harcube.flows.runtime.processes import Processes
+from harcube.flows.runtime.proxies import exempting_loopback
+from harcube.flows.runtime.user_server import UserServer
 
 _SERVER_START_S = 180.0
 
 
 @contextmanager
 def prefect_api(processes: Processes) -> Iterator[None]:
-    """Points Prefect at the user's API or the private server, once it answers."""
+    """Points Prefect at the user's server or the private one, once it answers."""
     settings: dict[Any, Any] = {"api.url": processes.api_url, "server.ephemeral.enabled": False}
-    if processes.server:
-        assert processes.home
-        settings |= {"home": processes.home / "prefect", "logging.to_api.enabled": False}
-        settings |= {"api.ssl_cert_file": _one_certificate(processes.home)}
-        settings |= {"client.server_version_check_enabled": False}
-    with temporary_settings(settings), get_client(sync_client=True) as client:
-        deadline = time.monotonic() + _SERVER_START_S
-        while fault := client.api_healthcheck():
-            if not processes.server:
-                raise HarcubeError(
-                    f"The Prefect API at {processes.api_url} does not answer ({one_line(fault)}). "
-                    "Start it, or unset PREFECT_API_URL to let harcube start its own."
-                )
-            if processes.server.poll() is not None or time.monotonic() > deadline:
-                raise processes.failure("The Prefect server")
-            time.sleep(0.1)
+    if processes.user_server:
+        with temporary_settings(settings):
+            _check(processes.user_server)
+            yield
+        return
+    # A profile's credentials, headers and storage block are for the user's own server.
+    settings |= {"api.key": "", "api.auth_string": "", "client.custom_headers": {}}
+    settings |= {"home": processes.home / "prefect", "logging.to_api.enabled": False}
+    settings |= {"api.ssl_cert_file": _one_certificate(processes.home)}
+    settings |= {"client.server_version_check_enabled": False, "client.csrf_support_enabled": False}
+    with exempting_loopback(), temporary_settings(settings):
+        _await_private_server(processes)
         yield
+
+
+def _check(server: UserServer) -> None:
+    instead = f", or {server.undo} to let harcube start its own" if server.undo else ""
+    with get_client(sync_client=True) as client:
+        if fault := client.api_healthcheck():
+            raise HarcubeError(
+                f"The Prefect API at {server.words} does not answer ({one_line(fault)}). Start it{instead}."
+            )
+        try:
+            client.read_flows(limit=1)  # Anyone may ask for its health.
+        except httpx.HTTPStatusError as error:
+            raise HarcubeError(
+                f"The Prefect API at {server.words} answers {error.response.status_code} "
+                f"{error.response.reason_phrase}. Check the address and the credentials{instead}."
+            ) from error
+
+
+def _await_private_server(processes: Processes) -> None:
+    assert processes.server
+    deadline = time.monotonic() + _SERVER_START_S
+    with get_client(sync_client=True) as client:
+        while client.api_healthcheck():
+            if processes.server.poll() is not None:
+                raise processes.failure("The Prefect server")
+            if time.monotonic() > deadline:
+                raise processes.failure("The Prefect server", f"did not start in {_SERVER_START_S:g} s")
+            time.sleep(0.1)
 
 
 def _one_certificate(folder: Path) -> str:
     """Each task makes two clients, which load every root certificate though the server is plain HTTP."""
     end = "-----END CERTIFICATE-----\n"
     first = certifi.contents().partition(end)[0]
-    (path := folder / "certificate.pem").write_text(first + end)
+    (path := folder / "certificate.pem").write_text(first + end, encoding="utf-8")
     return str(path)
 
 
