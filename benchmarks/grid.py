@@ -15,7 +15,7 @@ import numpy as np
 import harcube
 from benchmarks.common import options, real_data, verdict
 from benchmarks.program import GRID, SMALL_GRID, scratch, timed, write_study
-from harcube.flows.runtime.processes import usable_cores
+from harcube.numerics.threads import usable_cores
 
 LEAST_RATIO = 3
 EXACT = ("gnb", "svm")

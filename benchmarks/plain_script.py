@@ -1,7 +1,7 @@
 """What a user would write without harcube: features once with NumPy, then scikit-learn under joblib.
 
-`python -m benchmarks.plain_script DSADS_FOLDER STUDY.toml WORKERS` prints each cell's macro F1 as JSON. It
-reads only the files and the body unit that it needs, and hands out single folds, the slowest first.
+`python -m benchmarks.plain_script DATASET_FOLDER STUDY.toml WORKERS` prints each cell's macro F1 as JSON. It
+reads only the files and the columns that it needs, and hands out single folds, the slowest first.
 """
 
 import json
@@ -21,9 +21,11 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-RATE_HZ = 25
-WINDOW = 50
-STEP = 25
+DSADS_HZ = 25
+MOTIONSENSE_HZ = 50
+WINDOW_S = 2
+STEP_S = 1
+TRIALS = ("dws", "jog", "sit", "std", "ups", "wlk")
 ACTIVITIES = {
     "sitting": 1,
     "standing": 2,
@@ -45,15 +47,42 @@ CLASSIFIERS = {
 }
 
 
-def features(folder: Path, position: str, seconds: int) -> np.ndarray:
-    """Windows × sensors × channels × statistics, for one subject's activity."""
+def statistics(xyz: np.ndarray, rate_hz: int) -> np.ndarray:
+    """From samples × sensors × axes to windows × sensors × channels × statistics."""
+    channels = np.concatenate([xyz, np.linalg.norm(xyz, axis=2, keepdims=True)], axis=2)
+    windows = sliding_window_view(channels, WINDOW_S * rate_hz, axis=0)[:: STEP_S * rate_hz]
+    return np.stack([statistic(windows, axis=3) for statistic in STATISTICS], axis=3)
+
+
+def dsads_features(folder: Path, position: str, seconds: int) -> np.ndarray:
     columns = 9 * POSITIONS.index(position) + np.arange(9)
     files = sorted(folder.glob("s*.txt"))[: -(-seconds // 5)]
     rows = np.concatenate([np.loadtxt(file, delimiter=",", usecols=columns) for file in files])
-    xyz = rows[: seconds * RATE_HZ].reshape(-1, len(SENSORS), 3)
-    channels = np.concatenate([xyz, np.linalg.norm(xyz, axis=2, keepdims=True)], axis=2)
-    windows = sliding_window_view(channels, WINDOW, axis=0)[::STEP]
-    return np.stack([statistic(windows, axis=3) for statistic in STATISTICS], axis=3)
+    return statistics(rows[: seconds * DSADS_HZ].reshape(-1, len(SENSORS), 3), DSADS_HZ)
+
+
+def dsads(root: Path, study: dict) -> list[tuple]:
+    """For each recording, its activity, its subject and the call that gives its features."""
+    data = study["data"]
+    how = (study["recipe"]["position"], data.get("first_seconds", 300))
+    return [
+        (ACTIVITIES[activity], folder.name, delayed(dsads_features)(folder, *how))
+        for activity in data["activities"]
+        for folder in sorted(root.glob(f"**/a{ACTIVITIES[activity]:02}/p*"))
+    ]
+
+
+def motionsense_features(file: Path) -> np.ndarray:
+    gravity, gyro, user = np.hsplit(np.loadtxt(file, delimiter=",", skiprows=1, usecols=range(4, 13)), 3)
+    return statistics(np.stack([-9.80665 * (gravity + user), gyro], axis=1), MOTIONSENSE_HZ)
+
+
+def motionsense(root: Path, study: dict) -> list[tuple]:
+    return [
+        (TRIALS.index(file.parent.name[:3]), subject, delayed(motionsense_features)(file))
+        for subject in study["data"]["subjects"]
+        for file in sorted(root.glob(f"**/A_DeviceMotion_data/*/sub_{subject}.csv"))
+    ]
 
 
 def predict_fold(
@@ -67,23 +96,17 @@ def predict_fold(
 
 
 def main(root: Path, study: dict, workers: int) -> dict[str, float]:
-    data = study["data"]
     factors = study["factors"]
-    folders = [
-        folder
-        for activity in data["activities"]
-        for folder in sorted(root.glob(f"**/a{ACTIVITIES[activity]:02}/p*"))
-    ]
+    recordings = motionsense(root, study) if "subjects" in study["data"] else dsads(root, study)
+    activities, people, calls = zip(*recordings, strict=True)
     classifiers = [name for name in CLASSIFIERS if name in factors["classifier"]]
     cells = list(product(classifiers, factors["sensors"], factors["features"]))
     with Parallel(workers) as parallel:
-        position = study["recipe"]["position"]
-        seconds = data.get("first_seconds", 300)
-        blocks = parallel(delayed(features)(folder, position, seconds) for folder in folders)
+        blocks = parallel(calls)
         values = np.concatenate(blocks)
         sizes = [len(block) for block in blocks]
-        y = np.repeat([int(folder.parent.name[1:]) for folder in folders], sizes)
-        subjects = np.repeat([folder.name for folder in folders], sizes)
+        y = np.repeat(activities, sizes)
+        subjects = np.repeat(people, sizes)
         tests = [subjects == subject for subject in np.unique(subjects)]
         predicted = parallel(delayed(predict_fold)(values, y, test, cell) for cell in cells for test in tests)
     truth = np.concatenate([y[test] for test in tests])

@@ -58,7 +58,7 @@ def serve(
     """Ingest an inbox, refresh a study and retrain a model, on schedules, until stopped."""
     from harcube.deployments import serving
     from harcube.deployments.inbox import check_inbox
-    from harcube.flows.study import Execution
+    from harcube.flows.run import Execution
     from harcube.studies.study import load_study, parse_overrides
 
     place = Workspace(workspace)

@@ -179,7 +179,7 @@ def _merged(
         arrays = (r.sensors[min(r.sensors)] for r in signals.read_recordings(place, store))
         return hashlib.sha256(b"".join(values.tobytes() for values in arrays)).digest()
 
-    def are_twins(one: PartEntry, other: PartEntry) -> bool:
+    def are_same(one: PartEntry, other: PartEntry) -> bool:
         lengths = [[r.samples for block in entry.blocks for r in block.recordings] for entry in (one, other)]
         pairs = zip(one.blocks, other.blocks, strict=False)
         return lengths[0] == lengths[1] and all(samples(a.store) == samples(b.store) for a, b in pairs)
@@ -188,18 +188,16 @@ def _merged(
     for name in [name for name in found if name not in parts]:
         entry = found[name]
         same = (
-            n
-            for n, other in parts.items()
-            if _subjects(other) == _subjects(entry) and are_twins(other, entry)
+            n for n, other in parts.items() if _subjects(other) == _subjects(entry) and are_same(other, entry)
         )
-        if twin := next(same, None):
-            intake.set_aside[name] = f"{name}: it repeats the recording in {twin}. Nothing needs mending."
+        if original := next(same, None):
+            intake.set_aside[name] = f"{name}: it repeats the recording in {original}. Nothing needs mending."
         else:
             parts[name] = intake.ingested[name] = entry
     for name, entry in old.items():
         successor = export_of.get(name, "")
         is_replaced = successor in parts and _subjects(parts[successor]) & _subjects(entry)
-        if is_replaced or any(are_twins(entry, new) for new in intake.ingested.values()):
+        if is_replaced or any(are_same(entry, new) for new in intake.ingested.values()):
             continue
         # Under another name, so that a later file of the same name adds to it.
         stays = successor in intake.waiting or _GONE.search(name)

@@ -42,27 +42,27 @@ class Comparison:
     folds: int
 
 
-def retrain(shelf: ModelShelf, recipe: str | None, catalogues: Sequence[Catalogue]) -> str:
+def retrain(models: ModelShelf, recipe: str | None, catalogues: Sequence[Catalogue]) -> str:
     """Gives what it decided, and why."""
-    workspace = shelf.workspace
-    stored = shelf.current()
+    workspace = models.workspace
+    stored = models.current()
     has_gyro = all("gyro" in block.sensors for catalogue in catalogues for block in catalogue.blocks)
     recipe = recipe or ("robust" if has_gyro else "robust-acc")
     key = digest(_recipe_key(recipe, workspace), [c.stores for c in catalogues])
-    if stored is not None and shelf.last_tried() == key:
+    if stored is not None and models.last_tried() == key:
         return "Neither the data nor the recipe has changed: the current model stays."
-    current = None if stored is None else bundles.from_bytes(stored, shelf.location)
+    current = None if stored is None else bundles.from_bytes(stored, models.location)
     candidate = train_model(recipe, [Ingested(catalogue) for catalogue in catalogues], workspace)
     card = candidate.model.card
     wins = True
     verdict = f"Trained the first model, on {len(card['subjects'])} subject(s)."
     if current is not None:
         try:
-            found = compare(workspace, current.card, _data_of(current.card, shelf), card, catalogues)
+            found = compare(workspace, current.card, _data_of(current.card, models), card, catalogues)
         except UnavailableError as error:
             raise UnavailableError(
                 f"The current model stays, since it cannot be compared with the new one. {error} "
-                f"To start anew, move {shelf.location} away."
+                f"To start anew, move {models.location} away."
             ) from error
         wins = found.candidate >= found.current
         verdict = (
@@ -71,8 +71,8 @@ def retrain(shelf: ModelShelf, recipe: str | None, catalogues: Sequence[Catalogu
         )
     if wins:
         fingerprints = [source["fingerprint"] for source in card["data"]]
-        shelf.promote(candidate.content, zip(fingerprints, catalogues, strict=True))
-    shelf.note_tried(key)
+        models.promote(candidate.content, zip(fingerprints, catalogues, strict=True))
+    models.note_tried(key)
     return verdict
 
 
@@ -83,8 +83,8 @@ def _recipe_key(recipe: str, workspace: Workspace) -> Any:
     return cubes.open_cube(workspace, study).encoding["source"]
 
 
-def _data_of(card: dict[str, Any], shelf: ModelShelf) -> list[Catalogue]:
-    catalogues = [shelf.catalogue(source["fingerprint"]) for source in card["data"]]
+def _data_of(card: dict[str, Any], models: ModelShelf) -> list[Catalogue]:
+    catalogues = [models.catalogue(source["fingerprint"]) for source in card["data"]]
     if None in catalogues:
         raise UnavailableError("It was not trained here, so its recordings are not known.")
     return list(filter(None, catalogues))

@@ -4,9 +4,10 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -79,6 +80,8 @@ def serve(
 
         with prefect_api(processes), _runner(processes, name, orders) as (runner, ids):
             deployments = {job: f"harcube-{job}/{name}" for job in jobs}
+            if processes.user_server:
+                say(f"Serving with {processes.server_words}.")
             on_ready(
                 {
                     "api_url": processes.api_url,
@@ -101,22 +104,32 @@ def _sole_server_of(inbox: Path) -> Iterator[None]:
         raise InputError(
             f"Cannot make the inbox {inbox}: {error.strerror}. Give --inbox a folder."
         ) from error
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(inbox, os.O_RDONLY)
-    try:
+    with ExitStack() as stack:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(inbox, stack)
         except BlockingIOError as error:
             raise InputError(f"Another `harcube serve` is watching {inbox}. Stop it first.") from error
         except OSError:  # A network disk may have no locks.
             pass
         yield
-    finally:
-        os.close(descriptor)
+
+
+def _lock(folder: Path, until: ExitStack) -> None:
+    if sys.platform == "win32":  # It locks files only.
+        import msvcrt
+
+        name = f"harcube-{digest(os.path.normcase(folder.resolve()))}.lock"
+        file = until.enter_context(Path(tempfile.gettempdir(), name).open("ab"))  # noqa: SIM115
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except PermissionError as error:
+            raise BlockingIOError from error
+    else:
+        import fcntl
+
+        descriptor = os.open(folder, os.O_RDONLY)
+        until.callback(os.close, descriptor)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 @contextmanager

@@ -85,7 +85,8 @@ services:
 
   dask-worker:
     <<: *harcube
-    command: dask worker tcp://dask-scheduler:8786 --nthreads 1 --no-dashboard
+    # By default Dask allows a worker one core's share of the memory, and pauses or kills a fit that needs more.
+    command: dask worker tcp://dask-scheduler:8786 --nthreads 1 --memory-limit 0 --no-dashboard
     environment: *api
     volumes:
       - workspace:/data/workspace

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, Self
 from harcube.errors import HarcubeError, InputError
 from harcube.flows.ingest import staged
 from harcube.flows.runtime.preflight import check_address
-from harcube.flows.runtime.processes import Processes, usable_cores
+from harcube.flows.runtime.processes import Processes
 from harcube.flows.runtime.progress import Progress
+from harcube.numerics.threads import usable_cores
 from harcube.readers.options import ReadOptions
 from harcube.recipes.recipe import Part
 from harcube.signals.calibration import Calibration

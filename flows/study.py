@@ -12,6 +12,7 @@ from harcube.flows import inline
 from harcube.flows.computation import Computation
 from harcube.flows.run import Execution, Run
 from harcube.readers.options import ReadOptions
+from harcube.storage.cubes import check_publishable
 from harcube.storage.workspace import Workspace
 from harcube.studies.batches import group_cells
 from harcube.studies.costs import feature_seconds
@@ -49,6 +50,7 @@ class StudyRun(Run):
 
     def open(self, study: Study, sources: Sequence[str | Path], options: ReadOptions) -> None:
         check_levels(study)
+        check_publishable(self.workspace, study.name)
         self.study = study
         budget = self.how.budget
         self._deadline = None if budget is None else time.monotonic() + parse_budget(budget) - _PUBLISHING_S
@@ -69,8 +71,9 @@ class StudyRun(Run):
             return False
         if self.staging.unread:
             self.start_processes()
-            # A little is read while they start, unless someone watches the flow on a server of their own.
-            if self.processes.user_server or self.unread_bytes() > _READ_MEANWHILE_BYTES:
+            # A little is read here while the workers import, unless the user may be watching the flow.
+            is_little = self.unread_bytes() < _READ_MEANWHILE_BYTES
+            if self.processes.user_server or self.processes.has_forked or not is_little:
                 return True
         return self.work.has_work()
 

@@ -23,7 +23,8 @@ def compile_kernels() -> None:
     FastSVC().fit(table, labels)
     CFSSelector().fit(table, labels)
     Codebook(channels=["acc_x", "acc_y", "acc_z"]).fit_transform(windows)
-    subsequence_dtw(windows[:, 0], windows[:, 1, :8])
+    for step_pattern in ("asymmetric", "symmetric"):
+        subsequence_dtw(windows[:, 0], windows[:, 1, :8], step_pattern=step_pattern)
 
 
 if __name__ == "__main__":

@@ -91,7 +91,24 @@ def prefect_server(wheel_python, tmp_path_factory):
         def post(path, **body):
             return client.post(path, json=body).raise_for_status().json()
 
-        yield SimpleNamespace(env={"PREFECT_API_URL": url}, post=post)
+        def task_runs(flow_run_name, count):
+            """By name, with the names of their inputs, once the server has recorded `count` as completed."""
+            (flow_run,) = post("flow_runs/filter", flow_runs={"name": {"any_": [flow_run_name]}})
+            assert flow_run["state_type"] == "COMPLETED"
+
+            def completed():
+                tasks = post("task_runs/filter", flow_runs={"id": {"any_": [flow_run["id"]]}})
+                return sum(task["state_type"] == "COMPLETED" for task in tasks) >= count and tasks
+
+            tasks = wait_for(completed)
+            names = {task["id"]: task["name"] for task in tasks}
+            for task in tasks:
+                task["inputs"] = {
+                    names[edge["id"]] for edges in task["task_inputs"].values() for edge in edges
+                }
+            return {task["name"]: task for task in tasks}
+
+        yield SimpleNamespace(env={"PREFECT_API_URL": url}, post=post, task_runs=task_runs)
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import os
 import pickle
 import runpy
 import shutil
+import signal
 import socket
 import sys
 import threading
@@ -29,6 +30,8 @@ def _follow_driver(messages: "SimpleQueue[bytes]", home: str) -> None:
         messages.put(message)
     os.chdir(Path(home).anchor)  # Windows removes no folder that is in use.
     shutil.rmtree(home, ignore_errors=True)
+    if sys.platform != "win32" and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)  # With whatever it started itself.
     os._exit(0)
 
 

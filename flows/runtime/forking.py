@@ -46,6 +46,8 @@ class Fork:
             target=_become_child, args=(role, home, environment, theirs, inherited)
         )
         self._process.start()
+        assert self._process.pid
+        self.pid = self._process.pid
         os.close(theirs)
 
     def poll(self) -> int | None:

@@ -3,6 +3,7 @@
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -38,10 +39,6 @@ Child = subprocess.Popen[bytes] | Fork
 Answer = TypeVar("Answer")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Processes:
     """Each `start` may be called many times. With `schedules`, the server fires schedules and has its UI."""
 
@@ -59,7 +56,7 @@ class Processes:
     def __exit__(self, *_: object) -> None:
         self.stop_workers()
         if self.server:
-            self.server.kill()
+            _kill(self.server)
             self.server.communicate()
         if "home" in vars(self):
             shutil.rmtree(self.home, ignore_errors=True)
@@ -90,6 +87,10 @@ class Processes:
             else "a private Prefect server"
         )
 
+    @property
+    def has_forked(self) -> bool:
+        return any(isinstance(worker, Fork) for worker in self._workers)
+
     def start_server(self) -> None:
         os.environ.setdefault("DO_NOT_TRACK", "1")  # Prefect reads it when it is imported.
         if not (self.server or self.user_server):
@@ -108,7 +109,7 @@ class Processes:
         while time.monotonic() < deadline and any(worker.poll() is None for worker in self._workers):
             time.sleep(0.02)
         for worker in self._workers:
-            worker.kill()
+            _kill(worker)
         while self._workers:
             _bury(self._workers.pop())
 
@@ -173,6 +174,14 @@ class Processes:
             )
 
 
+def _kill(child: Child) -> None:
+    """With whatever it started itself."""
+    if sys.platform != "win32" and child.poll() is None:
+        with suppress(OSError):
+            os.killpg(child.pid, signal.SIGKILL)
+    child.kill()
+
+
 def _bury(child: Child) -> None:
     child.wait()
     if child.stdin:
@@ -188,7 +197,7 @@ def call_apart(function: Callable[[], Answer]) -> Answer:
             while child.poll() is None:  # A wait without end could not be interrupted by Prefect.
                 time.sleep(0.05)
         finally:
-            child.kill()
+            _kill(child)
             _bury(child)
         if not (processes.home / ANSWER).exists():
             raise HarcubeError("The process that did the work was killed, perhaps for want of memory.")

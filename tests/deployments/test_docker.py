@@ -36,6 +36,11 @@ def test_every_address_names_a_service_and_its_port():
     )
 
 
+def test_dask_neither_limits_a_workers_memory_nor_drops_a_silent_one():
+    assert "--memory-limit 0" in _SERVICES["dask-worker"]["command"]
+    assert _SERVICES["dask-scheduler"]["environment"]["DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL"] == "None"
+
+
 def test_the_image_runs_as_a_user_and_has_what_it_copies():
     assert re.findall(r"^USER (.+)", _DOCKERFILE.rpartition("FROM ")[2], re.MULTILINE) == ["1000"]
     allowed = re.findall(r"^!(.+)", (ROOT / "docker/Dockerfile.dockerignore").read_text(), re.MULTILINE)

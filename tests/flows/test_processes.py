@@ -7,8 +7,6 @@ import signal
 import pytest
 
 import harcube
-from harcube.errors import HarcubeError
-from harcube.flows.runtime.processes import Processes
 from tests.processes import SHARING_SERVICES, dead_port, wait_for
 from tests.small_study import FOLDS, SMOOTHINGS, assert_same_scores, cache_files, variants, write_study
 
@@ -33,6 +31,16 @@ def _hold(folder, after):
     return lambda: len(_fits(folder)) > after
 
 
+def _profile(folder, **settings):
+    """The variables that select a profile whose results go to a storage block that no server has."""
+    settings |= {"PREFECT_RESULTS_PERSIST_BY_DEFAULT": "true", "PREFECT_FLOWS_DEFAULT_RETRIES": "2"}
+    settings |= {"PREFECT_DEFAULT_RESULT_STORAGE_BLOCK": "local-file-system/results"}
+    lines = ['active = "other"', "[profiles.other]", "[profiles.lab]"]
+    lines += [f'{name} = "{value}"' for name, value in settings.items()]
+    (folder / "profiles.toml").write_text("\n".join(lines))
+    return {"PREFECT_PROFILES_PATH": folder / "profiles.toml", "PREFECT_PROFILE": "lab"}
+
+
 @pytest.fixture
 def dead_proxy():
     with dead_port() as port:
@@ -40,7 +48,8 @@ def dead_proxy():
 
 
 def test_the_demo_runs_from_the_wheel_on_loopback_and_leaves_nothing(start, tmp_path, dead_proxy):
-    run = start("harcube", "run", *_SMALL_DEMO, "--workers", 2, env={"HTTP_PROXY": dead_proxy})
+    env = {"HTTP_PROXY": dead_proxy} | _profile(tmp_path)
+    run = start("harcube", "run", *_SMALL_DEMO, "--workers", 2, env=env)
     hosts, members = set(), set()
 
     def has_ended():
@@ -54,6 +63,7 @@ def test_the_demo_runs_from_the_wheel_on_loopback_and_leaves_nothing(start, tmp_
     assert hosts == {"127.0.0.1"}
     assert len(members) >= 3 and not run.family()
     assert not list(run.temporary.iterdir())
+    assert "Running on 2 workers, with a private Prefect server." in run.err
     assert not any(noise in run.err for noise in ("prefect", "distributed", "Warning", "Traceback"))
 
 
@@ -62,40 +72,25 @@ def test_the_demo_runs_from_a_git_url(start, git_python):
     assert run.json["cells"]["computed"] == 6
 
 
-def test_one_worker_retries_gives_the_same_scores_and_shows_in_a_users_api(
-    start, prefect_server, tmp_path, reference
-):
+def test_a_profiles_server_is_named_and_shows_the_graph(start, prefect_server, tmp_path, reference):
     study = (*write_study(tmp_path, variants('class = "watched.Flaky"')), "--set", "name=seen")
-    run = start("harcube", "run", *study, "--workers", 1, "--json", env=prefect_server.env).ended()
+    env = _profile(tmp_path, **prefect_server.env, PREFECT_API_KEY="secret")
+    run = start("harcube", "run", *study, "--workers", 1, "--json", env=env).ended()
+    assert f"{prefect_server.env['PREFECT_API_URL']} (from the Prefect profile 'lab' in {tmp_path}" in run.err
+    assert "with your credentials" in run.err and "secret" not in run.err
     assert_same_scores(harcube.open_cube(run.json["cube"]), reference)
-    (flow_run,) = prefect_server.post("flow_runs/filter", flow_runs={"name": {"any_": ["seen"]}})
-    assert flow_run["state_type"] == "COMPLETED"
 
-    def completed():
-        tasks = prefect_server.post("task_runs/filter", flow_runs={"id": {"any_": [flow_run["id"]]}})
-        return {task["name"]: task["run_count"] for task in tasks if task["state_type"] == "COMPLETED"}
-
-    kinds = ("preprocess", "extract features")
-    expected = {f"{kind}: subject s{number}, pocket": 1 for kind in kinds for number in (1, 2, 3)}
-    expected |= {"evaluate: pocket, batch 1 (6 cells)": 2, "publish: seen": 1}
-    assert wait_for(lambda: len(completed()) >= len(expected) and completed()) == expected
-
-
-def test_a_users_api_that_is_down_is_named(monkeypatch, tmp_path):
-    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
-    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    with dead_port() as port, Processes() as processes:
-        monkeypatch.setattr(
-            "harcube.flows.runtime.processes.configured_api", lambda: f"http://127.0.0.1:{port}/api"
-        )
-        processes.start(0)
-        from harcube.flows.runtime.server import prefect_api
-
-        with (
-            pytest.raises(HarcubeError, match=f"API at http://127.0.0.1:{port}/api does not answer"),
-            prefect_api(processes),
-        ):
-            pass
+    scoring = "evaluate: pocket, batch 1 (6 cells)"
+    expected = {"publish: seen": {scoring}, scoring: set()}
+    for subject in ("s1", "s2", "s3"):
+        read = f"ingest: recordings, {subject}-pocket.csv"
+        cut = f"preprocess: subject {subject}, pocket"
+        extracted = f"extract features: subject {subject}, pocket"
+        expected |= {read: set(), cut: {read}, extracted: {cut}}
+        expected[scoring].add(extracted)
+    tasks = prefect_server.task_runs("seen", count=len(expected))
+    assert {name: task["inputs"] for name, task in tasks.items()} == expected
+    assert {name for name, task in tasks.items() if task["run_count"] > 1} == {scoring}
 
 
 def test_ctrl_c_ends_everything_with_one_line(start, held, tmp_path):

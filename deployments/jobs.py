@@ -1,0 +1,94 @@
+"""The work of the scheduled flows. Most runs find nothing to do, so each imports only what it comes to need."""
+
+from collections.abc import Sequence, Sized
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from harcube.flows.ingest import Ingested, staged
+from harcube.readers.files import SET_ASIDE
+from harcube.readers.options import ReadOptions
+from harcube.storage.signals import find_catalogue
+from harcube.storage.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Summary:
+    headline: str
+    details: Sequence[str] = ()
+    failed: bool = False
+
+
+_NO_DATA = Summary("Nothing has been ingested from the inbox yet.")
+
+
+def ingest(workspace: str, inbox: str, name: str, settle_s: float, options: ReadOptions) -> Summary:
+    from harcube.deployments.inbox import take_in
+
+    folder = Path(inbox).expanduser().absolute()
+    intake = take_in(folder, Workspace(workspace), name, options, settle_s)
+    details = []
+    for export, entry in intake.ingested.items():
+        subjects = ", ".join(dict.fromkeys(block.subject for block in entry.blocks))
+        recordings = [recording for block in entry.blocks for recording in block.recordings]
+        activities = sorted({activity for r in recordings for activity in r.activity_seconds})
+        details.append(f"Ingested {export}: subject {subjects}; {', '.join(activities) or 'no labels'}.")
+        details += dict.fromkeys(f"Warning for {export}: {text}" for r in recordings for text in r.warnings)
+    details += [f"Waiting for {export}. {reason}" for export, reason in intake.waiting.items()]
+    details += [f"Set aside {reason}" for reason in intake.set_aside.values()]
+    kinds: dict[str, Sized] = {"ingested": intake.ingested, "waiting": intake.waiting}
+    kinds |= {f"set aside in {folder / SET_ASIDE}": intake.set_aside}
+    counts = ", ".join(f"{len(exports)} {kind}" for kind, exports in kinds.items() if exports)
+    return Summary(f"{counts or 'Nothing new'}.", details)
+
+
+def refresh(
+    workspace: str,
+    study: str,
+    name: str,
+    data: list[str] | None,
+    overrides: dict[str, Any] | None,
+    workers: int | None,
+    scheduler: str | None,
+    inline: bool,
+) -> Summary:
+    from harcube.flows.run import Execution
+    from harcube.flows.study import run_study
+    from harcube.studies.study import load_study
+
+    place = Workspace(workspace)
+    loaded = load_study(study, overrides)
+    if not (sources := _sources(place, name, data)):
+        return _NO_DATA
+    how = Execution(workers=workers, scheduler=scheduler or None, inline=inline, progress=False)
+    result = run_study(loaded, sources, place, ReadOptions(), how)
+
+    from harcube.analysis.best import summary
+
+    cube = result.cube
+    cells = ", ".join(f"{n:,} {kind}" for kind, n in result.cells.items() if n)
+    failures = dict.fromkeys(cube.reason.values[cube.status.values == "failed"].flat)
+    details = [*summary(cube), *(f"Failed: {reason}" for reason in failures), *result.messages]
+    details.append(f"Cube: {cube.encoding['source']}")
+    return Summary(f"Cells: {cells}. Report: {result.report}", details, bool(failures))
+
+
+def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | None) -> Summary:
+    from harcube.deployments import retraining
+    from harcube.storage.models import ModelShelf
+
+    place = Workspace(workspace)
+    if not (sources := _sources(place, name, data)):
+        return _NO_DATA
+    with staged(place) as staging:
+        catalogues = staging.add_all(sources, ReadOptions())
+        staging.commit()
+    models = ModelShelf(place, name)
+    verdict = retraining.retrain(models, recipe, catalogues)
+    return Summary(f"{verdict} Model: {models.location}", staging.messages)
+
+
+def _sources(workspace: Workspace, name: str, further: list[str] | None) -> list[str]:
+
+    own = find_catalogue(workspace, name)
+    return [*([Ingested(own)] if own else []), *(source for source in further or () if source != name)]
