@@ -1,4 +1,4 @@
-"""The work of the scheduled flows. Most runs find nothing to do, so each imports only what it comes to need."""
+"""The work of the scheduled flows. Most runs find nothing to do, so each imports only what it needs."""
 
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass

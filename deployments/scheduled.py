@@ -77,7 +77,7 @@ def _apart(work: Callable[[], Summary]) -> Callable[[], Summary]:
 def _published(job: str, work: Callable[[], Summary], about: str) -> State:
     """Runs it as a task. The summary becomes the run's message, and an artifact."""
     try:
-        summary = task(lambda: work(), name=job, **retried(_RETRY_DELAYS_S))()
+        summary = task(name=job, **retried(_RETRY_DELAYS_S))(lambda: work())()
     except HarcubeError as error:
         summary = Summary(one_line(error), failed=True)
     lines = [_escaped(summary.headline), "", *(f"- {_escaped(line)}" for line in summary.details)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from harcube.evaluation.metrics import METRICS
 from harcube.evaluation.outcome import Outcome
-from harcube.flows.preparation import InputJobs, Preparation, positions_label, ranking_jobs, sample_at
+from harcube.flows.preparation import InputJobs, Preparation, ranking_jobs, sample_at
 from harcube.flows.runtime.progress import Progress
 from harcube.storage.cache import Cache
 from harcube.studies.batches import Group, group_cells, pack, pack_in_order
@@ -89,14 +89,14 @@ class Computation:
 
     def batch(self, groups: list[Group]) -> "Batch":
         self._batches += 1
-        positions = [group.cells[0].cell.split.positions_read for group in groups]
-        places = ", ".join(dict.fromkeys(map(positions_label, positions)))
+        samples = [self._sample_at(group.cells[0].cell.split.positions_read) for group in groups]
+        places = "+".join(dict.fromkeys(unit.position for sample in samples for unit in sample.units))
         count = sum(len(group.cells) for group in groups)
         job = CellsJob(
             label=f"{places}, batch {self._batches} ({count} cell{'s' * (count > 1)})",
             groups=tuple(
-                CellGroup(self._sample_at(read), {planned.key: planned.cell for planned in group.cells})
-                for read, group in zip(positions, groups, strict=True)
+                CellGroup(sample, {planned.key: planned.cell for planned in group.cells})
+                for sample, group in zip(samples, groups, strict=True)
             ),
         )
         return Batch(job, groups)

@@ -1,7 +1,6 @@
 """Fixtures that are dear to start, and so are shared: installs, a Prefect server, S3 and a Dask cluster."""
 
 import shutil
-import site
 import subprocess
 import sys
 import sysconfig
@@ -37,7 +36,9 @@ def _installed(folder, requirement):
     """An environment that borrows this one's packages, but not the .pth file that leads to the checkout."""
     venv.create(folder, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
-    (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    (packages / "borrowed.pth").write_text(
+        "\n".join(path for path in sys.path if path.endswith("site-packages"))
+    )
     _pip(folder / "bin/python", "install", "--ignore-installed", requirement)
     return folder / "bin/python"
 

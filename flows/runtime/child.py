@@ -72,7 +72,7 @@ def import_for_work() -> None:
 
     import harcube.classifiers.fast.choose
     import harcube.evaluation.evaluate
-    import harcube.flows.prefect_flows  # noqa: F401
+    import harcube.tasks.prefect_tasks  # noqa: F401
 
 
 def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
