@@ -7,7 +7,9 @@ import numpy as np
 _SWINGS = {"sitting": 0.3, "walking": 1.0, "running": 1.6}
 
 
-def write_subject(folder, subject, *, seconds=12, positions=("pocket",), activities=_SWINGS, gain=1.0):
+def write_subject(
+    folder, subject, *, seconds=12, positions=("pocket",), activities=_SWINGS, gain=1.0, noise=0.2
+):
     """Noisy enough that scores differ between settings."""
     rng = np.random.default_rng(zlib.crc32(subject.encode()))
     folder.mkdir(parents=True, exist_ok=True)
@@ -17,7 +19,7 @@ def write_subject(folder, subject, *, seconds=12, positions=("pocket",), activit
             t = np.arange(seconds * 25) / 25
             vigour = gain * swing * rng.uniform(0.7, 1.3) * np.repeat(rng.uniform(0.5, 1.5, seconds), 25)
             motion = vigour[:, None] * np.sin(2 * np.pi * 1.8 * t[:, None] + rng.uniform(0, 6, 6))
-            values = motion + rng.normal(0, 0.2, motion.shape) + [0, 0, 9.81, 0, 0, 0]
+            values = motion + rng.normal(0, noise, motion.shape) + [0, 0, 9.81, 0, 0, 0]
             for row in values:
                 lines.append(
                     f"{time:.2f},{','.join(f'{v:.4f}' for v in row)},{subject},{position},{activity}"

@@ -68,7 +68,8 @@ def outcome_of(index, table, **recipe):
 @pytest.mark.parametrize("protocol", [*PROTOCOLS, *HOLD_OUT])
 def test_noise_scores_chance(index, protocol, smoothing):
     """A full-grown tree knows its training windows by heart, so any leak of them shows."""
-    outcome = outcome_of(index, Table(index), protocol=protocol, smoothing=smoothing)
+    folds = 16 if protocol == "blocked" else 3  # Its cuts must fall inside the bouts for a leak to matter.
+    outcome = outcome_of(index, Table(index), protocol=protocol, smoothing=smoothing, folds=folds)
     assert accuracy(outcome.confusion) == pytest.approx(1 / len(outcome.labels), abs=0.08)
 
 

@@ -97,10 +97,11 @@ class Feasibility:
             count = len(self._values(attribute) and scope.values(attribute, units))
             if count < 2:
                 held = "only one" if count else "none"
+                article = "an" if attribute[0] in "aeiou" else "a"
                 other = "blocked" if attribute == "subject" else "loso"
                 held += f" at {'+'.join(split.positions_read)}" if split.positions_read else ""
                 raise UnavailableError(
-                    f"{split.protocol} holds out a {attribute}, and the data has {held}. "
+                    f"{split.protocol} holds out {article} {attribute}, and the data has {held}. "
                     f'Add another {attribute}, or set protocol = "{other}".'
                 )
         if split.protocol in WITHIN_PERSON:
