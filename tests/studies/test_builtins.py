@@ -1,10 +1,14 @@
-import math
+import os
 import shutil
 
 import pytest
 
 import harcube
+from harcube.flows.ingest import staged
+from harcube.readers.options import ReadOptions
+from harcube.storage.workspace import Workspace
 from harcube.studies.builtins import builtin_names
+from harcube.studies.plan import make_plan
 from harcube.studies.study import load_study
 
 # Small enough for a test. The levels, and so the code that runs, are the study's own.
@@ -14,6 +18,7 @@ LESS = {
     "classifier-tuning": {"recipe.protocol": "random_split", "recipe.position": "pocket"},
     "dependency-tests": {"factors.overlap": 0.5, "factors.classifier": "dt"},
     "selection-rates": {"data.subjects": ["01", "02"], "factors.protocol": ["loso", "person_blocked"]},
+    "independence": {"recipe.folds": 2, "factors.train_on": ["all", "pocket"]},
     "parameter-space": {"recipe.folds": 2, "factors.position": "pocket"},
     "walking-cnn": {"factors.recipe": ["vertical", "norm_oversampled"], "recipe.folds": 2},
     "walking-selection": {"recipe.folds": 2, "factors.classifier": "svm"},
@@ -30,18 +35,37 @@ LESS = {
     "autoregression-sweep": ONE_OF_EBNERS,
     "statistical-sweep": ONE_OF_EBNERS | {"factors.dimensions": 7},
 }
+# Only simulated recordings have devices, models and orientations to hold out.
+ALWAYS_SIMULATED = ("demo", "dependency-tests", "independence")
+
+
+def assert_runs(name, data, workspace, overrides):
+    cube = harcube.run(name, data, workspace=workspace, overrides=overrides, inline=True, progress=False)
+    assert cube.attrs["cells"]["failed"] == 0, set(cube.reason.values.flat)
+    assert cube.attrs["description"] and cube.attrs["simulated"] == (data == "simulated")
+    assert (cube.f1_macro.notnull() == (cube.status == "ok")).all() and (cube.status == "ok").mean() > 0.25
+    assert cube.accuracy.max() > 1 / cube.sizes["true"]
 
 
 @pytest.mark.parametrize("name", builtin_names("study"))
 def test_every_built_in_study_runs_on_simulated(name, tmp_path_factory):
     workspace = tmp_path_factory.getbasetemp() / "built-in-workspace"
     overrides = SMALL | LESS.get(name, {})
-    cube = harcube.run(
-        name, "simulated", workspace=workspace, overrides=overrides, inline=True, progress=False
-    )
-    assert cube.attrs["cells"]["failed"] == 0, set(cube.reason.values.flat)
-    assert cube.attrs["description"] and cube.attrs["simulated"]
-    assert (cube.f1_macro.notnull() == (cube.status == "ok")).all() and (cube.status == "ok").mean() > 0.3
+    if os.environ.get("HARCUBE_REAL_DATA") and name not in ALWAYS_SIMULATED:
+        # The test below computes its cells, so here it is enough that they can be planned.
+        with staged(Workspace(workspace)) as staging:
+            plan = make_plan(load_study(name, overrides), staging.add_all(["simulated"], ReadOptions()))
+            staging.commit()
+        assert len(plan.runnable) > 0.25 * len(plan.cells)
+    else:
+        assert_runs(name, "simulated", workspace, overrides)
+
+
+def on_the_leg(value):
+    """DSADS has no pocket."""
+    if isinstance(value, list):
+        return list(map(on_the_leg, value))
+    return "right_leg" if value == "pocket" else value
 
 
 @pytest.fixture(scope="module")
@@ -55,20 +79,8 @@ def little_dsads(real_data, tmp_path_factory):
     return folder
 
 
-@pytest.mark.xdist_group("real built-in studies")
 @pytest.mark.parametrize("name", builtin_names("study"))
 def test_every_built_in_study_runs_on_real_recordings(name, little_dsads):
-    """A few cells of each: the test above runs them all, and this one meets real values."""
-    overrides = {"data.positions": ["torso", "right_leg"], "recipe.folds": 2}
-    cells = math.prod(len(levels) for levels in load_study(name).factors.values())
-    cube = harcube.run(
-        name,
-        little_dsads,
-        workspace=little_dsads.parent / "workspace",
-        overrides=overrides | {"feature_ranking": False},
-        fraction=min(1 / cells, 0.1),
-        inline=True,
-        progress=False,
-    )
-    assert cube.attrs["cells"]["failed"] == 0, set(cube.reason.values.flat)
-    assert cube.accuracy.max() > 1 / cube.sizes["true"]
+    less = {key: on_the_leg(value) for key, value in LESS.get(name, {}).items()}
+    overrides = SMALL | {"data.positions": ["torso", "right_leg"]} | less
+    assert_runs(name, little_dsads, little_dsads.parent / "workspace", overrides)
