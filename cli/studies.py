@@ -25,9 +25,9 @@ def list_builtins(*, workspace: WorkspaceFlag = DEFAULT_WORKSPACE, as_json: Json
 
     described = {
         title: {
-            name: read_toml(builtin_file(shelf, name)).get("description", "") for name in builtin_names(shelf)
+            name: read_toml(builtin_file(kind, name)).get("description", "") for name in builtin_names(kind)
         }
-        for title, shelf in (("studies", "study"), ("recipes", "recipe"))
+        for title, kind in (("studies", "study"), ("recipes", "recipe"))
     }
     described["datasets"] = {
         "simulated": "Simulated people and phones: for trying things, never for evidence"

@@ -78,7 +78,7 @@ def retrain(models: ModelShelf, recipe: str | None, catalogues: Sequence[Catalog
 
 def _recipe_key(recipe: str, workspace: Workspace) -> Any:
     if not recipe.endswith(BEST):
-        return load_study(recipe, shelf="recipe")
+        return load_study(recipe, kind="recipe")
     study = recipe.removesuffix(BEST)
     return cubes.open_cube(workspace, study).encoding["source"]
 

@@ -58,7 +58,7 @@ def check_names(workspace: Workspace, data: Sequence[str], recipe: str | None) -
         if source not in known and not Path(source).expanduser().exists():
             raise unknown_name("source (no such path or name)", source, known)
     if recipe and not recipe.endswith(":best"):
-        load_study(recipe, shelf="recipe")
+        load_study(recipe, kind="recipe")
 
 
 def serve(

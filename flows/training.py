@@ -191,7 +191,7 @@ def _recipe_and_sources(
         and not Path(str(recipe)).is_file()
     ):
         raise InputError(f"{recipe} is a study, not a recipe. Run it, and then train {recipe}{BEST}.")
-    return _one_cell(load_study(recipe, overrides, shelf="recipe"), notes), sources
+    return _one_cell(load_study(recipe, overrides, kind="recipe"), notes), sources
 
 
 def _best_of(name: str, workspace: Workspace, notes: list[str]) -> tuple[dict[str, Any], list[str]]:
@@ -252,7 +252,7 @@ def _table(study: Study) -> dict[str, Any]:
 
 
 def _scoring_plan(study: Study, plan: Plan, notes: list[str]) -> Plan | None:
-    """Without smoothing, which recordings of one activity would flatter."""
+    """Without smoothing, whose score is optimistic on recordings of one activity."""
     units = plan.scope.at(plan.cells[0].cell.split.positions_read)
     is_alone = len({unit.dataset for unit in units}) == 1
     if is_alone and study.recipe["protocol"] == "leave_dataset_out":

@@ -47,7 +47,6 @@ def test_from_phyphox_to_a_timeline(cli):
     assert tuple(re.findall(r"^\d:\d\d +\d:\d\d +(\w+)", predicted, re.MULTILINE)) == OUTING
     assert Path("outing.png").read_bytes().startswith(b"\x89PNG")
 
-    shutil.copy("my.harcube", "phone.harcube")
     shutil.copy(outing, "walk.zip")
     names = {}
     exec("".join(blocks("first-model.md", "python") + blocks("models.md", "python")), names)

@@ -6,12 +6,15 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from harcube.classifiers import conv_network as network
-from harcube.errors import InputError, UnavailableError
+from harcube.errors import UnavailableError
 from harcube.features import motion_channels
+from harcube.features.body_frame import without_dropouts
 from harcube.features.everyday import CROP, everyday
 from harcube.numerics.probabilities import softmax
+from harcube.signals.recording import GRAVITY
 
 SENSOR_SETS = ("acc+gyro", "acc", "linacc")
 """From the best to the poorest."""
@@ -22,6 +25,9 @@ _BLOCK_WINDOWS = 256
 _LEARNING_RATE = 4e-3
 _LABEL_SMOOTHING = 0.05
 _VIEWS_OF_A_WINDOW = 40
+# In m/s² and rad/s. A phone in free fall reads as little, but goes on turning.
+_LOST_ACC = 1.2
+_LOST_GYRO = 0.1
 
 
 class PhoneClassifier:
@@ -48,7 +54,7 @@ class PhoneClassifier:
     def __init__(
         self,
         *,
-        n_steps: int = 3000,
+        n_steps: int = 12_000,
         n_members: int = 1,
         width: int = 32,
         channels: Sequence[str] = ("acc_x", "acc_y", "acc_z"),
@@ -69,17 +75,7 @@ class PhoneClassifier:
 
         `allowed` is windows × classes, in the order of their codes: those that a coarse label leaves open.
         """
-        if min(self.n_steps, self.n_members, self.width) < 1:
-            raise InputError("The phone classifier's n_steps, n_members and width must be 1 or more.")
-        if self._columns("acc") is None:
-            raise UnavailableError(
-                "The phone classifier learns from acc's x, y and z: put acc among the sensors and keep the "
-                "device frame."
-            )
-        if round(CROP * X.shape[2]) < network.FEWEST_SAMPLES:
-            fewest = int(np.ceil(network.FEWEST_SAMPLES / CROP))
-            raise UnavailableError(f"The phone classifier needs {fewest} samples a window: raise window_s.")
-        X = np.asarray(X, np.float32)
+        X = self._checked(X)
         self.classes_, codes = np.unique(y, return_inverse=True)
         names = self.classes_ if self.class_names is None else np.array(self.class_names)[self.classes_]
         allowed = np.eye(len(names), dtype=bool)[codes] if allowed is None else np.asarray(allowed, bool)
@@ -100,7 +96,6 @@ class PhoneClassifier:
             for learner in learners:
                 for batch in rng.permutation(len(rows)).reshape(-1, _BATCH_WINDOWS):
                     learner.learn(channels[batch], summaries[batch], allowed[rows[batch]], rng)
-        # Half precision halves the file, and changes the probabilities by less than 0.001.
         self.members_ = [[layer.astype(np.float16) for layer in learner.layers] for learner in learners]
         vars(self).pop("_members", None)
         has_gyro = any(X[:, column].any() for column in self._columns("gyro") or ())
@@ -137,7 +132,7 @@ class PhoneClassifier:
         """`scores`, in blocks that stay in the processor's cache, and without a gyroscope that reads zero."""
         scores = np.empty((len(X), len(self.classes_)))
         for start in range(0, len(X), _BLOCK_WINDOWS):
-            block = X[start : start + _BLOCK_WINDOWS]
+            block = self._without_dropouts(X[start : start + _BLOCK_WINDOWS])
             own = scores[start : start + _BLOCK_WINDOWS]
             own[:] = self.scores(block)
             if self.sensor_set == "acc+gyro":
@@ -163,6 +158,24 @@ class PhoneClassifier:
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self.classes_[self.decision_function(X).argmax(axis=1)]
 
+    def _checked(self, X: np.ndarray) -> np.ndarray:
+        # It imports scikit-learn, which prediction does without.
+        from harcube.numerics.checks import as_windows, whole_number
+
+        for name in ("n_steps", "n_members", "width"):
+            whole_number(name, getattr(self, name))
+        X = as_windows(X)
+        gravity = np.linalg.norm(self._vectors(X, "acc").mean(axis=2), axis=1)
+        if np.median(gravity) < GRAVITY / 3:
+            raise UnavailableError(
+                "The phone classifier learns from acc's x, y and z with gravity: put acc among the sensors, "
+                "and keep the device frame."
+            )
+        if round(CROP * X.shape[2]) < network.FEWEST_SAMPLES:
+            fewest = int(np.ceil(network.FEWEST_SAMPLES / CROP))
+            raise UnavailableError(f"The phone classifier needs {fewest} samples a window: raise window_s.")
+        return X
+
     @cached_property
     def _members(self) -> list[network.Layers]:
         return [[layer.astype(np.float32) for layer in layers] for layers in self.members_]
@@ -179,13 +192,31 @@ class PhoneClassifier:
             return np.zeros((len(X), 3, X.shape[2]), np.float32)
         return X[:, columns[0] : columns[0] + 3]
 
+    def _without_dropouts(self, X: np.ndarray) -> np.ndarray:
+        """Fills lost packets: zeros in both sensors at once, which resampling has blurred."""
+        if not (self._columns("acc") and self._columns("gyro")):
+            return X
+        acc = self._vectors(X, "acc")
+        gyro = self._vectors(X, "gyro")
+        lost = motion_channels.dot(acc, acc) < _LOST_ACC**2
+        lost &= motion_channels.dot(gyro, gyro) < _LOST_GYRO**2
+        lost = lost[:, :, 1:] & lost[:, :, :-1]
+        rows = np.flatnonzero(lost.any(axis=(1, 2)))
+        rows = rows[gyro[rows].any(axis=(1, 2))]
+        if not len(rows):
+            return X
+        blurred = sliding_window_view(np.pad(lost[rows], ((0, 0), (0, 0), (3, 3))), 6, axis=2).any(axis=3)
+        X = X.copy()
+        X[rows] = without_dropouts(X[rows] * ~blurred)
+        return X
+
     def _altered(
         self, X: np.ndarray, rows: np.ndarray, activities: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rows in another order, and the channels and summaries of an altered copy of each."""
         parts = []
         for block in np.array_split(rows, -(-len(rows) // (2 * _BLOCK_WINDOWS))):
-            windows = X[block]
+            windows = self._without_dropouts(X[block])
             gyro = self._vectors(windows, "gyro")
             seen = everyday(self._vectors(windows, "acc"), gyro, activities[block], self.rate_hz, rng)
             chosen = rng.choice(len(SENSOR_SETS), len(block), p=_SENSOR_SET_SHARES)

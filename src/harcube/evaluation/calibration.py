@@ -11,6 +11,7 @@ from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
 from harcube.evaluation.protocols import Fold
 from harcube.evaluation.union import window_weights
+from harcube.numerics.checks import whole_number
 from harcube.numerics.probabilities import softmax
 from harcube.pipeline.rows import Rows, Source
 from harcube.pipeline.smoothing import by_run
@@ -38,9 +39,15 @@ class HeldOut:
 def held_out_scores(
     recipe: Recipe, folds: Iterable[Fold], index: WindowIndex, labels: Labels, source: Source
 ) -> HeldOut | None:
-    """None if no fold has two classes to learn from. Each fold fits one network, whatever `n_members` is."""
-    single = recipe.classifier.model_copy(update={"options": recipe.classifier.options | {"n_members": 1}})
-    recipe = recipe.model_copy(update={"classifier": single})
+    """None if no fold has two classes to learn from.
+
+    To save time, each fold fits one network for a third of the steps, so the scores are a little low.
+    """
+    options = recipe.classifier.options
+    shorter = options | {"n_members": 1, "n_steps": -(-whole_number("n_steps", options["n_steps"]) // 3)}
+    recipe = recipe.model_copy(
+        update={"classifier": recipe.classifier.model_copy(update={"options": shorter})}
+    )
     parts = []
     for fold in folds:
         if len(np.unique(labels.codes[fold.train])) < 2:
@@ -82,8 +89,7 @@ def calibrate(classifier: Any, smoother: Any, held_out: HeldOut, index: WindowIn
     places = np.arange(len(true))
     gains = []
     misses = []
-    for sensor_set in held_out.scores.keys() & classifier.temperatures_.keys():
-        scores = held_out.scores[sensor_set]
+    for sensor_set, scores in _by_sensor_set(classifier, held_out):
         is_right = scores[scored].argmax(axis=1) == true
         errors = [weights @ (softmax(scores[scored] / t).max(axis=1) - is_right) ** 2 for t in _TEMPERATURES]
         temperature = classifier.temperatures_[sensor_set] = float(_TEMPERATURES[np.argmin(errors)])
@@ -106,8 +112,8 @@ def confusions(
     true = labels.codes[held_out.rows]
     position = index.attribute("position")[held_out.rows]
     tables = []
-    for sensor_set, scores in held_out.scores.items():
-        chances = {"confusion": softmax(scores / classifier.temperatures_.get(sensor_set, 1.0))}
+    for sensor_set, scores in _by_sensor_set(classifier, held_out):
+        chances = {"confusion": softmax(scores / classifier.temperatures_[sensor_set])}
         if smoother is not None:
             chances["smoothed"] = _smoothed(
                 chances["confusion"], smoother, classifier.classes_, held_out, index
@@ -122,6 +128,11 @@ def confusions(
                     table[key] = counts.reshape(size, size).tolist()
                 tables.append(table)
     return tables
+
+
+def _by_sensor_set(classifier: Any, held_out: HeldOut) -> list[tuple[str, np.ndarray]]:
+    """The best set first."""
+    return [(name, held_out.scores[name]) for name in classifier.temperatures_ if name in held_out.scores]
 
 
 def _smoothed(

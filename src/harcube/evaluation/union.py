@@ -55,7 +55,7 @@ def fit_union(
     # Where a fold lacks one of a coarse label's classes, the others would be taught its windows.
     allowed = labels.allowed(fold.coarse)
     coarse = fold.coarse[allowed[:, classes].sum(axis=1) == allowed.sum(axis=1)]
-    rows = np.union1d(fold.train, coarse)
+    rows = np.sort(np.concatenate([fold.train, coarse]))
     allowed = labels.allowed(rows)[:, classes]
     weights = window_weights(rows, index, labels) if labels.labelling.union else None
     codes = classes[allowed.argmax(axis=1)]

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from harcube.features.motion_channels import cross, dot, filters_for, mean, rotated, through, unit
+from harcube.features.motion_channels import cross, dot, filters_for, limb, mean, rotated, through, unit
 from harcube.signals.recording import GRAVITY
 
 CROP = 0.8
@@ -36,6 +36,8 @@ def everyday(
     scene = _Scene(acc, gyro, activities, rate_hz, rng)
     scene.change_body()
     scene.change_place()
+    scene.follow_the_stride()
+    scene.loosen()
     scene.hold_in_hand()
     scene.jump()
     scene.ride_a_bicycle()
@@ -86,8 +88,18 @@ class _Scene:
         self.walking = self._is("walking")
         self.biking = self._is("biking")
         # Indoors, people stroll: shorter, slower and far softer steps than down a laboratory's corridor.
-        self.stroll = self.walking * self._chance(0.35) * self._uniform(0.2, 1)
-        log_pace = self._normal(0.09) * (1 + self.biking + self._is("other")) - 0.22 * self.stroll
+        self.stroll = self.walking * self._chance(0.35) * self._uniform(0.3, 1)
+        log_pace = (
+            self._normal(0.09)
+            * (
+                1
+                + self.biking
+                + self._is("other")
+                + 0.5 * self._is("upstairs")
+                + 0.5 * self._is("downstairs")
+            )
+            - 0.22 * self.stroll
+        )
         levels = np.searchsorted(_PACES, np.exp(log_pace.ravel())).clip(max=len(_PACES) - 1)
         both = np.concatenate([acc, gyro], axis=1)
         replays = _replays(both.shape[2])
@@ -108,7 +120,14 @@ class _Scene:
         """Another person's vigour, and what their shoes and clothes pass on of each frequency."""
         vertical = self.up * self._upward(self.linear)
         level = self._equalised(self.linear - vertical, 0.3) * self._gain(0.25)
-        vigour = self._gain(0.18) * np.exp(-1.1 * self.stroll)
+        # Short steps lose their bounce sooner than their heel strike and their sway.
+        bounce = 1 / (1 + (self.filters.hertz / 2.8) ** 6)
+        strike = np.exp(-self._uniform(0.3, 1.5) * self.stroll)
+        vertical = self._filtered(vertical, bounce * np.exp(-1.6 * self.stroll) + (1 - bounce) * strike)
+        level *= np.exp(-self._uniform(0.5, 1.5) * self.stroll)
+        brisk = self.walking * (self.stroll == 0) * self._chance(0.25) * self._uniform(0, 0.55)
+        jog = self._is("running") * self._chance(0.25) * self._uniform(0, 0.7)
+        vigour = self._gain(0.18) * np.exp(brisk - jog)
         # Effort comes and goes, the more so in a stroll.
         effort = np.exp((0.1 + 0.3 * self.stroll) * self._noise(0.2, 1, axes=1))
         self.linear = (self._equalised(vertical, 0.25) + level) * (vigour * effort)
@@ -116,23 +135,59 @@ class _Scene:
 
     def change_place(self) -> None:
         """The phone sits higher or lower on its limb, and the limb leans another way."""
+        swing = through(self.gyro, self.filters.integral)
+        _, of_limb = limb(self.gyro, rotated(self.linear, -swing), self.filters)
+        self.linear -= self._chance(0.5) * self._uniform(-0.3, 1) * rotated(of_limb, swing)
         arm_m = self._chance(0.6) * (self.up * self._normal(0.08) + self._normal(0.03, axes=3))
-        turning = np.gradient(self.gyro, axis=2) * self.rate_hz
-        self.linear += cross(turning, arm_m) + cross(self.gyro, cross(self.gyro, arm_m))
+        self.linear += self._on_arm(self.gyro, arm_m)
         # A cyclist's thigh turns as much at the hip as at the knee, but travels far less.
         self.linear *= 1 - self.biking * self._chance(0.6) * self._uniform(0, 0.85)
         self.gyro *= 1 - self.biking * self._chance(0.4) * self._uniform(0, 0.6)
         lean = self._normal(0.08, axes=3) * (1 + 9 * self.biking * self._chance(0.4))
         self.linear = rotated(self.linear, np.broadcast_to(lean, self.linear.shape))
 
+    def follow_the_stride(self) -> None:
+        """A phone on one hip feels that side's steps more, and a phone in a free hand swings with the arm."""
+        gait = np.isin(self.activities, ("walking", "running", "upstairs", "downstairs")).reshape(self.each)
+        stride = self._step_phase() / 2 + np.pi * self._chance(0.5)
+        uneven = gait * self._chance(0.35) * self._uniform(0, 0.6) * np.cos(stride + self._normal(0.5))
+        sharp = self.linear - through(self.linear, self.filters.gait)
+        self.linear += uneven * (self.linear + 1.5 * sharp)
+
+        is_steady = mean(dot(self.gyro, self.gyro)) < 1.3**2
+        rows = np.flatnonzero(gait * is_steady * self._chance(0.08 + 0.12 * self.walking))
+        up = self.up[rows]
+        hinge = unit(cross(up, self._normal(1, axes=3)[rows]))
+        swing_rad = (self._uniform(0.1, 0.55) * np.sin(stride + self._normal(0.5)))[rows]
+        gyro = hinge * np.gradient(swing_rad, axis=2) * self.rate_hz
+        # A bent elbow holds the phone ahead of the shoulder.
+        arm_m = self._uniform(0.35, 0.65)[rows] * unit(self._uniform(0, 1)[rows] * cross(up, hinge) - up)
+        self.linear[rows] += rotated(self._on_arm(gyro, arm_m), hinge * swing_rad)
+        self.gyro[rows] += gyro
+
+    def loosen(self) -> None:
+        """In a loose pocket or a bag, a phone rolls round the limb, and rattles at each impact."""
+        rows = np.flatnonzero(self._chance(0.4))
+        gyro = self.gyro[rows]
+        up = self.up[rows]
+        linear = self.linear[rows]
+        rolling = self._normal(0.5, axes=3)[rows].transpose(0, 2, 1) @ gyro
+        sharp = linear - through(linear, self.filters.gait)
+        impact = self._uniform(0, 1)[rows] * (
+            0.4 * np.maximum(up.transpose(0, 2, 1) @ linear, 0) + 0.5 * np.sqrt(dot(sharp, sharp))
+        )
+        impact = impact.clip(max=4)
+        self.linear[rows] += impact * self._noise(6, 1, rows=rows) + self._uniform(0, 0.7)[rows] * sharp
+        self.gyro[rows] += up * rolling + (0.2 + 0.3 * np.abs(up)) * impact * self._noise(5, 1, rows=rows)
+
     def hold_in_hand(self) -> None:
         """An arm softens the impacts, and the wrist wobbles and drifts. A thigh's swing is left alone."""
         swing_rad_s = np.sqrt(mean(dot(self.gyro, self.gyro)))
-        rows = np.flatnonzero(self._chance(0.4) * (swing_rad_s < 1.3) + self._chance(0.1))
+        rows = np.flatnonzero(self._chance(0.4 + 0.6 * self.stroll) * (swing_rad_s < 1.3) + self._chance(0.1))
         size = np.sqrt(mean(dot(self.linear, self.linear)))[rows].clip(0.15, 3)
-        softer = 1 / np.sqrt(1 + (self.filters.hertz / self._uniform(2.5, 9)[rows]) ** 4)
+        softer = 1 / np.sqrt(1 + (self.filters.hertz / self._log_uniform(3, 14)[rows]) ** 4)
         self.linear[rows] = self._filtered(self.linear[rows], softer)
-        unsteady = (self._uniform(0, 1) * (1 + self.stroll))[rows] * np.sqrt(size)
+        unsteady = self._uniform(0, 1)[rows] * (np.sqrt(size) + 1.5 * self.stroll[rows])
         self.linear[rows] += 0.22 * unsteady * self._noise(0.8, 1, rows=rows)
         self.gyro[rows] += 0.15 * unsteady * self._noise(1.5, 1, rows=rows)
         drift_rad = 0.07 * unsteady * self._noise(0.15, 1, rows=rows)
@@ -141,20 +196,23 @@ class _Scene:
 
     def jump(self) -> None:
         """Free fall, and a half sine on the ground that returns the momentum."""
-        rows = np.flatnonzero(self._is("other") * self._chance(0.25))
+        rows = np.flatnonzero(self._is("other") * self._chance(0.3))
         jumps_hz = self._uniform(1.1, 2.4)[rows]
         phase = jumps_hz * (self.time_s + 0.02 * self._noise(0.3, 1, axes=1, rows=rows))
         contact = self._uniform(0.35, 0.85)[rows]
         push = np.sin(np.pi * np.minimum((phase + self._uniform(0, 1)[rows]) % 1 / contact, 1))
-        bounce = GRAVITY * (push / mean(push) - 1) * self._uniform(0.7, 1.3)[rows]
+        bounce = GRAVITY * (push / mean(push) - 1) * self._uniform(0.65, 1.3)[rows]
         bounce *= np.exp(0.12 * self._noise(0.3, 1, axes=1, rows=rows))
         bounce = self._filtered(
             bounce, 1 / np.sqrt(1 + (self.filters.hertz / self._uniform(2.5, 9)[rows]) ** 4)
         )
-        direction = self.up[rows] + self._normal(0.15, axes=3)[rows]
+        direction = self.up[rows] + self._normal(0.2, axes=3)[rows]
         self.linear[rows] = direction * bounce + self._uniform(0.3, 2)[rows] * self._noise(3, 1, rows=rows)
+        # An arm lags behind the body, and swings as it does.
+        lagging = through(bounce, self.filters.integral)
+        self.linear[rows] += cross(self.up[rows], self._normal(2.5, axes=3)[rows]) * lagging
         rocking = self._normal(0.05, axes=3)[rows] * bounce
-        rocking += self._normal(0.6, axes=3)[rows] * through(bounce, self.filters.integral)
+        rocking += self._normal(0.8, axes=3)[rows] * lagging
         self.gyro[rows] = rocking + self._uniform(0.1, 0.6)[rows] * self._noise(2, 1, rows=rows)
 
     def ride_a_bicycle(self) -> None:
@@ -182,7 +240,8 @@ class _Scene:
 
     def turn_corners(self) -> None:
         """People turn on the level too, not only on landings."""
-        moving = 1 - 0.85 * self._is("still") - 0.7 * self.biking
+        resting = self._is("still") + (mean(dot(self.linear, self.linear)) < 0.25**2)
+        moving = np.where(resting, 0.15, 1 - 0.7 * self.biking).astype(np.float32)
         corner = np.exp(-(((self.time_s - self._uniform(0, self.time_s[-1])) / self._uniform(0.5, 1.5)) ** 2))
         self.gyro += self.up * (moving * self._chance(0.3 + 0.5 * self.stroll) * self._normal(1.2) * corner)
 
@@ -208,6 +267,21 @@ class _Scene:
         latest = np.maximum.accumulate(np.where(is_stalled, 0, np.arange(len(self.time_s))), axis=2)
         motion[rows] = np.take_along_axis(motion[rows], latest, axis=2)
         return Altered(*(np.ascontiguousarray(sensor) for sensor in np.split(motion, 3, axis=1)))
+
+    def _on_arm(self, gyro: np.ndarray, arm_m: np.ndarray) -> np.ndarray:
+        """What turning adds to the acceleration at the end of a rigid arm."""
+        return cross(np.gradient(gyro, axis=2) * self.rate_hz, arm_m) + cross(gyro, cross(gyro, arm_m))
+
+    def _step_phase(self) -> np.ndarray:
+        """In radians, zero where the strongest vertical rhythm at a human cadence peaks."""
+        rad_s = 2 * np.pi * np.linspace(1.1, 3.2, 43, dtype=np.float32)
+        waves = np.hanning(len(self.time_s))[:, None] * np.exp(-1j * np.outer(self.time_s, rad_s))
+        # Harmonics of a walk are as quick as a run.
+        possible = (rad_s < 2 * np.pi * 2.35) | (self.activities == "running")[:, None]
+        spectrum = self._upward(self.linear)[:, 0] @ waves.astype(np.complex64) * possible
+        peak = np.abs(spectrum).argmax(axis=1)
+        start = np.angle(spectrum[np.arange(len(peak)), peak])
+        return (rad_s[peak, None] * self.time_s + start[:, None])[:, None]
 
     def _is(self, activity: str) -> np.ndarray:
         return (self.activities == activity).reshape(self.each).astype(np.float32)

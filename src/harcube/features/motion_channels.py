@@ -9,9 +9,10 @@ from functools import cache
 
 import numpy as np
 
-N_CHANNELS = 12
+N_CHANNELS = 14
 N_LAGS = 32
-N_SUMMARIES = 12 + 3 * N_LAGS
+_N_SIZES = 17
+N_SUMMARIES = _N_SIZES + 3 * N_LAGS
 
 # Slower changes are posture and the route; quicker ones are the movement itself.
 _POSTURE_HZ = 0.3
@@ -21,6 +22,9 @@ _LONGEST_LAG_S = 1.6
 ACC_FLOOR = 0.3
 GYRO_FLOOR = 0.15
 TINY = 1e-12
+_GAIT_HZ = 3.5
+# In (rad/s²)²: a phone that turns less than this gives no evidence of a limb.
+_LIMB_RIDGE = 3.0
 AXIS_SQUARINGS = 3
 
 
@@ -35,6 +39,10 @@ class Filters:
     """Keeps what is below 0.3 Hz."""
     integral: np.ndarray
     """Integrates over time what is above 0.3 Hz."""
+    gait: np.ndarray
+    """Keeps what is below 3.5 Hz."""
+    gait_slope: np.ndarray
+    """The rate of change of that."""
     fourier: np.ndarray
     """To the real and then the imaginary parts of the zero-padded spectrum."""
     lagged: np.ndarray
@@ -52,6 +60,8 @@ def filters_for(n_samples: int, rate_hz: float) -> Filters:
     # Sines integrate the cosines exactly, where a running sum would lose the higher frequencies.
     sines = np.sin(np.pi * np.outer(samples[1:], samples + 0.5) / n_samples) * np.sqrt(2 / n_samples)
     integral = quick @ (cosines[:, 1:] / (2 * np.pi * hertz[1:])) @ sines @ quick
+    gait = cosines / (1 + (hertz / _GAIT_HZ) ** 4) @ cosines.T
+    gait_slope = np.gradient(gait, axis=1) * rate_hz
 
     lags = np.minimum(np.linspace(0, _LONGEST_LAG_S * rate_hz, N_LAGS + 1), n_samples - 1)
     half = int(np.ceil((n_samples + lags[-1]) / 2))
@@ -59,7 +69,7 @@ def filters_for(n_samples: int, rate_hz: float) -> Filters:
     fourier = np.hstack([np.cos(np.outer(samples, angles)), np.sin(np.outer(samples, angles))])
     counted = np.r_[0.5, np.ones(half - 1), 0.5][:, None]
     lagged = np.tile(counted * np.cos(np.outer(angles, lags)) / (half * (n_samples - lags)), (2, 1))
-    matrices = (hertz, cosines, slow, integral, fourier, lagged)
+    matrices = (hertz, cosines, slow, integral, gait, gait_slope, fourier, lagged)
     return Filters(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
 
 
@@ -112,6 +122,23 @@ def main_axis(vectors: np.ndarray, evidence: np.ndarray) -> np.ndarray:
     return unit(spread @ unit(vectors @ evidence.transpose(0, 2, 1)))
 
 
+def limb(gyro: np.ndarray, linear: np.ndarray, filters: Filters) -> tuple[np.ndarray, np.ndarray]:
+    """The rigid arm (windows × 3 × 1, in metres) whose turning best explains `linear`, and what it explains.
+
+    What is left is closer to the motion of the hip or shoulder, and so depends less on the carrying position.
+    """
+    n_windows, _, n_samples = gyro.shape
+    x, y, z = through(gyro, filters.gait).transpose(1, 0, 2)
+    dx, dy, dz = through(gyro, filters.gait_slope).transpose(1, 0, 2)
+    xx, yy, zz, xy, xz, yz = x * x, y * y, z * z, x * y, x * z, y * z
+    terms = [-yy - zz, xy + dz, xz - dy, xy - dz, -xx - zz, yz + dx, xz + dy, yz - dx, -xx - yy]
+    effects = np.stack(terms, axis=1)
+    effects = (effects - mean(effects)).reshape(n_windows, 3, 3 * n_samples)
+    normal = effects @ effects.transpose(0, 2, 1) + _LIMB_RIDGE * n_samples * np.eye(3, dtype=np.float32)
+    arm_m = np.linalg.solve(normal, effects @ linear.reshape(n_windows, 3 * n_samples, 1))
+    return arm_m, (arm_m.transpose(0, 2, 1) @ effects).reshape(gyro.shape)
+
+
 def describe(
     acc: np.ndarray, gyro: np.ndarray | None, rate_hz: float, *, with_gravity: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -120,7 +147,7 @@ def describe(
     filters = filters_for(n_samples, rate_hz)
     channels = np.zeros((n_windows, N_CHANNELS, n_samples), np.float32)
     summaries = np.zeros((n_windows, N_SUMMARIES), np.float32)
-    rhythms = summaries[:, 12:].reshape(n_windows, 3, N_LAGS)
+    rhythms = summaries[:, _N_SIZES:].reshape(n_windows, 3, N_LAGS)
 
     swing = None if gyro is None else through(gyro, filters.integral)
     steady = acc if swing is None else rotated(acc, swing)
@@ -162,7 +189,13 @@ def describe(
         angle = 5 * dot(swing, hinge)
         turning = np.sqrt(mean(dot(gyro, gyro)) + GYRO_FLOOR**2)
         channels[:, 7:11] = np.concatenate([pitch, roll, yaw, angle], axis=1) / turning
-        channels[:, 11:] = dot(level, across) / size
+        arm_m, of_limb = limb(gyro, rotated(linear, -swing), filters)
+        trunk = linear - rotated(of_limb, swing)
+        of_trunk = [dot(trunk, up), dot(trunk, across)]
+        channels[:, 11:] = np.concatenate([dot(level, across), *of_trunk], axis=1) / size
+        summaries[:, 12:14] = _log_size([signal**2 for signal in of_trunk], ACC_FLOOR / 3)
+        axes = np.concatenate([mean(up), mean(across), mean(hinge)], axis=2)
+        summaries[:, 14:17] = 8 * (arm_m * axes).sum(axis=1)
         summaries[:, 6:11] = _log_size([pitch**2, roll**2, yaw**2, angle**2, mean(yaw) ** 2], GYRO_FLOOR / 3)
         summaries[:, 11] = 1
         rhythms[:, 2] = _autocorrelation(tilting, filters, GYRO_FLOOR / 3)

@@ -28,12 +28,26 @@ _Readers = Mapping[str, Callable[[], list[Recording]]]
 
 
 class Model:
-    """What `harcube.load_model` returns."""
+    """A trained model, as `harcube.load_model` returns it.
+
+    Attributes
+    ----------
+    card : dict
+        Its recipe, its data with their credits, and its score on held-out subjects or datasets.
+    labels : list of str
+        Every label that it can give.
+
+    Examples
+    --------
+    >>> import harcube
+    >>> model = harcube.load_model("phone")
+    >>> model.card["window_s"], model.card["sensor_sets"]
+    (5.0, [['acc', 'gyro'], ['acc'], ['linacc']])
+    """
 
     def __init__(self, trained: Trained, card: dict[str, Any]) -> None:
         self._trained = trained
         self.card = card
-        """Its recipe, its data and its score on held-out subjects."""
 
     def __repr__(self) -> str:
         return f"<harcube model {self.card['name']}: {', '.join(self.labels)}>"
@@ -53,10 +67,40 @@ class Model:
         on_foot: Collection[str] | None = None,
         **options: Any,
     ) -> Timeline:
-        """Labels a file, a folder, what `harcube.read` returns, or one recording of that.
+        """Label recordings, window by window.
 
-        `options` are those of `harcube.read`. Among several recordings, the bad ones are named in `errors`.
-        `on_foot` names the labels during which steps count; by default, those that mean walking or running.
+        Parameters
+        ----------
+        source
+            A file, folder or archive, a tree from `harcube.read`, or one recording's dataset.
+        smooth
+            False labels each window on its own, without the recipe's smoothing.
+        on_foot
+            The labels during which steps count. By default, those that mean walking or running.
+        **options
+            How to read a path, as in `harcube.read`.
+
+        Returns
+        -------
+        Timeline
+            The windows, bouts, steps and days. Among several recordings, those that cannot be labelled are
+            named in its `errors`.
+
+        Raises
+        ------
+        InputError
+            If no recording can be labelled, as when a sensor is missing or a window does not fit.
+
+        Examples
+        --------
+        >>> import harcube, numpy as np, xarray as xr
+        >>> on_a_table = xr.Dataset(
+        ...     {"acc": (("time", "axis"), np.tile([0.0, 0.0, 9.81], (1000, 1)))},
+        ...     coords={"time": np.arange(1000) / 50},
+        ...     attrs={"rate_hz": 50},
+        ... )
+        >>> list(harcube.load_model("phone").predict(on_a_table).activities_s)
+        ['still']
         """
         timeline = Timeline(on_foot=chosen_on_foot(self.labels, on_foot))
         with _opened(source, options, timeline.errors) as (readers, format):
@@ -79,7 +123,31 @@ class Model:
         return timeline
 
     def stream(self, rate_hz: float, *, start_s: float = 0.0, smooth: bool = True) -> Stream:
-        """A predictor for samples that arrive at `rate_hz`. It gives the labels that `predict` would."""
+        """Start labelling samples as they come. The labels are those that `predict` would give.
+
+        Parameters
+        ----------
+        rate_hz
+            Samples a second. They must be evenly spaced.
+        start_s
+            The time of the first sample, in seconds.
+        smooth
+            False gives each label as soon as its window ends.
+
+        Returns
+        -------
+        Stream
+            Its `push` takes samples, and its `finish` gives the last windows. The sensors of the first push
+            decide which the built-in model reads.
+
+        Examples
+        --------
+        >>> import harcube, numpy as np
+        >>> stream = harcube.load_model("phone").stream(50)
+        >>> windows = stream.push(acc=np.tile([0.0, 0.0, 9.81], (400, 1))) + stream.finish()
+        >>> [(window.start_s, window.activity) for window in windows]
+        [(0.0, 'still'), (2.0, 'still')]
+        """
         return Stream(self._trained, rate_hz, start_s=start_s, smooth=smooth)
 
     def _label(self, recording: Recording, name: str, smooth: bool, timeline: Timeline) -> None:

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-_SHELVES = {"study": Path(__file__).parent / "builtin", "recipe": Path(__file__).parent / "recipes"}
+_FOLDERS = {"study": Path(__file__).parent / "builtin", "recipe": Path(__file__).parent / "recipes"}
 
 
-def builtin_names(shelf: str) -> list[str]:
-    return sorted(path.stem for path in _SHELVES[shelf].glob("*.toml"))
+def builtin_names(kind: str) -> list[str]:
+    return sorted(path.stem for path in _FOLDERS[kind].glob("*.toml"))
 
 
-def builtin_file(shelf: str, name: str) -> Path:
-    return _SHELVES[shelf] / f"{name}.toml"
+def builtin_file(kind: str, name: str) -> Path:
+    return _FOLDERS[kind] / f"{name}.toml"

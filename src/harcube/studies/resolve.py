@@ -76,7 +76,9 @@ def _layered(study: Study, fixed: Table, name: str | None, seen: tuple[str, ...]
 
 @cache
 def _builtin_recipe(name: str) -> Table:
-    return read_toml(builtin_file("recipe", name))["recipe"]
+    """Without its protocol, which is for `train`. A study compares recipes under its own."""
+    settings = read_toml(builtin_file("recipe", name))["recipe"]
+    return {key: value for key, value in settings.items() if key != "protocol"}
 
 
 def resolve(study: Study, table: Table, data_rate_hz: float) -> Cell:

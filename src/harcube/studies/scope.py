@@ -193,7 +193,7 @@ def _namesakes(catalogues: Sequence[Catalogue]) -> list[str]:
     counts = Counter(subject for catalogue in own for subject in catalogue.subjects)
     return [
         f"Subject {subject} is in {count} sources, and counts as {count} people. If it is one person, the "
-        "scores flatter: pass one folder that holds all the recordings."
+        "scores are optimistic: pass one folder that holds all the recordings."
         for subject, count in counts.most_common(1)
         if count > 1
     ]

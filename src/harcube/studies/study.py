@@ -90,15 +90,15 @@ def load_study(
     study: str | Path | Mapping[str, Any],
     overrides: Mapping[str, Any] | None = None,
     *,
-    shelf: str = "study",
+    kind: str = "study",
 ) -> Study:
-    """From a built-in name, a TOML file or its table. A recipe is a study on the shelf `recipe`."""
+    """From a built-in name, a TOML file or its table. `kind` says which built-in names count."""
     check_depth(dict(overrides or {}), "An override")
     if isinstance(study, Mapping):
         check_depth(dict(study), "The study")
         table = {"name": "study", **_plain(study)}
     else:
-        path = _find(str(study), shelf)
+        path = _find(str(study), kind)
         table = {"name": name_from(path), **read_toml(path)}
         _let_import_from(path.resolve().parent, table)
     _join_option_keys(table)
@@ -146,15 +146,15 @@ def _value(text: str) -> Any:
         return text
 
 
-def _find(name: str, shelf: str) -> Path:
+def _find(name: str, kind: str) -> Path:
     path = Path(name).expanduser()
-    if name in builtin_names(shelf):
-        return builtin_file(shelf, name)
+    if name in builtin_names(kind):
+        return builtin_file(kind, name)
     if path.is_file():
         return path
     if path.suffix == ".toml" or len(path.parts) > 1:
-        raise InputError(f"There is no {shelf} file {name}. Check the path.")
-    raise unknown_name(shelf, name, builtin_names(shelf))
+        raise InputError(f"There is no {kind} file {name}. Check the path.")
+    raise unknown_name(kind, name, builtin_names(kind))
 
 
 def _let_import_from(folder: Path, table: Table) -> None:
