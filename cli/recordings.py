@@ -112,8 +112,14 @@ def calibrate(
     from harcube.signals import calibration
 
     check_outputs((out, CALIBRATION))
+    recordings = []
+    errors: dict[str, str] = {}
     with open_source(path, options) as source:
-        found = calibration.calibrate(recording for part in source.parts for recording in part.read())
+        for part in source.parts:
+            with source.reading(part, errors):
+                recordings += part.read()
+    warn(f"Left out {error}" for error in errors.values())
+    found = calibration.calibrate(recordings)
     found.save(out)
     facts = {"calibration": str(out.expanduser().absolute()), **found.as_dict()}
     if as_json:

@@ -181,3 +181,12 @@ def test_find_is_recursive_sorted_and_skips_clutter(tmp_path):
     (root / "b" / "loop").symlink_to(root)
     assert find(root, "*.csv") == [root / "a.csv", root / "b/2.CSV"]
     assert find(root / "a.csv", "*.csv") == [root / "a.csv"]
+
+
+@pytest.mark.filterwarnings("ignore:Duplicate name")
+def test_two_members_of_one_name_do_not_overwrite_each_other(tmp_path):
+    with zipfile.ZipFile(tmp_path / "twice.zip", "w") as archive:
+        archive.writestr("a.csv", "first")
+        archive.writestr("a.csv", "second")
+    with pytest.raises(InputError, match="two different files"), unpacked(tmp_path / "twice.zip"):
+        pass

@@ -3,6 +3,7 @@ import pytest
 
 from harcube.errors import InputError
 from harcube.signals import uniform
+from harcube.signals import uniform
 from harcube.signals.clock import Stream
 from harcube.signals.recording import Segment
 from harcube.signals.uniform import to_uniform
@@ -95,3 +96,26 @@ def test_clipping_and_a_low_rate_warn():
 def test_what_cannot_be_a_recording_is_refused(times, rate_hz, words):
     with pytest.raises(InputError, match=f"^a.csv: .*{words}"):
         to_uniform({"acc": stream(times)}, rate_hz=rate_hz, name="a.csv")
+
+
+@pytest.mark.parametrize("rate_hz", [50.0, 48.0])
+def test_resampling_in_place_gives_what_a_copy_does(monkeypatch, rate_hz):
+    monkeypatch.setattr(uniform, "BLOCK", 64)
+    times = np.arange(2000) / 50 + np.random.default_rng(0).uniform(0, 0.008, 2000)
+    times = np.delete(times, [*range(100, 400, 9), *range(900, 1000)])
+    times = np.sort(np.append(times, times[-200::2] + 0.01))
+    values = wave(times).astype(np.float32)
+    copied = to_uniform([("acc", Stream(times.copy(), values.astype(np.float64)))], rate_hz=rate_hz)
+    in_place = to_uniform([("acc", Stream(times.copy(), values))], rate_hz=rate_hz)
+    assert np.shares_memory(in_place.sensors["acc"], values)
+    np.testing.assert_allclose(in_place.sensors["acc"], copied.sensors["acc"], atol=1e-5)
+
+
+def test_sensors_that_share_a_clock_do_not_disturb_each_other():
+    times = np.arange(500) / 50
+    gyro = wave(times).astype(np.float32)
+    gyro[[7, 90]] = np.nan
+    acc = Stream(times, wave(times).astype(np.float32)).lent()
+    expected = acc.values.copy()
+    found = to_uniform([("acc", acc), ("gyro", Stream(times, gyro))])
+    np.testing.assert_allclose(found.sensors["acc"], expected, atol=1e-5)

@@ -1,5 +1,6 @@
 """Folders of exports, and the limits on what is read."""
 
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,9 @@ from harcube.errors import InputError
 from harcube.readers import files
 from harcube.readers.decoding import grid, load
 from harcube.readers.decoding import text as text_module
-from harcube.readers.inspection import inspect
+from harcube.readers.inspection import inspect, summarise
+from harcube.readers.options import ReadOptions
+from harcube.signals import uniform
 from tests.readers.exports.written import (
     ACC,
     GYRO,
@@ -90,6 +93,24 @@ def test_beyond_a_limit_a_file_is_refused(tmp_path, monkeypatch, module, limit, 
     workbook(tmp_path / "a.xlsx", {"a": [HEADER.split(","), *rows(TIME[:9], ACC[:9], GYRO[:9])]})
     monkeypatch.setattr(module, limit, 100)
     assert words in refusal(tmp_path / name)
+
+
+def test_running_out_of_memory_names_the_file(tmp_path, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(uniform, "fill", exhausted)
+    assert re.match("a.csv: memory ran out.*Split it", refusal(write(tmp_path / "a.csv", PLAIN)))
+
+
+def test_a_folders_summary_does_not_grow_with_it(tmp_path):
+    files = {f"p{n}.csv": text(HEADER, TIME * (1 + n / 50), ACC * (1 + n / 500), GYRO) for n in range(9)}
+    recordings = inspect(write(tmp_path, files), ReadOptions(pattern="{subject}.csv"))["recordings"]
+    notes = [(recording["name"], note) for recording in recordings for note in recording["notes"]]
+    lines = summarise([*notes, ("p3.csv", "An oddity.")], len(recordings))
+    assert len(lines) == len(recordings[0]["notes"]) + 1
+    assert "p0.csv: The subject is 'p0', from --pattern. (Much the same in 8 more.)" in lines
+    assert lines[-1] == "p3.csv: An oddity."
 
 
 def test_reading_imports_nothing_slow(tmp_path):

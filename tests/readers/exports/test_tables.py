@@ -25,11 +25,6 @@ from tests.readers.exports.written import (
 COUNT = np.arange(len(TIME))
 
 
-@pytest.fixture
-def file(tmp_path):
-    return lambda *table, **style: write(tmp_path / "a.csv", text(*table, **style))
-
-
 @pytest.mark.parametrize(
     "header",
     [

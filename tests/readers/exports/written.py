@@ -1,5 +1,7 @@
 """A made-up walk, and the means to write it as apps and people do."""
 
+import re
+import shlex
 import zipfile
 
 import numpy as np
@@ -107,3 +109,21 @@ def activities(recording):
 
 def warns(recording, words):
     return any(words in warning for warning in recording.warnings)
+
+
+def advised_options(message, rate_hz=RATE_HZ):
+    """The flags of a refusal as a user would type them, or None if it advises none."""
+    found = re.search(r"Pass (--.*?)\.(?: |$)", message)
+    if not found:
+        return None
+    words = shlex.split(found[1])
+    options = {flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2], strict=True)}
+    return options | ({"rate_hz": rate_hz} if options.get("rate_hz") == "HZ" else {})
+
+
+def follow(path, **options):
+    """The recordings of a file that is refused, read again with the flags that the refusal names."""
+    message = refusal(path, **options)
+    advice = advised_options(message)
+    assert advice, message
+    return read_all(path, **options | advice)

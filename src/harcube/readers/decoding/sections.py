@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from harcube.errors import InputError
 from harcube.readers.decoding.numbers import is_missing, is_number
 
-_AXIS = re.compile(r"(?i:(?<![a-z])[xyz](?![a-z])|^[a-z]{1,5}[xyz]$)|[a-z][XYZ](?![a-z])")
-
 
 class Sections:
     """Follows the headers within a table, so that each wanted column is read from under its own name."""
@@ -43,7 +41,7 @@ class Sections:
             return False
         if not is_complete and after_header and self._above[-1:] != [self._header]:
             raise InputError(f"a later row of units differs: {_shown(row)}. Put each table in its own file.")
-        if len(set(names) & set(self._header) - {""}) < 2 and sum(bool(_AXIS.search(c)) for c in row) < 3:
+        if len(set(names) & set(self._header) - {""}) < 2 and not _has_axes(names):
             return False
         if not is_complete:
             raise InputError(
@@ -65,6 +63,15 @@ def _names(row: Sequence[str]) -> list[str]:
     while names and not names[-1]:
         names.pop()
     return names
+
+
+def _has_axes(names: list[str]) -> bool:
+    """Whether three names differ only by x, y and z."""
+    return any(
+        {f"{name[: x.start()]}{axis}{name[x.end() :]}" for axis in "yz"} <= set(names)
+        for name in names
+        for x in re.finditer("x", name)
+    )
 
 
 def _shown(row: Sequence[str]) -> str:
