@@ -52,6 +52,8 @@ class Track:
     """The times from which each code holds, and the codes."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    room: np.ndarray | None = None
+    """The array that `values` lie at the start of, which may be longer."""
 
 
 def median_step(times: np.ndarray) -> float:
@@ -119,6 +121,7 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
     """
     notes: list[str] = []
     warnings: list[str] = []
+    room = stream.values
     usable = np.isfinite(stream.times_s)
     for rows in blocks(len(usable)):
         if not (known := np.isfinite(stream.values[rows])).all():
@@ -145,7 +148,7 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
     if strays := len(times) - sum(stop - start for start, stop in pieces):
         warnings.append(f"{sensor}: left out {strays} stray rows, cut off from the rest by a gap in time.")
     spans = [(float(times[start]), float(times[stop - 1])) for start, stop in pieces]
-    track = Track(times, values, spans, _rate(times, pieces), _label_changes(stream), notes, warnings)
+    track = Track(times, values, spans, _rate(times, pieces), _label_changes(stream), notes, warnings, room)
     _release_held(sensor, track, pieces)
     return track
 

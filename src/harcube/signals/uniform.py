@@ -104,14 +104,16 @@ def _merge(
         Segment(stop - count, stop, round(start_s - origin_s, 6))
         for (start_s, _), count, stop in zip(spans, counts, stops, strict=True)
     )
-    labels = _labels(tracks[lead], spans, segments, rate)
-    uniform = Uniform(rate, {}, labels, segments, origin_s, {}, [], warnings)
+    label_changes = tracks[lead].label_changes
+    uniform = Uniform(rate, {}, np.empty(0, np.int16), segments, origin_s, {}, [], warnings)
     for sensor in [sensor for sensor in SENSOR_UNITS if sensor in tracks]:
         track = tracks.pop(sensor)  # frees each sensor's rows before the next is resampled
         uniform.native_rates_hz[sensor] = track.rate_hz
         uniform.notes += track.notes
         warnings += track.warnings + _quality(sensor, track)
         uniform.sensors[sensor] = _resample(track, spans, segments, rate)
+        del track
+    uniform.labels = _labels(label_changes, spans, segments, rate)  # last, when there is most room
     native = ", ".join(f"{sensor} {value:.6g} Hz" for sensor, value in uniform.native_rates_hz.items())
     uniform.notes.append(f"Rates: {native}; read on one clock at {rate:.6g} Hz.")
     warnings += _joins(spans, breaks_s)
@@ -153,10 +155,15 @@ def _intersect(spans: _Spans, others: _Spans, slack_s: float) -> _Spans:
     return shared
 
 
-def _labels(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_hz: float) -> np.ndarray:
+def _labels(
+    changes: tuple[np.ndarray, np.ndarray] | None,
+    spans: _Spans,
+    segments: tuple[Segment, ...],
+    rate_hz: float,
+) -> np.ndarray:
     labels = np.full(segments[-1].stop, UNLABELLED, np.int16)
-    if track.label_changes is not None:
-        from_s, codes = track.label_changes
+    if changes is not None:
+        from_s, codes = changes
         for (start_s, _), segment in zip(spans, segments, strict=True):
             for first in range(segment.start, segment.stop, BLOCK):
                 rows = np.arange(first, min(first + BLOCK, segment.stop))
@@ -168,8 +175,9 @@ def _labels(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_hz:
 def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_hz: float) -> np.ndarray:
     """In the track's own memory where there is room: a block is written once its rows have been read."""
     length = segments[-1].stop
-    in_place = 0.9 * len(track.values) < length <= len(track.values) and track.values.dtype == np.float32
-    result = track.values[:length] if in_place else np.empty((length, 3), np.float32)
+    room = track.values if track.room is None else track.room
+    in_place = 0.9 * len(room) < length <= len(room) and room.dtype == np.float32
+    result = room[:length] if in_place else np.empty((length, 3), np.float32)
     waiting: deque[tuple[int, np.ndarray]] = deque()
     own = np.array(track.spans_s)
     for (start_s, end_s), segment in zip(spans, segments, strict=True):
