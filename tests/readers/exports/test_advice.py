@@ -17,7 +17,6 @@ from tests.readers.exports.written import (
     follow,
     read,
     refusal,
-    text,
     write,
 )
 
@@ -84,7 +83,9 @@ def test_no_flags_are_advised_where_none_would_work(file, tmp_path):
     assert advised_options(refusal(write(tmp_path / "b.csv", "name,age\nAnn,31\nBo,45"))) is None
 
 
-@pytest.mark.parametrize("spelling", ["Acc {}-{}", "tBodyAcc-{1}()-{0}", "{1}_acc_{0}", "acc{}{}", "{}_{}"])
+@pytest.mark.parametrize(
+    "spelling", ["Acc {}-{}", "tBodyAcc-{1}()-{0}", "{1}_acc_{0}", "acc{}{}", "{}_{}", "acc_{}{}"]
+)
 def test_statistics_of_windows_are_refused(file, spelling):
     header = ",".join(spelling.format(axis, kind) for kind in ("Min", "Mean") for axis in "XYZ")
     assert "statistics of windows" in refusal(file(header, ACC - 1, ACC), rate_hz=50)

@@ -135,6 +135,13 @@ def test_a_clock_change_with_no_zone_keeps_the_order(file, spelling):
         ("time", [stamps(f"{ISO}Z")], None, "2024-03-04T23:59:57+00:00", None),
         ("time", [stamps(f"{ISO}+05:30")], None, "2024-03-04T23:59:57+05:30", "+05:30"),
         ("time", [[f"{45000.5 + s / 86400:.12f}" for s in TIME]], None, "2023-03-15T12:00:00", None),
+        (
+            "epoch,time",
+            [TIME + 1.7e9, stamps(ISO, "2023-11-14T23:13:20")],
+            None,
+            "2023-11-14T23:13:20+01:00",
+            "+01:00",
+        ),
         ("date,time", [stamps("%Y-%m-%d"), stamps("%H:%M:%S.%3")], None, "2024-03-04T23:59:57", None),
         ("elapsed,datetime", [TIME, stamps("%Y-%m-%d %H:%M:%S.%3")], None, "2024-03-04T23:59:57", None),
         (
@@ -145,7 +152,7 @@ def test_a_clock_change_with_no_zone_keeps_the_order(file, spelling):
             "+01:00",
         ),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_the_start_and_the_zone(file, header, times, tz, start, zone):
     recording = read(file(HEADER.replace("time", header), *times, ACC, GYRO), tz=tz)

@@ -185,8 +185,8 @@ def test_two_rates_above_the_header_settle_nothing(tmp_path):
 
 
 DEVICES = {
-    "actigraph": "--- Data File Created By ActiGraph GT9X date format d/M/yyyy at 50 Hz ---\nStart Time 23:59:57\n"
-    "Start Date 4/3/2024\nDownload Date 9/3/2024\n---\n"
+    "actigraph": "--- Data File Created By ActiGraph GT9X date format d/M/yyyy at 50 Hz ---\n"
+    "Start Time 23:59:57\nStart Date 4/3/2024\nDownload Date 9/3/2024\n---\n"
     + text("Accelerometer X,Accelerometer Y,Accelerometer Z", IN_G),
     "geneactiv": f"Device Type,GENEActiv\nNotes,{chr(0) * 900}\nTime Zone,GMT +00:00\n\n"
     + text("", stamps("%Y-%m-%d %H:%M:%S:%3"), IN_G, 0, 0, 24.5),

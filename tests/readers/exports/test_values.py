@@ -128,6 +128,11 @@ def test_vigorous_motion_in_a_stated_unit_is_believed(file, tmp_path, values):
         assert recording.warnings
 
 
+def test_a_sprint_with_an_iphones_raw_accelerometer(tmp_path):
+    files = {"AccelerometerUncalibrated.csv": logger(-SPRINT / GRAVITY), "Metadata.csv": metadata("ios")}
+    np.testing.assert_allclose(read(write(tmp_path / "a.zip", files)).sensors["acc"], SPRINT, atol=1e-3)
+
+
 def test_a_unit_that_the_user_states_is_believed_with_a_warning(file):
     recording = read(file(HEADER, TIME, ACC, GYRO), units="acc=g")
     np.testing.assert_allclose(recording.sensors["acc"], ACC * GRAVITY, atol=1e-3)

@@ -53,7 +53,9 @@ class Grid(ABC):
         """A column's first values."""
         if (skip, column) not in self._samples:
             cells = (row[column] for row in self.head[skip:] if column < len(row))
-            self._samples[skip, column] = [cell for cell in cells if not is_missing(cell)]
+            self._samples[skip, column] = [
+                cell for cell in cells if cell[-1:].isdigit() or not is_missing(cell)
+            ]
         return self._samples[skip, column]
 
 

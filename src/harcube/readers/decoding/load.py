@@ -27,7 +27,7 @@ Kind = Literal["number", "time", "text"]
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".dat", ".log"),
-    *(".xls", ".xlsx", ".xlsm", ".ods", ".parquet", ".pq", ".mat", *JSON_SUFFIXES),
+    *(".xls", ".xlsx", ".xlsm", ".xlsb", ".ods", ".parquet", ".pq", ".mat", *JSON_SUFFIXES),
 )
 _MOST_UNREADABLE = 0.1
 
@@ -72,6 +72,10 @@ def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -
         grids = read_matlab(path)
     elif is_json(start):
         grids = read_json(path, most_rows)
+    elif path.suffix.lower() in JSON_SUFFIXES and b"{" in start:
+        raise InputError(
+            f"JSON begins with [ or {{, not {start.decode(errors='replace')[:12]!r}. Remove that."
+        )
     else:
         grids = [TextGrid(path, options.encoding)]
     for grid in grids:

@@ -15,6 +15,8 @@ MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "nil", "-",
 _PLAIN = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("'’\" \t\u00a0\u202f\u2009\u200e\u200f", ""))
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SURE_POINT = re.compile(r"^-?(0\.\d+|\d+\.(\d\d?|\d{4,}))$", re.MULTILINE)
+_TWO_POINTS = re.compile(r"\.\d+\.")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -30,6 +32,10 @@ def is_number(cell: str) -> bool:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that these cells prove to be decimal. `1,234` proves nothing."""
+    cells = list(cells)
+    text = "\n".join(cells)
+    if "," not in text and text.isascii() and _SURE_POINT.search(text) and not _TWO_POINTS.search(text):
+        return {"."}
     marks = set()
     for cell in map(_plain, cells):
         last = max(cell.rfind("."), cell.rfind(","))

@@ -31,7 +31,9 @@ _MARKS = (
 )
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
 _FOREIGN_BYTES = re.compile("[\udc80-\udcff]+")
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # not a spreadsheet's #DIV/0!
 _EMPTY_ROW = re.compile(r'^[ \t,;|"]*\n', re.MULTILINE)
+_LATER_EMPTY_ROW = re.compile(r'\n[ \t,;|"]*\n')  # much quicker to search for
 # A spreadsheet that took a whole line for one cell saves it in quotes.
 _WRAPPED_ROW = re.compile(r'^"((?:[^"\n]|"")*)"[,;]*$', re.MULTILINE)
 
@@ -178,7 +180,11 @@ class TextGrid(Grid):
                 ),
                 memory_pool=pa.system_memory_pool(),
             )
-            if retry and any(column.null_count for column in table.columns) and _EMPTY_ROW.search(text):
+            if (
+                retry
+                and any(column.null_count for column in table.columns)
+                and _LATER_EMPTY_ROW.search("\n" + text)
+            ):
                 return self._quickly(_EMPTY_ROW.sub("", text), width, types, mark, retry=False)
             if table.num_rows and table.column(0).num_chunks == 1:
                 return [column.chunk(0) for column in table.columns]
@@ -196,7 +202,7 @@ class TextGrid(Grid):
             if row is not None and (not "".join(row).strip() or row[0].startswith("//")):
                 continue
             if row is not None and not sections.is_header(row):
-                rows += [] if row[0].startswith("#") else [row]
+                rows += [] if _COMMENT.match(row[0]) else [row]
             elif row is None or (columns, width) != (sections.columns, sections.width):
                 if '"' in text and any(cell.count("\n") > 20 for own in rows for cell in own):
                     raise InputError("a quote is never closed, so rows run together. Remove the stray quote.")

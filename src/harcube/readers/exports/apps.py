@@ -121,6 +121,9 @@ def _read_annotations(
 
 def is_sensorreadout(grid: Grid) -> bool:
     """No header; nanoseconds and a sensor's number; and the app's own rows, or rows of several lengths."""
+    last = grid.head[-20:]
+    if sum(len(row) > 2 and len(row[1].strip()) <= 6 for row in last) < len(last) / 4:
+        return False
     rows = [[cell.strip() for cell in row if cell.strip()] for row in grid.head]
     rows = [
         row

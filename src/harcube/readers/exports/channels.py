@@ -88,7 +88,7 @@ def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channe
 def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
     grid = layout.grid
     for triple in layout.triples:
-        cells = (cell for column in triple.columns for cell in grid.sample(layout.skip, column)[:100])
+        cells = (cell for column in triple.columns for cell in grid.sample(layout.skip, column)[:50])
         refuse_lost_points(cells, ", ".join(map(layout.shown, triple.columns)))
     require_clock(layout, options)
     clocks = {triple.clock for triple in layout.triples if triple.clock is not None}

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -46,8 +47,9 @@ def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> La
     if not grid.head:
         raise NoMotionError("the file is empty. Export the recording again.")
     asked = _for_own_sensor(parse_columns(options.columns), grid.name if paired else "")
-    empatica = empatica_preamble(grid.head)
-    first = 2 if empatica else _first_data(grid.head)
+    first = _first_data(grid.head)
+    empatica = empatica_preamble(grid.head[first:])
+    first += 2 if empatica else 0
     # The header is the last row that fits before the data; a title may hold numbers too.
     texts = [index for index, row in enumerate(grid.head[:100]) if len(row) >= 3 and not _is_data(row)]
     texts = [index for index in texts if not _is_units(grid.head[index])]
@@ -72,7 +74,9 @@ def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> La
     above = [row for row in grid.head[:first] if len(row) >= 3]
     seen = f"among {', '.join(above[-1])[:120]!r}" if above else "as the table has no header"
     remedies = guess_columns(grid, first, options).remedies()
-    hopeless = "" if remedies else " No three columns hold measurements, so --columns cannot name them."
+    hopeless = (
+        "" if remedies else " No three columns look like a sensor's samples, so --columns cannot name them."
+    )
     raise NoMotionError(f"no sensor's x, y and z columns were recognised, {seen}.{hopeless}", *remedies)
 
 
@@ -119,7 +123,7 @@ def _implied_header(grid: Grid, skip: int, preamble: Preamble, options: ReadOpti
 
 
 def _is_data(row: list[str]) -> bool:
-    return sum(is_number(cell) for cell in row) >= 3
+    return len(list(islice(filter(is_number, row), 3))) == 3
 
 
 def _is_units(row: list[str]) -> bool:

@@ -8,7 +8,7 @@ from harcube.readers.exports.channels import Channel
 from harcube.readers.exports.log import Log
 from harcube.signals.clock import BLOCK, blocks
 
-_CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.9+e\+\d+|8{3,}|7{3,}|10{2,}|1e\+\d+|3276[78]|65535|2\.14748e\+09)")
+_CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.9+e\+\d+|8{3,}|7{3,}|10{4,}|1e\+\d+|3276[78]|65535|2\.14748e\+09)")
 _SLOWEST = {"gyro": 0.1, "linacc": 0.3}
 """In SI units. A sensor at rest may round to zeros, but does not jump to them from above this."""
 
@@ -61,10 +61,12 @@ def blank_zeros(channel: Channel, log: Log) -> None:
 def _stands_apart(values: np.ndarray, code: np.floating) -> bool:
     """Whether no other reading comes near it. At the end of a sensor's range, many do."""
     near = 0
+    equal = 0
     for rows in blocks(len(values)):
         shares = values[rows] / code
         near += int(np.count_nonzero((shares > 0.6) & (shares < 1)))
-    return near <= len(values) // 10_000
+        equal += int(np.count_nonzero((shares == 1).any(axis=1)))
+    return near <= len(values) // 10_000 and equal < len(values) / 2
 
 
 def _is_fine(values: np.ndarray) -> bool:

@@ -34,8 +34,8 @@ _LOOSELY = (
 LOOSE = 3
 """The rank of a name that merely contains a sensor's."""
 _STATISTIC = re.compile(
-    r"(?<![^\W_])(mean|avg|average|median|std|stdev|stddev|sd|var|variance|min|max|rms|mad|iqr|range|energy|"
-    r"entropy|skew|skewness|kurt|kurtosis)(?![^\W_])"
+    r"(?<![^\W_xyz])(mean|avg|average|median|std|stdev|stddev|sd|var|variance|min|max|rms|mad|iqr|range|energy|"
+    r"entropy|skew|skewness|kurt|kurtosis)(?![^\W_xyz])"
 )
 
 

@@ -13,7 +13,14 @@ from harcube.readers.exports.missing import blank_codes, blank_zeros
 from harcube.readers.exports.signs import ACCELERATIONS, set_signs
 from harcube.readers.exports.sizes import FASTEST_RAD_S, Size, measure
 from harcube.readers.exports.table import APPS, NO_SENSOR
-from harcube.readers.exports.unit_evidence import Evidence, acceleration_unit, gyroscope_unit, name_sensor
+from harcube.readers.exports.unit_evidence import (
+    BY_THE_APP,
+    BY_THE_HEADER,
+    Evidence,
+    acceleration_unit,
+    gyroscope_unit,
+    name_sensor,
+)
 from harcube.readers.exports.units import factor, parse_units, scaled_unit_of
 from harcube.readers.exports.unnamed import by_number
 from harcube.readers.options import ReadOptions
@@ -23,7 +30,6 @@ _SI_UNITS = {"acc": "m/s^2", "linacc": "m/s^2", "gravity": "m/s^2", "gyro": "rad
 _IMPOSSIBLE = {"acc": 4000.0, "linacc": 4000.0, "gravity": 4000.0, "gyro": 200.0, "mag": 1e5}
 """Beyond any body-worn sensor: a code for a missing value, or damage."""
 _ORDER = (NO_SENSOR, "acc", "gravity", "linacc", "gyro", "mag")
-_AS_THE_APP = "the app writes that"
 
 
 def settle(
@@ -38,7 +44,7 @@ def settle(
 
     `platform` is what its metadata says, and `folder_units` are those that files laid out alike show.
     """
-    evidence = Evidence(format, folder_units, options, log)
+    evidence = Evidence(format, platform, folder_units, options, log)
     settled = evidence.settled
     units: dict[str, str] = {}
     for channel in sorted(channels, key=lambda channel: (_ORDER.index(channel.kind), channel.rank)):
@@ -96,11 +102,11 @@ def _stated_unit(
                 f"--units {kind}={wanted} was not used: the app wrote {written} in its header. "
                 "To overrule it, add --format table."
             )
-        return written, "the header says so" if format == "table" else _AS_THE_APP
+        return written, BY_THE_HEADER if format == "table" else BY_THE_APP
     if channel.stem in ("gf", "gforce") or (format == "sensorlog" and kind in ACCELERATIONS):
-        return "g", _AS_THE_APP
+        return "g", BY_THE_APP
     if format == "empatica":
-        return "1/64 g", _AS_THE_APP
+        return "1/64 g", BY_THE_APP
     if format not in APPS or format == "phyphox" or kind == "acc":
         return wanted, "--units says so"
     if kind == "gyro" and size.peak > FASTEST_RAD_S:  # a table that only looks like the app's
@@ -109,7 +115,7 @@ def _stated_unit(
         log.warnings.append(
             f"--units {kind}={wanted} was not used, as the app's is known. See --format table."
         )
-    return _SI_UNITS[kind], _AS_THE_APP
+    return _SI_UNITS[kind], BY_THE_APP
 
 
 def _other_unit(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from harcube.errors import InputError
 from harcube.readers.decoding.dates import CALENDAR_S, Calendar, parse_moment
+from harcube.readers.decoding.numbers import to_number
 from harcube.readers.exports.units import UNITS, unit_of
 from harcube.signals.uniform import RATE_RANGE_HZ
 from harcube.signals.zones import zone_name
@@ -52,8 +53,9 @@ def read_preamble(lines: Sequence[str], date_order: str | None) -> Preamble:
 
 def empatica_preamble(rows: Sequence[Sequence[str]]) -> Preamble | None:
     """Empatica's E4 writes its start three times in the first row, and its rate in the second."""
+    filled = [[cell for cell in row if cell.strip()] for row in rows[:2]]
     try:
-        (start_s,), (rate_hz,) = ({float(cell) for cell in row} for row in rows[:2] if len(row) == 3)
+        (start_s,), (rate_hz,) = ({to_number(cell, None) for cell in row} for row in filled if len(row) == 3)
     except ValueError:
         return None
     if not (CALENDAR_S[0] < start_s < CALENDAR_S[1] and RATE_RANGE_HZ[0] <= rate_hz <= RATE_RANGE_HZ[1]):

@@ -104,6 +104,7 @@ def _alike(names: Iterable[str], key: Callable[[str], Hashable]) -> list[list[st
 
 def _key(name: str) -> Hashable:
     text = unicodedata.normalize("NFKC", name).casefold()
+    text = "".join(char for char in text if unicodedata.category(char) != "Cf")  # invisible
     text = re.sub(r"(?<=\d)[\s_.,-]+(?=\d)", "\0", text)  # 1.5 is not 15, nor 1.05
     text = re.sub(r"(?<![\d\0])0+(?=\d)", "", text)
     return re.sub(r"[\s_.#]+|(?<=.)-(?=.)", "", text)

@@ -16,6 +16,7 @@ from harcube.readers.exports.units import UNITS, parse_units
 from harcube.readers.exports.unnamed import guess_columns
 from harcube.readers.options import ReadOptions
 from harcube.signals.clock import BLOCK, blocks, median_step
+from harcube.signals.zones import offset_name
 
 
 @dataclass
@@ -76,7 +77,7 @@ def by_clock(
         calendar = _through_clock_changes(times, groups, calendar, options.tz, log)
     if calendar and not calendar.zone and calendar.absolute:
         other = _anchor(layout, triple.clock, scale, options)
-        calendar = Calendar(True, other.zone if other else None)
+        calendar = Calendar(True, _zone_beside(other) if other else None)
     elif not calendar:
         calendar = _anchor(layout, triple.clock, scale, options)
     if not calendar and layout.preamble.calendar:
@@ -176,3 +177,10 @@ def _anchor(layout: Layout, clock: int, scale: float, options: ReadOptions) -> C
         if calendar and len(own_s):
             return clocks.shifted(calendar, float(np.median(other_s - own_s)))
     return None
+
+
+def _zone_beside(other: Calendar) -> str | None:
+    """A wall clock beside the instants is ahead of them by the offset from UTC."""
+    offset_s = round(other.shift_s / 900) * 900
+    is_offset = not other.absolute and 0 < abs(offset_s) <= 14 * 3600 and abs(other.shift_s - offset_s) < 2
+    return offset_name(offset_s) if is_offset else other.zone

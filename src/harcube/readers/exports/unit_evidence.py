@@ -15,7 +15,8 @@ from harcube.readers.exports.unnamed import by_number
 from harcube.readers.options import ReadOptions
 from harcube.signals.recording import GRAVITY
 
-_BY_THE_HEADER = "the header says so"
+BY_THE_APP = "the app writes that"
+BY_THE_HEADER = "the header says so"
 _BY_THE_FOLDER = "files laid out alike in its folder show that"
 _GRAVITY_M_S2 = (5.5, 25.0)
 """The steady part of an acceleration that surely holds gravity, up to a sprint."""
@@ -27,6 +28,8 @@ class Evidence:
     """What bears on a channel's unit, besides its own values."""
 
     format: str
+    platform: str | None
+    """Whose signs and units the export has, if its metadata says."""
     folder_units: Mapping[str, str]
     options: ReadOptions
     log: Log
@@ -59,7 +62,8 @@ def acceleration_unit(
     channel: Channel, size: Size, unit: str | None, why: str, evidence: Evidence
 ) -> tuple[str, str]:
     """The unit and its reason. A channel without gravity becomes `linacc`."""
-    told = evidence.options.gravity if channel.rank else "included"
+    is_raw = evidence.format == "sensorlogger" and channel.rank == 2
+    told = "included" if is_raw or not channel.rank else evidence.options.gravity
     is_inferred = not unit
     if not unit:
         unit, why, size = _unit_by_gravity(channel, size, told, evidence)
@@ -71,7 +75,7 @@ def acceleration_unit(
     doubt = ""
     if fits and told != "excluded" and not 0.5 < factor("acc", fits) / factor("acc", unit) < 2:
         is_calm = size.movement < 0.5 * size.steady
-        if why == _BY_THE_HEADER and (is_calm or level < _NO_GRAVITY_M_S2) and not told:
+        if why == BY_THE_HEADER and (is_calm or level < _NO_GRAVITY_M_S2) and not told:
             cause = f"{channel.shown} are said to be in {unit}, but {steady}, which is gravity in {fits}."
             raise UnsettledError(cause, Remedy({"units": f"acc={fits}"}))
         doubt = f"{steady}, which is gravity in {fits}. If that is its unit, pass --units acc={fits}."
@@ -81,12 +85,9 @@ def acceleration_unit(
     elif is_inferred and holds_gravity and size.peak < 1.1 * size.least and abs(level / GRAVITY - 1) > 0.1:
         doubt = f"at rest its length is {level:.3g} m/s^2. If these are raw counts, give --units their scale."
     elif told is None and not holds_gravity and level > _NO_GRAVITY_M_S2:
-        if evidence.format == "table":
-            remedy = Remedy({"gravity": "included"}, "For linear acceleration, write excluded for included.")
-            raise UnsettledError(f"{channel.shown} may or may not hold gravity ({steady}).", remedy)
         doubt = f"{steady}. It is taken to hold gravity; if it does not, pass --gravity excluded."
         holds_gravity = True
-    elif told and holds_gravity != (told == "included") and why != _BY_THE_FOLDER:
+    elif told and holds_gravity != (told == "included"):
         evidence.log.warnings.append(f"Gravity is taken as {told}, although {steady} {unit}.")
     if doubt:
         evidence.log.warnings.append(f"acc is read in {unit}, but {doubt}")
@@ -106,7 +107,7 @@ def _unit_by_gravity(
 ) -> tuple[str, str, Size]:
     """Also the channel's size, once any takes in another unit are converted."""
     if evidence.format == "sensorreadout":
-        return "m/s^2", "the app writes that", size
+        return "m/s^2", BY_THE_APP, size
     sizes = _take_sizes(channel, size) if told != "excluded" else {}
     shown = {take: unit for take, own in sizes.items() if own.seconds >= 2 and (unit := own.gravity_unit())}
     if len(shown) > len(sizes) / 3 and len(sizes) > 1:
@@ -118,8 +119,10 @@ def _unit_by_gravity(
     if (fits := size.gravity_unit()) and told != "excluded":
         evidence.log.shown_units["acc"] = {fits}
         return fits, f"its steady part is {size.steady:.3g}, which is gravity in that unit", size
+    if evidence.format == "sensorlogger" and channel.rank == 2 and evidence.platform != "android":
+        return "g" if evidence.platform or size.typical < _GRAVITY_M_S2[0] else "m/s^2", BY_THE_APP, size
     if evidence.format in APPS and evidence.format != "phyphox":
-        return "m/s^2", "the app writes that", size
+        return "m/s^2", BY_THE_APP, size
     if (shared := evidence.folder_units.get("acc")) and _is_vigorous(size, shared):
         return shared, _BY_THE_FOLDER, size
     raise UnsettledError(
@@ -201,7 +204,7 @@ def _check_stated(
         evidence.log.warnings.append(f"gyro is read in {unit}, but looks like {other} in {_listed(wrong)}.")
         return
     cause = f"gyro is said to be in {unit}, but peaks at {size.peak:.3g}, which fits {other}."
-    if why == _BY_THE_HEADER and peak_rad_s > FASTEST_RAD_S:
+    if why == BY_THE_HEADER and peak_rad_s > FASTEST_RAD_S:
         raise UnsettledError(cause, Remedy({"units": f"gyro={other}"}))
     overrule = " --format table" if evidence.format in APPS else ""
     evidence.log.warnings.append(f"{cause} If that is its unit, pass --units gyro={other}{overrule}.")

@@ -12,6 +12,9 @@ from harcube.readers.exports.sizes import measure
 from harcube.readers.exports.spelling import is_shared_activity
 from harcube.readers.options import ReadOptions
 
+_MOST_MEASURED = 100
+"""A row of more columns is a window, or its features."""
+
 
 @dataclass
 class Guess:
@@ -55,6 +58,8 @@ def guess_columns(grid: Grid, skip: int, options: ReadOptions) -> Guess:
     # A row number is the clock of last resort.
     guess.clock = min(clocks, key=lambda column: (np.diff(values[column]) == 1).all(), default=None)
     measured = [column for column in values if column not in clocks and _varies(values[column])]
+    if len(measured) > _MOST_MEASURED:
+        return guess
     steadiness: dict[tuple[int, ...], tuple[bool, float]] = {}
     for first in measured:
         if (triple := (first, first + 1, first + 2)) and set(triple) <= set(measured):
