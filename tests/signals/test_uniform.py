@@ -3,7 +3,6 @@ import pytest
 
 from harcube.errors import InputError
 from harcube.signals import uniform
-from harcube.signals import uniform
 from harcube.signals.clock import Stream
 from harcube.signals.recording import Segment
 from harcube.signals.uniform import to_uniform
