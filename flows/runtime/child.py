@@ -66,6 +66,7 @@ def _serve(*, with_schedules: bool) -> None:
 
 def import_for_work() -> None:
     """While the server starts, and not during the first task."""
+    import dask.array  # noqa: F401 - xarray looks for it
     import prefect_dask  # noqa: F401
     import xarray  # noqa: F401
     import zarr  # noqa: F401
@@ -78,6 +79,8 @@ def import_for_work() -> None:
 def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
     import_for_work()
     import dask
+    import numba  # noqa: F401 - while the driver starts the flow
+    import sklearn.ensemble  # noqa: F401
     from distributed import Worker
 
     from harcube.flows.runtime.shortcuts import without_events

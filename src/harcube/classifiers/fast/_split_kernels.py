@@ -42,6 +42,8 @@ class Node(NamedTuple):
     """The rows of the node at hand, and room to search it."""
 
     ranks: np.ndarray  # features × training rows: the number of smaller values
+    bins: np.ndarray  # ranks >> fine_shift as bytes, which stay in the processor's cache
+    fine_shift: int
     labels: np.ndarray  # of the training rows, ascending
     weights: np.ndarray  # of the training rows: how often the bootstrap drew each
     rows: np.ndarray  # the tree's rows; a node owns a stretch, in ascending order
@@ -93,20 +95,31 @@ def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
 @inner_kernel
 def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: int) -> int:
     bins = ((node.ranks.shape[1] - 1) >> shift) + 1
-    bits = unsigned(shift)
+    bits = unsigned(shift - node.fine_shift)
+    stride = unsigned(LANES)
+    last = len(features) - 1
     for c in range(present):
         base = c * MAX_BINS * LANES
-        # Two features a pass: neighbouring rows often share a bin, and would wait for each other.
-        for k in range(0, len(features), 2):
-            one = unsigned(features[k])
-            other = unsigned(features[min(k + 1, len(features) - 1)])
-            at = unsigned(base + k)
-            next_at = unsigned(base + k + 1)
-            for p in range(unsigned(node.starts[c]), unsigned(node.starts[c + 1])):
+        first = unsigned(node.starts[c])
+        end = unsigned(node.starts[c + 1])
+        # Several features a pass: neighbouring rows often share a bin, and would wait for each other.
+        k = 0
+        while k < len(features):
+            width = 4 if len(features) - k > 2 else 2
+            histogram = node.histogram[base + k :]
+            bins0 = node.bins[features[k]]
+            bins1 = node.bins[features[min(k + 1, last)]]
+            bins2 = node.bins[features[min(k + 2, last)]]
+            bins3 = node.bins[features[min(k + 3, last)]]
+            for p in range(first, end):
                 row = node.rows[p]
                 weight = node.weights[row]
-                node.histogram[at + (node.ranks[one, row] >> bits) * unsigned(LANES)] += weight
-                node.histogram[next_at + (node.ranks[other, row] >> bits) * unsigned(LANES)] += weight
+                histogram[(bins0[row] >> bits) * stride] += weight
+                histogram[(bins1[row] >> bits) * stride + unsigned(1)] += weight
+                if width == 4:
+                    histogram[(bins2[row] >> bits) * stride + unsigned(2)] += weight
+                    histogram[(bins3[row] >> bits) * stride + unsigned(3)] += weight
+            k += width
         running = full8(0)
         for i in range(base, base + bins * LANES, LANES):
             running += load8(node.histogram, i)

@@ -199,14 +199,41 @@ def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap:
 
 
 @kernel
-def rank_rows(values: np.ndarray, order: np.ndarray, ranks: np.ndarray, ordered: np.ndarray) -> None:
-    """Fill `ranks` and `ordered` for one feature, given the order that sorts its values."""
+def pack_keys(bits: np.ndarray, keys: np.ndarray) -> None:
+    """One feature's float32 as integers in the same order, above their rows: quicker than `argsort`."""
+    for row in range(len(bits)):
+        value = signed(bits[row])
+        keys[row] = (value ^ ((value >> 31) & 0x7FFFFFFF)) << 32 | row
+
+
+@kernel
+def rank_rows(values: np.ndarray, keys: np.ndarray, ranks: np.ndarray, ordered: np.ndarray) -> None:
+    """Fill `ranks` and `ordered` for one feature, given its sorted keys."""
     rank = 0
-    for i in range(len(order)):
-        ordered[i] = values[order[i]]
-        if ordered[i] != ordered[rank]:
-            rank = i
-        ranks[order[i]] = rank
+    previous = np.float32(np.nan)
+    for i in range(len(keys)):
+        row = unsigned(keys[i] & 0xFFFFFFFF)
+        ordered[i] = value = values[row]
+        rank = rank if value == previous else i
+        previous = value
+        ranks[row] = rank
+
+
+@inner_kernel
+def _descend(row: np.ndarray, at: int, feature: np.ndarray, threshold: np.ndarray, child: np.ndarray) -> int:
+    """One level down, or nowhere from a leaf."""
+    column = feature[unsigned(at)]
+    below = child[unsigned(at)] + (row[unsigned(max(column, 0))] > threshold[unsigned(at)])
+    return at + (below - at) * (column != LEAF)
+
+
+@inner_kernel
+def _vote(votes: np.ndarray, row: int, leaf: int, shares: np.ndarray) -> None:
+    if leaf < votes.shape[1]:  # the first rows of `shares` are the pure leaves
+        votes[unsigned(row), unsigned(leaf)] += 1
+    else:
+        for label in range(votes.shape[1]):
+            votes[row, label] += shares[leaf, label]
 
 
 @kernel
@@ -233,15 +260,21 @@ def add_votes(
         sound &= is_leaf | is_split
     if not sound:
         return False
+    last = len(table) - 1
     for root in roots:
-        for row in range(len(table)):
-            at = unsigned(root)
-            while feature[at] != LEAF:
-                at = unsigned(child[at] + (table[row, unsigned(feature[at])] > threshold[at]))
-            leaf = unsigned(child[at])
-            if leaf < unsigned(n_classes):  # the first rows of `shares` are the pure leaves
-                votes[row, leaf] += 1
-            else:
-                for label in range(n_classes):
-                    votes[row, label] += shares[leaf, label]
+        # Four rows at once, since each step of one waits for the step before.
+        for first in range(0, len(table), 4):
+            rows = (first, min(first + 1, last), min(first + 2, last), min(first + 3, last))
+            a = b = c = d = signed(root)
+            moved = True
+            while moved:
+                before = a + b + c + d
+                a = _descend(table[rows[0]], a, feature, threshold, child)
+                b = _descend(table[rows[1]], b, feature, threshold, child)
+                c = _descend(table[rows[2]], c, feature, threshold, child)
+                d = _descend(table[rows[3]], d, feature, threshold, child)
+                moved = a + b + c + d != before
+            leaves = (a, b, c, d)
+            for k in range(min(4, len(table) - first)):
+                _vote(votes, first + k, child[unsigned(leaves[k])], shares)
     return True

@@ -28,17 +28,23 @@ def _is_share(value: Any) -> bool:
 def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["Node", "Tree", np.ndarray]:
     """Rank the table once for all trees, and make room for growing one."""
     from harcube.classifiers.fast._split_kernels import DIGIT_BITS, LANES, MAX_BINS, Node
-    from harcube.classifiers.fast._tree_kernels import STACK_DEPTH, Tree, rank_rows
+    from harcube.classifiers.fast._tree_kernels import STACK_DEPTH, Tree, pack_keys, rank_rows
 
     (n_rows, n_features) = table.shape
     n_classes = codes[-1] + 1
     ranks = np.empty((n_features, n_rows), np.uint32)
     ordered = np.empty((n_features, n_rows), np.float32)
+    keys = np.empty(n_rows, np.int64)
     for feature, values in enumerate(np.ascontiguousarray(table.T)):
-        rank_rows(values, np.argsort(values), ranks[feature], ordered[feature])
+        pack_keys(values.view(np.int32), keys)
+        keys.sort()
+        rank_rows(values, keys, ranks[feature], ordered[feature])
+    fine_shift = max(int(n_rows - 1).bit_length() - (MAX_BINS - 1).bit_length(), 0)
     weight = np.arange(n_rows + 1.0 if entropy else 0)
     node = Node(
         ranks=ranks,
+        bins=(ranks >> fine_shift).astype(np.uint8),
+        fine_shift=fine_shift,
         labels=codes.astype(np.uint32),
         weights=np.zeros(n_rows, np.float32),
         rows=np.zeros(n_rows, np.uint32),
