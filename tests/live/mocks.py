@@ -135,12 +135,16 @@ class Phyphox:
         self.session = "a"
         self.measuring = True
         self.polls = 0
+        self.commands = []
 
     def answer(self, path):
         url = urlsplit(path)
         if url.path == "/config":
             outputs = {source: [{part: f"{source} {part}"} for part in "xyzt"] for source in self.sources}
             return {"inputs": [{"source": source, "outputs": own} for source, own in outputs.items()]}
+        if url.path == "/control":
+            self.commands.append(url.query)
+            return {"result": True}
         assert url.path == "/get"
         self.polls += 1
         buffers = {}

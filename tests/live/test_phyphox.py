@@ -48,6 +48,7 @@ def test_it_gives_what_predict_gives(experiment, live, model, sent, tmp_path):
         {"now_s": 99},
     )
     assert "play button" in waiting["warning"] and last["warning"] is None
+    assert experiment.commands == ["cmd=start"]
     assert_as_predicted(last, model.predict(write_export(tmp_path / "export", sent)))
 
 
@@ -55,7 +56,7 @@ def test_a_pause_is_a_gap(experiment, live):
     changes = [{"now_s": 20}, {"now_s": 21, "measuring": False}, {"now_s": 40, "measuring": True}]
     bouts = follow(live, experiment, *changes)[-1]["bouts"]
     assert not [bout for bout in bouts if bout["start_s"] < 21.5 < bout["end_s"]]
-    assert bouts[-1]["end_s"] > 38
+    assert bouts[-1]["end_s"] > 38 and experiment.commands == []
 
 
 @pytest.mark.parametrize("change", [{"session": "b"}, {}], ids=["another experiment", "cleared"])

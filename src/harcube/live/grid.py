@@ -21,6 +21,7 @@ FASTEST_HZ = 2000.0
 LOOK_AHEAD_S = 1.0
 """Working up to some time reads the rows up to this much after it."""
 LOOK_BACK_S = 10.0
+_LEAD_S = 1.0
 _RETURN_S = 3.0
 """A sensor that gives a row after this long without one has been switched on."""
 
@@ -34,6 +35,9 @@ class Stretch:
     native_hz: dict[str, float]
     gaps_s: dict[str, float]
     """For each sensor, the longest silence that is no gap."""
+
+    def __deepcopy__(self, memo: object) -> "Stretch":
+        return self
 
 
 @dataclass(frozen=True)
@@ -81,11 +85,13 @@ class Grid:
                 stretch = _stretch_of({name: own for name, own in opening.items() if len(own.times_s)})
             except InputError as error:
                 self.problem = str(error) if any(len(own.times_s) > 100 for own in opening.values()) else None
-                self.done_s = first_s + OPENING_S
-            else:
-                self.problem = None
+                self.done_s = first_s + OPENING_S / 2
+                continue
+            self.problem = None
+            if stretch.start_s < first_s + 2 * _LEAD_S:
                 self.done_s = stretch.start_s
                 return stretch
+            self.done_s = stretch.start_s - _LEAD_S  # Stray rows came first, and cut its opening short.
 
 
 def _between(rows: Rows, after_s: float, last_s: float) -> Rows:

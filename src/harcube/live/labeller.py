@@ -4,6 +4,7 @@ import copy
 from collections import defaultdict, deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from harcube.errors import InputError
 from harcube.inference.steps import LEAST_RATE_HZ, StepCounter, step_sensor
@@ -27,8 +28,7 @@ class Settings:
         return self
 
 
-@dataclass(frozen=True)
-class Bout:
+class Bout(NamedTuple):
     start_s: float
     end_s: float
     activity: str

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harcube.errors import HarcubeError, one_line
+from harcube.errors import one_line
 from harcube.live.labeller import Labeller, Settings
 from harcube.live.messages import Message, RefusedError, motion
 from harcube.live.recorder import Recorder
@@ -112,7 +112,7 @@ class Phones:
             elif phone.session:
                 try:
                     phone.session.tidy(self._clock())
-                except HarcubeError as error:
+                except Exception as error:  # One phone's samples must not stop the others' labels.
                     phone.advice = one_line(error)
             yield
 
@@ -127,7 +127,7 @@ class Phones:
         problem = phone.advice
         try:
             result = session.result() if session else Labeller(self.settings)
-        except HarcubeError as error:
+        except Exception as error:
             result = Labeller(self.settings)
             problem = one_line(error)
         window = result.window
@@ -140,7 +140,7 @@ class Phones:
             "cadence_spm": result.cadence_spm,
             "labelled_s": window.end_s if window else 0.0,
             "activities_s": {name: round(total, 3) for name, total in result.activities_s.items()},
-            "bouts": [asdict(bout) for bout in result.bouts],
+            "bouts": [bout._asdict() for bout in result.bouts],
             "sensors": list(stretch.native_hz) if stretch else [],
             "rate_hz": stretch and stretch.rate_hz,
             "signal": _signal(session) if session else [],

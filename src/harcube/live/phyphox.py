@@ -1,4 +1,4 @@
-"""Polls phyphox's remote access. It only reads: the experiment is started and stopped on the phone."""
+"""Polls phyphox's remote access. It starts an idle experiment once, and never stops or clears one."""
 
 import asyncio
 import json
@@ -30,6 +30,7 @@ POLL_EVERY_S = 0.25
 RETRY_AFTER_S = 2.0
 _ANSWER_WAIT_S = 20.0
 _MOST_BYTES = 100_000_000
+_NOT_MEASURING = "phyphox is not measuring. Press its play button."
 _MESSAGE_S = 10.0
 _SHORTEST_PAUSE_S = 1.0
 
@@ -68,16 +69,19 @@ async def poll(address: str, phones: Phones) -> None:
     """For ever. A phone that is out of reach is asked again, from where it was left."""
     phone = phones.pin(f"phyphox {urlsplit(address).netloc}")
     run = None
+    is_first_contact = True
     async with httpx.AsyncClient(base_url=address, trust_env=False, timeout=5) as client:
         while True:
             wait_s = RETRY_AFTER_S
             try:
                 run = run or _Run(_buffers(await _get(client, "/config")))
-                if await _follow(client, run, phone, phones):
-                    wait_s = POLL_EVERY_S if run.buffers else RETRY_AFTER_S
-                else:
-                    run = None
-                    wait_s = POLL_EVERY_S
+                goes_on = await _follow(client, run, phone, phones)
+                should_start = is_first_contact and phone.advice == _NOT_MEASURING and not run.latest_s
+                is_first_contact = False
+                if should_start:
+                    await _get(client, "/control", {"cmd": "start"})
+                run = run if goes_on else None
+                wait_s = POLL_EVERY_S
             except (httpx.TransportError, TimeoutError):
                 phone.advice = "No answer. In phyphox's menu, tick Allow remote access, on this network."
             except RefusedError as refusal:
@@ -172,4 +176,4 @@ def _advice(run: _Run, phones: Phones, *, is_measuring: bool) -> str | None:
         return (
             f"In phyphox, open an experiment that has {names}. Under +, a simple experiment can have several."
         )
-    return None if is_measuring else "phyphox is not measuring. Press its play button."
+    return None if is_measuring else _NOT_MEASURING
