@@ -38,6 +38,8 @@ def samples():
     (part,) = simulate(1, 4)
     recordings = [recording for recording in part.read() if recording.position == "pocket"]
     joined = {name: np.vstack([r.sensors[name] for r in recordings]) for name in ("acc", "gyro", "mag")}
+    for values in joined.values():
+        values[310:314] = 0  # Lost packets.
     return {name: np.pad(values, ((100, 0), (0, 0)), "edge") for name, values in joined.items()}
 
 

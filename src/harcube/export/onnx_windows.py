@@ -18,9 +18,6 @@ from harcube.export.tracing.modules import Modules
 from harcube.export.tracing.recorder import Recorder
 from harcube.pipeline.trained import Trained
 
-# Samples that are zero in every channel are an artefact of some datasets. A phone's sensors never give them.
-_REPLACED = {"harcube.features.body_frame.without_dropouts": lambda motion: motion}
-
 
 def to_onnx(
     trained: Trained, window: RawWindow, labels: list[str], metadata: Mapping[str, Any]
@@ -48,7 +45,7 @@ def with_features(content: bytes) -> bytes:
 def traced_inputs(graph: Graph, trained: Trained, window: RawWindow) -> tuple[Any, Modules]:
     """What the model's first fitted step takes, for one window: its features, or else its channels."""
     recorder = Recorder(graph)
-    modules = Modules(recorder, _REPLACED)
+    modules = Modules(recorder)
     samples = {
         sensor: Traced(recorder, recorder.number_output(graph.cast(sensor, float), (window.samples, 3)))
         for sensor in window.inputs

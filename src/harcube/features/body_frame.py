@@ -119,23 +119,26 @@ def _mean_where(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def without_dropouts(motion: np.ndarray) -> np.ndarray:
-    """Fills samples that are zero in every channel, as lost packets are, from a stride before or after."""
-    lost = np.asarray(~motion.any(axis=1))
-    rows = np.flatnonzero(lost.any(axis=1))
+    """`filled_dropouts`, for only the windows that have any."""
+    rows = np.flatnonzero(~motion.any(axis=1).all(axis=1))
     if not len(rows):
         return motion
-    values = motion[rows]
-    present = ~lost[rows]
+    motion = motion.copy()
+    motion[rows] = filled_dropouts(motion[rows])
+    return motion
+
+
+def filled_dropouts(values: np.ndarray) -> np.ndarray:
+    """Fills samples that are zero in every channel, as lost packets are, from a stride before or after."""
+    present = np.asarray(values.any(axis=1))
     filled = np.broadcast_to(_mean_where(values, present[:, None]), values.shape)
     lags = repeat_lags(values, present)[:, None]
-    samples = np.arange(motion.shape[-1])
+    samples = np.arange(values.shape[-1])
     for source in (samples + lags, samples - lags, samples + 0 * lags):
         inside = np.clip(source, 0, samples[-1])
         usable = (inside == source) & np.take_along_axis(present, inside, axis=1)
         filled = np.where(usable[:, None], np.take_along_axis(values, inside[:, None], axis=2), filled)
-    motion = motion.copy()
-    motion[rows] = filled
-    return motion
+    return filled
 
 
 def device_motion(windows: Windows) -> np.ndarray:

@@ -6,7 +6,7 @@ uses are left alone.
 
 import builtins
 import importlib.util
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -21,6 +21,8 @@ _SIGNAL_CHAIN = ("attitude", "channels", "filters", "resample", "rotation", "str
 _COPIED = ("harcube.features", "harcube.classifiers", *(f"harcube.signals.{name}" for name in _SIGNAL_CHAIN))
 _LIBRARIES = ("numpy", "scipy", "pywt", "functools")
 _BUFFERS = ("zeros", "empty", "ones", "full")
+_SHORTCUTS = {"harcube.features.body_frame": {"without_dropouts": "filled_dropouts"}}
+"""Functions that branch on the samples only to save time, each with one that gives the same without."""
 
 
 class _Library:
@@ -54,11 +56,8 @@ class _NoKernels:
 
 
 class Modules:
-    """`replaced` gives functions to use in place of some that cannot be traced, by their dotted paths."""
-
-    def __init__(self, recorder: Recorder, replaced: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
-        self._replaced = replaced or {}
         self._copies: dict[str, Any] = {"harcube.numerics.loading": SimpleNamespace(Allowance=_NoKernels)}
 
     def load(self, path: str) -> Any:
@@ -75,9 +74,8 @@ class Modules:
             self._copies[name] = module
             vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
             spec.loader.exec_module(module)
-            for path, function in self._replaced.items():
-                if path.rpartition(".")[0] == name:
-                    setattr(module, path.rpartition(".")[2], function)
+            for shortcut, function in _SHORTCUTS.get(name, {}).items():
+                setattr(module, shortcut, getattr(module, function))
         return self._copies[name]
 
     def _import(
