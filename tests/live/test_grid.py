@@ -25,7 +25,7 @@ def stretches(rows, stops_s):
 
 
 def wave(times_s):
-    return Rows(times_s, (np.sin(times_s[:, None] * [3, 7, 11]) + [0, 0, 9.81]).astype(np.float32))
+    return Rows(times_s, (np.sin(times_s[:, None] * [3, 7, 11]) + np.array([0, 0, 9.81])).astype(np.float32))
 
 
 @given(
