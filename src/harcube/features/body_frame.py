@@ -120,7 +120,7 @@ def _mean_where(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def without_dropouts(motion: np.ndarray) -> np.ndarray:
     """`filled_dropouts`, for only the windows that have any."""
-    rows = np.flatnonzero(~motion.any(axis=1).all(axis=1))
+    rows = np.flatnonzero((motion == 0).all(axis=1).any(axis=1))
     if not len(rows):
         return motion
     motion = motion.copy()
