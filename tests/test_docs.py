@@ -1,14 +1,20 @@
 """The examples of the docs run, and their links lead somewhere."""
 
+import inspect
 import re
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import typer.main
 
+import harcube
+import harcube.estimators
+import harcube.flows
 from harcube.cli.main import app
+from harcube.recipes.parts import load
 from harcube.studies.builtins import builtin_names
 
 ROOT = Path(__file__).parents[1]
@@ -69,3 +75,39 @@ def test_the_python_page_runs(cli):
     for block in blocks(ROOT / "docs/python.md", "python"):
         exec(block, got)
     assert got["cube"].f1_macro.notnull().all() and got["recording"].acc.size and got["accuracy"] == 1
+
+
+def test_the_first_study_runs_to_a_model(cli):
+    Path("gyroscope.toml").write_text(blocks(ROOT / "docs/first-study.md", "toml")[0], encoding="utf-8")
+    assert cli("run", "gyroscope.toml", *SMALL).json["cells"]["computed"] == 6
+    assert len(cli("query", "gyroscope", "--by", "sensors", "--json").json["rows"]) == 2
+    cli("train", "gyroscope:best", "--out", "best.harcube")
+    assert harcube.load_model("best.harcube").labels
+
+
+def public_names():
+    return re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+
+
+def test_the_reference_lists_every_exported_name():
+    modules = (harcube, harcube.estimators, harcube.flows)
+    assert {f"{module.__name__}.{name}" for module in modules for name in module.__all__} <= {*public_names()}
+
+
+@pytest.mark.parametrize("name", public_names())
+def test_a_public_name_describes_each_parameter(name):
+    public = load(name)
+    if isinstance(public, type) and (issubclass(public, Exception) or name.startswith("harcube.inference")):
+        assert inspect.getdoc(public)  # Users never call these constructors.
+        return
+    described = re.findall(r"^([\w*, ]+?)(?: :.*)?\n    ", inspect.getdoc(public), re.MULTILINE)
+    assert set(inspect.signature(public).parameters) <= set(re.findall(r"\w+", " ".join(described)))
+
+
+def test_the_site_builds_strictly(tmp_path):
+    pytest.importorskip("mkdocstrings", reason="needs the dev extra")
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    finished = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+    assert finished.returncode == 0, finished.stderr
+    assert "n_prototypes" in (tmp_path / "api.html").read_text(encoding="utf-8")
+    assert 'href="studies.html"' in (tmp_path / "index.html").read_text(encoding="utf-8")
