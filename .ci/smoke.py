@@ -61,7 +61,7 @@ def check_study(*where: str) -> None:
 
 def check_models() -> None:
     assert "acc" in harcube("inspect", RECORDING)["sensors"]
-    harcube("train", "robust", "--data", "simulated", *LITTLE_DATA, "--out", "own.harcube")
+    harcube("train", "robust-acc", "--data", "simulated", *LITTLE_DATA, "--out", "own.harcube")
     for model in ("own.harcube", RELEASED_MODEL):
         assert harcube("predict", model, RECORDING, "--out", "windows.csv", "--plot", "plot.png")["bouts"]
     if find_spec("onnxruntime"):
@@ -69,7 +69,7 @@ def check_models() -> None:
 
 
 def check_phone() -> None:
-    assert harcube("predict", RECORDING, "--report", "walk.html")["steps"] > 0
+    assert harcube("predict", RECORDING, "--report", "walk.html")["bouts"]
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with subprocess.Popen([*HARCUBE, "live", "--port", "0", "--json"], stdout=subprocess.PIPE) as server:
         try:
