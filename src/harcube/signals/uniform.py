@@ -243,7 +243,7 @@ def _quality(sensor: str, track: Track) -> list[str]:
         length = np.median(np.linalg.norm(track.values[:: 1 + len(track.values) // 1000], axis=1))
         if not GRAVITY / 3 < length < 5 * GRAVITY:
             found.append(f"acc: its length is about {length:.3g} m/s^2, far from gravity. Check its unit.")
-    if sensor in ("acc", "linacc") and track.rate_hz >= GAIT_RATE_HZ and _alternates(track.values[:3000]):
+    if sensor in ("acc", "linacc") and track.rate_hz >= GAIT_RATE_HZ and _alternates(track.values):
         found.append(
             f"{sensor}: its rows alternate between unlike values. If several people or devices are mixed in "
             "them, add a column that tells them apart."
@@ -261,11 +261,15 @@ def _quality(sensor: str, track: Track) -> list[str]:
 
 
 def _alternates(values: np.ndarray) -> bool:
-    """Whether samples are much nearer to those a few rows on than to their neighbours."""
-    if len(values) < 50:
+    """Whether, in a fifth of the rows, samples are much nearer to those a few on than to their neighbours."""
+    length = min(len(values), 250)
+    if length < 50:
         return False
-    steps = [np.median(np.abs(values[lag:] - values[:-lag]).sum(axis=1)) for lag in range(1, 5)]
-    return bool(steps[0] > 1 and min(steps[1:]) < 0.4 * steps[0])
+    pieces = values[: len(values) // length * length].reshape(-1, length, 3)
+    pieces = pieces[:: 1 + len(pieces) // 20]
+    apart = [np.abs(pieces[:, lag:] - pieces[:, :-lag]).sum(axis=2) for lag in range(1, 5)]
+    steps = np.array([np.median(own, axis=1) for own in apart])
+    return bool(np.mean((steps[0] > 1) & (steps[1:].min(axis=0) < 0.4 * steps[0])) >= 0.2)
 
 
 def _joins(spans: _Spans, breaks_s: Sequence[float]) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from harcube.errors import InputError
 from harcube.readers.advice import Remedy, UnsettledError
+from harcube.readers.decoding.numbers import is_number
 from harcube.signals.zones import offset_name, zone_with
 
 LONGEST_STAMP = 64
@@ -21,6 +22,19 @@ _SPELLINGS = (
     re.compile(rb"(?P<date>(?:.*?\D)??)(?P<h>\d{1,3}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?" + _FRACTION),
     re.compile(rb"(?P<date>.{8,}?[ Tt_])(?P<h>\d\d?)[-.]?(?P<m>\d\d)[-.]?(?P<s>\d\d)" + _FRACTION),
 )
+# These could pass for numbers: 20240314105955123, and 10.59.55.123 with any other separators.
+_NUMERIC_SPELLINGS = (
+    re.compile(
+        rb"(?P<date>20\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))(?P<h>[01]\d|2[0-3])(?P<m>[0-5]\d)"
+        rb"(?P<s>[0-5]\d)(?:(?P<mark>[.,]|(?=\d{3}$))(?P<f>\d+))?(?P<tail>)"
+    ),
+    re.compile(
+        rb"(?P<date>(?:\d{4}\D+\d\d?\D+\d\d?\D+)?)(?P<h>\d\d?)\D{1,3}(?P<m>\d\d)\D{1,3}(?P<s>\d\d)"
+        rb"(?P<mark>[.,:_-])(?P<f>\d+)(?P<tail>\D*)"
+    ),
+)
+_DATE = re.compile(r"\d{1,4}([-./])\d\d?\1\d{2,4}| \d{4}\s*$")
+_HALF_DAY = re.compile(r"(?<![a-z])([ap])\.?\s?m(?![a-z])\.?|(上午|午前|오전)|(下午|午後|오후)")
 _OFFSET = re.compile(r"([+-])(\d\d?):?(\d\d)?(?!\d)")
 # Not CST or IST, which mean several things: with those, the time is a wall clock's.
 _ZONE_HOURS = {
@@ -49,6 +63,15 @@ class Calendar:
 
 def is_stamp(cell: str) -> bool:
     return _match(cell.encode()) is not None
+
+
+def holds_stamps(cells: Sequence[str]) -> bool:
+    """Whether a column that starts with these cells holds dates or times of day."""
+    first = cells[:50]
+    if sum(not is_number(cell) and is_stamp(cell) for cell in first) > len(first) / 2:
+        return True
+    # A count of nanoseconds looks like a date now and then, but not in every row.
+    return bool(first) and all(any(one.fullmatch(c.encode()) for one in _NUMERIC_SPELLINGS) for c in first)
 
 
 def is_date(cell: str) -> bool:
@@ -159,20 +182,18 @@ class StampParser:
         fraction = number("f") / 10.0 ** max(len(match["f"] or b""), self._places)
         hours = number("h")
         minutes = number("m")
-        if match["s"] is None and not match["date"].strip():
+        date_text, rest = _beside_time(match)
+        if match["s"] is None and not date_text:
             self._period_s = 3600.0
             return hours * 60 + minutes + fraction
-        tail = match["tail"].decode(errors="replace").lower()
-        if half := re.search(r"(?<![a-z])([ap])\.?\s?m(?![a-z])", tail):
-            hours = hours % 12 + (12 if half[1] == "p" else 0)
+        if half := _HALF_DAY.search(rest):
+            hours = hours % 12 + (12 if half[1] == "p" or half[3] else 0)
         return hours * 3600 + minutes * 60 + number("s") + fraction
 
     def _code(self, match: re.Match[bytes]) -> int:
-        year = re.search(rb" \d{4}\s*$", match["tail"])
-        text = (match["date"] + (year[0] if year else b"")).decode(errors="replace").lower().strip(" t_,'\"")
         if len(self._dates) >= _MOST_SPELLINGS:
             raise InputError(f"the time column holds over {_MOST_SPELLINGS:,} dates. Split the file.")
-        return self._dates.setdefault(text, len(self._dates))
+        return self._dates.setdefault(_beside_time(match)[0], len(self._dates))
 
 
 def days_of(texts: Sequence[str], order: str | None, notes: list[str], warnings: list[str]) -> np.ndarray:
@@ -183,6 +204,8 @@ def days_of(texts: Sequence[str], order: str | None, notes: list[str], warnings:
     first = next(filter(None, texts), "")
     if not most:
         if len(texts) == 1 and not any(readable.values()):
+            if any(map(str.isdigit, first)):
+                notes.append(f"The date {first!r} cannot be read, so only the time of day is used.")
             return np.zeros(1)
         others = [Remedy({"date_order": own}) for own, count in readable.items() if count]
         mend = "" if others else " Write it as 2024-01-31."
@@ -217,11 +240,23 @@ def _fraction_places(sample: Sequence[str]) -> int:
 
 
 def _match(text: bytes) -> re.Match[bytes] | None:
-    return next(filter(None, (spelling.fullmatch(text) for spelling in _SPELLINGS)), None)
+    return next(filter(None, (one.fullmatch(text) for one in (*_SPELLINGS, *_NUMERIC_SPELLINGS))), None)
+
+
+def _beside_time(match: re.Match[bytes]) -> tuple[str, str]:
+    """The date, and the rest: a zone, or a half of the day. Either may stand before or after the time."""
+    before, after = (match[part].decode(errors="replace").lower() for part in ("date", "tail"))
+    if late := _DATE.search(after):
+        before += late[0]
+        after = after.replace(late[0], "")
+    if early := _HALF_DAY.search(before):
+        before = before.replace(early[0], "")
+        after += f" {early[0]}"
+    return before.strip(" t_,'\""), after
 
 
 def _offset_s(match: re.Match[bytes]) -> float | None:
-    tail = match["tail"].decode(errors="replace").lower()
+    tail = _beside_time(match)[1]
     if (offset := _OFFSET.search(tail)) and int(offset[2]) <= 15:
         return int(f"{offset[1]}1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60)
     return next(

@@ -37,6 +37,10 @@ class Grid(ABC):
         self.warnings: list[str] = []
         self.guessed_encoding = False
         self.broken_rows = 0
+        self.later_titles: list[str] = []
+        """Above the headers further down, where they differ from the first one's."""
+        self.later_columns: list[str] = []
+        """That only those headers name."""
         self._samples: dict[tuple[int, int], list[str]] = {}
 
     @abstractmethod
@@ -65,7 +69,7 @@ class Sheet(Grid):
         super().__init__(name, [[_text(cell) for cell in row] for row in self._rows[:HEAD_ROWS]])
 
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
-        sections = Sections(self.head[:skip], list(types))
+        sections = Sections(self.head[:skip], list(types), self.later_titles, self.later_columns)
         for start in range(skip, len(self._rows), 50_000):
             rows = [
                 [_text(row[column]) if column < len(row) else "" for column in sections.columns]

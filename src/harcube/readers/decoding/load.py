@@ -13,11 +13,11 @@ import pyarrow as pa
 from harcube.errors import InputError
 from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.decoding.columns import Columns, Numbers, Seconds, Stamps, Texts
-from harcube.readers.decoding.dates import is_stamp
+from harcube.readers.decoding.dates import holds_stamps
 from harcube.readers.decoding.grid import Grid, Parquet, Sheet, read_workbook
 from harcube.readers.decoding.json_tables import is_json, read_json
 from harcube.readers.decoding.matlab import read_matlab
-from harcube.readers.decoding.numbers import decimal_marks, is_number, mark_of_count
+from harcube.readers.decoding.numbers import decimal_marks, mark_of_count
 from harcube.readers.decoding.text import MAX_FILE_BYTES, TextGrid, open_bytes
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import memory_for
@@ -139,10 +139,6 @@ def _loader(kind: Kind, sample: list[str], options: ReadOptions) -> Numbers | St
     if kind == "time":
         return Stamps(options.date_order, sample) if holds_stamps(sample) else Seconds(sample)
     return Texts() if kind == "text" else Numbers(pa.float32())
-
-
-def holds_stamps(cells: list[str]) -> bool:
-    return sum(not is_number(cell) and is_stamp(cell) for cell in cells[:50]) > len(cells[:50]) / 2
 
 
 def _settle_marks(

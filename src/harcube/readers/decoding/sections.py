@@ -8,9 +8,17 @@ from harcube.readers.decoding.numbers import is_missing, is_number
 
 
 class Sections:
-    """Follows the headers within a table, so that each wanted column is read from under its own name."""
+    """Follows the headers within a table, so that each wanted column is read from under its own name.
 
-    def __init__(self, above: Sequence[Sequence[str]], columns: Sequence[int]) -> None:
+    It adds the later tables' titles to `titles`, and the columns that only they have to `added`.
+    """
+
+    def __init__(
+        self, above: Sequence[Sequence[str]], columns: Sequence[int], titles: list[str], added: list[str]
+    ) -> None:
+        self._titles = titles
+        self._added = added
+        self._title = ""
         self._above = [_names(row) for row in above]
         self._wanted = list(columns)
         self._header = next((row for row in reversed(self._above) if self._identifies(row)), [])
@@ -24,16 +32,24 @@ class Sections:
         """Whether a row names columns, or repeats a title. The rows below it are then read by its names."""
         after_header = self._after_header
         self._after_header = False
-        if row[len(row) // 2][-1:].isdigit() and is_number(row[len(row) // 2]):
+        title = self._title
+        self._title = ""
+        if len(row) > 2 and row[len(row) // 2][-1:].isdigit() and is_number(row[len(row) // 2]):
             return False
         names = _names(row)
         if names in self._above:
             if names == self._header:
                 self.columns = list(self._wanted)
                 self.width = None
+                self._titles += [title] if title else []
+            else:
+                self._title = title
             self._after_header = True
             return True
-        if any(map(is_number, row)) or sum(not is_missing(cell) for cell in row) < 3:
+        if sum(not is_missing(cell) for cell in row) < 3:
+            self._title = title or ("" if row[0][:1].isdigit() else " ".join(row).strip()[:60])
+            return False
+        if any(map(is_number, row)):
             return False
         wanted = [self._header[column] for column in self._wanted if self._header]
         is_complete = bool(wanted) and all(names.count(name) == 1 for name in wanted)
@@ -49,6 +65,8 @@ class Sections:
             )
         self.columns = [names.index(name) for name in wanted]
         self.width = len(row)
+        self._titles += [title] if title else []
+        self._added += [cell for cell, name in zip(row, names, strict=False) if name not in self._header]
         self._after_header = True
         return True
 

@@ -76,7 +76,7 @@ class TextGrid(Grid):
         return grid
 
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
-        sections = Sections(self.head[:skip], list(types))
+        sections = Sections(self.head[:skip], list(types), self.later_titles, self.later_columns)
         body_width = self.body_width(skip)
         for text in self._texts(self._ends[skip - 1] if skip else 0, _BLOCK_CHARS):
             text = self._tidy(text)

@@ -42,7 +42,7 @@ def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> b
         names = {squash(cell): column for column, cell in enumerate(row)}
         if {"event", "experimenttime"} <= names.keys():
             read = _read_pauses
-        elif {"platform", "appversion"} <= names.keys():
+        elif "platform" in names and ("appversion" in names or squash(grid.name).startswith("metadata")):
             read = _read_metadata
         elif "text" in names and (
             names.keys() & {"secondselapsed", "millisecondpressduration"} or grid.format

@@ -11,14 +11,15 @@ from harcube.readers.decoding.columns import Columns
 from harcube.readers.decoding.dates import Calendar
 from harcube.readers.decoding.load import Kind, load
 from harcube.readers.decoding.numbers import refuse_lost_points
-from harcube.readers.exports.clocks import take_edges
+from harcube.readers.exports.clocks import mend_corrections, take_edges
 from harcube.readers.exports.log import Log
-from harcube.readers.exports.names import sensor_in, squash
+from harcube.readers.exports.names import parse_name, sensor_in, sensor_of, split_file_name, squash
 from harcube.readers.exports.spelling import identifier
 from harcube.readers.exports.table import Layout, Triple
 from harcube.readers.exports.timing import Timing, by_clock, by_rate, require_clock
 from harcube.readers.options import ReadOptions
 from harcube.signals.clock import Stream
+from harcube.signals.recording import UNLABELLED
 
 GROUPING = ("subject", "position", "device", "recording", "stream")
 _PLACE = -1
@@ -42,6 +43,7 @@ class Channel:
     takes: dict[Take, slice] = field(default_factory=lambda: {(): slice(None)})
     written_as_dates: bool = False
     calendar: Calendar | None = None
+    clock_unit_s: float = 1.0
     columns: tuple[int, ...] = ()
     """Their places in the table, for advice."""
 
@@ -54,10 +56,20 @@ class Channel:
 def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channel]:
     columns = _load(layout, options, log)
     groups, interleaved = _sort_into_groups(layout, columns)
+    if "stream" in layout.roles and len(columns.texts[column := layout.roles["stream"]]) > 1:
+        log.warnings.append(
+            f"The rows of several recordings are mixed, and were told apart by {layout.shown(column)}. "
+            f"If it names people, pass --columns subject={column + 1}."
+        )
     labels = None
     if "label" in layout.roles:
         codes = np.array([log.code(text) for text in columns.texts[layout.roles["label"]]], np.int16)
         labels = codes[columns.values.pop(layout.roles["label"])]
+        if _marks_moments(labels):
+            log.warnings.append(
+                "Each label stands in one row, and a blank label is no activity. To let each hold until "
+                "the next, pass this file as --labels too."
+            )
     timings: dict[int | None, Timing] = {}
     channels: list[Channel] = []
     for triple in layout.triples:
@@ -78,11 +90,18 @@ def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channe
         channel.labels = labels
         channel.written_as_dates = triple.clock in columns.stamped
         channel.calendar = timing.calendar
+        channel.clock_unit_s = timing.unit_s
         channel.columns = triple.columns
         timed_alike = next((other for other in channels if other.times_s is channel.times_s), None)
-        channel.takes = timed_alike.takes if timed_alike else _takes(channel, groups)
+        channel.takes = timed_alike.takes if timed_alike else _takes(channel, groups, log)
         channels.append(channel)
     return channels
+
+
+def _marks_moments(labels: np.ndarray) -> bool:
+    if not 0 < np.count_nonzero(labels != UNLABELLED) < len(labels) / 20:
+        return False
+    return bool((np.diff(np.flatnonzero(labels != UNLABELLED)) > 1).all())
 
 
 def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
@@ -101,6 +120,15 @@ def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
     columns = load(grid, layout.skip, kinds, options, [triple.columns for triple in layout.triples])
     log.notes += columns.notes + layout.notes
     log.warnings += layout.warnings + columns.warnings
+    for title in grid.later_titles[:1]:
+        if split_file_name(title)[0]:
+            raise InputError(f"a later table is headed {title!r}. Put each sensor's table in its own file.")
+        log.warnings.append(
+            f"A later table, headed {title!r}, is read as more of the first. If it is of another person or "
+            "activity, put it in its own file."
+        )
+    if unread := [name for name in grid.later_columns if sensor_of(parse_name(name).stem)]:
+        log.warnings.append(f"Left out {', '.join(map(repr, unread[:3]))}, which only a later header names.")
     for role, column in layout.roles.items():
         log.notes += [f"The {role} is in {layout.shown(column)}."] * (role != "stream")
         _mend_names(columns.values[column], columns.texts[column], fill=role in GROUPING)
@@ -202,8 +230,9 @@ def _by_sensor(
         values = columns.values[triple.columns[0]][rows]
         channel = Channel(*meaning, squash(text), "", f"the rows of {text!r}", timing.times_s, values)
         channel.calendar = timing.calendar
+        channel.clock_unit_s = timing.unit_s
         channel.labels = None if labels is None else labels[rows]
-        channel.takes = _takes(channel, own)
+        channel.takes = _takes(channel, own, log)
         channels.append(channel)
     if not channels:
         remedies = [f"sensor=none,device={column + 1}", "sensor=none"][len(columns.texts[column]) < 2 :]
@@ -214,10 +243,12 @@ def _by_sensor(
     return channels
 
 
-def _takes(channel: Channel, groups: dict[Take, slice]) -> dict[Take, slice]:
+def _takes(channel: Channel, groups: dict[Take, slice], log: Log) -> dict[Take, slice]:
     """Split each group where its clock starts again."""
     takes = {}
     for take, rows in groups.items():
+        if mend_corrections(channel.stream(rows)):
+            log.warnings.append("The clock was put back by under a second, and is read as running on.")
         edges = [rows.start + row for row in take_edges(channel.stream(rows))]
         for number, edge in enumerate(pairwise([rows.start, *edges, rows.stop]), 1):
             takes[(*take, ("take", str(number))) if edges else take] = slice(*edge)

@@ -16,7 +16,10 @@ from harcube.signals.zones import EPOCH, offset_at, zone_info
 # Narrower than the factor of 1000 between units of time, so that at most one of them fits.
 _LIKELY_HZ = (1.5, 900.0)
 _COUNTERS = [2.0**bits / scale for bits in (8, 15, 16, 24, 31, 32) for scale in (1, 1e3, 1e6)]
-_ROUND_PERIODS = [size * 10.0**power for size in (1, 60, 3600, 86400) for power in range(13)]
+_ROUND_PERIODS = [size * 10.0**power for size in (1, 60, 3600, 86400, 604800) for power in range(13)]
+_ROUND_PERIODS += [2.0**bits for bits in range(9, 41)]
+_DOTNET_TICKS = (6.3e17, 6.6e17)
+"""Of 100 ns since the year 1: from 1997 to 2092."""
 _SERIAL_DAY_OF_1970 = 25569
 _FEWEST_ROWS = 10
 _HOUR_S = 3600.0
@@ -34,12 +37,37 @@ def unwrap(times: np.ndarray) -> float:
     is_midway = np.nanmax(times[:3]) > 5 * step
     last = float(np.median(times[rows - 1]))
     periods = _COUNTERS + [period for period in _ROUND_PERIODS if is_midway and abs(period - last) < 5 * step]
+    periods += [second for second in (1e3, 1e6, 1e9) if second <= 500 * step]  # only the fraction of a second
     period = min(periods, key=lambda period: abs(period - np.median(drops)))
     if abs(period - np.median(drops)) > 2 * step or np.nanmax(np.abs(times[rows - 1])) > period:
         return 0.0
     for turn, part in enumerate(np.split(times, rows[drops > period / 2])):
         part += turn * period
     return period
+
+
+def mend_corrections(stream: Stream) -> bool:
+    """Where a clock was put back by under a second, let it run on, in place. Returns whether it was.
+
+    Sorting would shuffle the samples on either side. Rows that are only late have a hole to go into.
+    """
+    times_s = stream.times_s
+    step_s = median_step(times_s[:BLOCK])
+    rows = falls(times_s, 3 * step_s)
+    found = False
+    for row in rows.tolist() if step_s and len(rows) <= min(100, 1 + len(times_s) / 1000) else ():
+        drop_s = times_s[row - 1] - times_s[row] + step_s
+        if not drop_s <= 1 + step_s:
+            continue
+        reach = 2 * round(drop_s / step_s)
+        if not reach <= row <= len(times_s) - reach:
+            continue
+        steps_s = np.delete(np.diff(times_s[row - reach : row + reach]), reach - 1)
+        sent_twice = (stream.values[row - reach : row - 1] == stream.values[row]).all(axis=1).any()
+        if (steps_s > 0).all() and steps_s.max() < 2.5 * step_s and not sent_twice:
+            times_s[row:] += drop_s
+            found = True
+    return found
 
 
 def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) -> tuple[float, str]:
@@ -62,14 +90,17 @@ def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) 
         likely = ["s"]
     if per_tick > 2 and dated:
         likely = dated
-    counts_rows = tick == per_tick == 1 and not dated
+    counts_rows = bool(tick == per_tick == 1) and not dated
     why = ""
     if not unit:
         if not fitting and rate_hz and counts_rows:
             return 1 / rate_hz, f", which counts samples at {rate_hz:g} Hz."
-        if 2e4 < size < 8e4 and tick < 2e-5:
+        if tick < 2e-5 and (2e4 < size < 8e5 or 1000 * tick * len(times) < size < 1):
             unit = "days"
-            why = ", in days, as a spreadsheet counts them."
+            why = ", in days, as a spreadsheet or MATLAB counts them."
+        elif _DOTNET_TICKS[0] < size < _DOTNET_TICKS[1]:
+            unit = "100 ns"
+            why = ", in .NET's ticks of 100 ns."
         elif found := fitting or likely or dated:
             unit = found[0]
             why = (
@@ -78,6 +109,7 @@ def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) 
         elif per_tick > 2:
             return 0.0, ""
         else:
+            rates |= {name: per_tick / step / UNITS["time"][name] for name in ("min", "h", "days")}
             cause = f"{shown} advances by {tick:g}, which does not tell its unit."
             raise UnsettledError(cause, *[GIVE_RATE] * counts_rows, *_unit_remedies(rates), IGNORE_CLOCK)
     scale = factor("time", unit)

@@ -150,22 +150,30 @@ def _of_one_device(layouts: list[Layout], extras: Extras, options: ReadOptions, 
         )
     layouts = [layout for layout, device in zip(layouts, devices, strict=True) if device == wanted]
     for layout in layouts if wanted else ():
-        _mark_if_in_g(layout, extras, options)
+        _mark_if_in_g(layout, extras, options, log)
     return layouts
 
 
-def _mark_if_in_g(layout: Layout, extras: Extras, options: ReadOptions) -> None:
-    """`WristMotion` and `Headphone` are Apple's, and in g unless standardised. Their gravity shows which."""
-    is_in_g = _stem(layout.grid) in ("wristmotion", "headphone") and extras.platform != "android"
+def _mark_if_in_g(layout: Layout, extras: Extras, options: ReadOptions, log: Log) -> None:
+    """`WristMotion` and `Headphone` are Apple's, and in g unless standardised.
+
+    Without metadata their gravity shows which, although the app's manual has a headphone's in m/s^2 always.
+    """
+    stem = _stem(layout.grid)
+    is_in_g = stem in ("wristmotion", "headphone") and extras.platform != "android"
     for triple in (triple for triple in layout.triples if triple.kind == "gravity"):
         kinds: dict[int, Kind] = dict.fromkeys(triple.columns, "number")
         if head := load_head(layout.grid, layout.skip, kinds, options):
             lengths = np.linalg.norm([head.values[column] for column in triple.columns], axis=0)
-            is_in_g = bool(np.mean(lengths < GRAVITY / 3) > 0.5)
+            triple.unit = "g" if np.mean(lengths < GRAVITY / 3) > 0.5 else "m/s^2"
+            is_raw = stem == "headphone" and (extras.platform or options.platform) == "ios"
+            is_in_g = triple.unit == "g" or is_raw
+            if stem == "headphone" and not (is_in_g or extras.platform or options.platform):
+                log.warnings.append("The export is taken to be standardised. If not, pass --platform ios.")
     if is_in_g:
         extras.platform = "ios"
         for triple in (triple for triple in layout.triples if triple.kind in ("linacc", "gravity")):
-            triple.unit = "g"
+            triple.unit = triple.unit or "g"
 
 
 def _one_sensor_each(layouts: list[Layout]) -> bool:

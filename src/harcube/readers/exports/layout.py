@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from harcube.readers.decoding.numbers import is_number
 from harcube.readers.decoding.text import TextGrid
 from harcube.readers.exports.names import (
     Name,
+    is_statistic,
     parse_name,
     sensor_of,
     split_file_name,
@@ -21,12 +22,18 @@ from harcube.readers.exports.names import (
     statistic_in,
 )
 from harcube.readers.exports.preamble import Preamble, empatica_preamble, read_preamble, stated_rate_hz
-from harcube.readers.exports.roles import ROLES, find_roles, may_tell_streams_apart, tells_streams_apart
+from harcube.readers.exports.roles import (
+    ROLES,
+    find_roles,
+    may_tell_streams_apart,
+    names_a_source,
+    tells_streams_apart,
+)
 from harcube.readers.exports.table import KINDS, NO_SENSOR, Layout, NoMotionError
 from harcube.readers.exports.time_columns import best_clock, find_clocks
 from harcube.readers.exports.triples import find_triples
 from harcube.readers.exports.units import unit_of
-from harcube.readers.exports.unnamed import guess_columns
+from harcube.readers.exports.unnamed import by_number, guess_columns
 from harcube.readers.options import ReadOptions, parse_pairs
 
 _TARGETS = ("time", *ROLES, *(f"{kind}_{part}" for kind in KINDS for part in ("x", "y", "z", "time")))
@@ -49,7 +56,7 @@ def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> La
     asked = _for_own_sensor(parse_columns(options.columns), grid.name if paired else "")
     first = _first_data(grid.head)
     empatica = empatica_preamble(grid.head[first:])
-    first += 2 if empatica else 0
+    first += 2 if empatica else first < len(grid.head) and _numbers_columns(grid.head[first])
     # The header is the last row that fits before the data; a title may hold numbers too.
     texts = [index for index, row in enumerate(grid.head[:100]) if len(row) >= 3 and not _is_data(row)]
     texts = [index for index in texts if not _is_units(grid.head[index])]
@@ -113,7 +120,7 @@ def _implied_header(grid: Grid, skip: int, preamble: Preamble, options: ReadOpti
         return [f"acc_{axis}" for axis in "xyz"]
     filled = sum(bool(grid.sample(skip, column)) for column in range(width))
     is_headed = skip and sum(bool(cell.strip()) for cell in grid.head[skip - 1]) == filled
-    if is_headed or filled not in (3, 4):
+    if (is_headed and not _numbers_columns(grid.head[skip - 1])) or filled not in (3, 4):
         return []
     guess = guess_columns(grid, skip, options)
     if (filled, guess.clock, guess.triples) not in ((3, None, [(0, 1, 2)]), (4, 0, [(1, 2, 3)])):
@@ -126,6 +133,12 @@ def _is_data(row: list[str]) -> bool:
     return len(list(islice(filter(is_number, row), 3))) == 3
 
 
+def _numbers_columns(row: list[str]) -> bool:
+    """As pandas heads a table whose columns have no names."""
+    cells = list(filter(None, row))
+    return cells == list(map(str, range(len(cells))))
+
+
 def _is_units(row: list[str]) -> bool:
     return sum(any(unit_of(kind, cell.strip(" ()[]")) for kind in KINDS) for cell in row) >= 3
 
@@ -134,6 +147,8 @@ def _header(grid: Grid, index: int) -> tuple[list[str], int]:
     """The header's cells, joined with a second row of units or axes, and the rows to skip."""
     header = grid.head[index]
     below = grid.head[index + 1] if index + 1 < len(grid.head) else []
+    if sum(map(is_statistic, below)) >= 3:
+        return [f"{name} {cell}" for name, cell in zip_longest(header, below, fillvalue="")], index + 2
     if _is_data(below) or not _is_units(below):
         return _with_groups(header, grid.head[index - 1] if index else []), index + 1
     units = [cell.strip(" ()[]") for cell in below] + [""] * len(header)
@@ -168,6 +183,11 @@ def _recognise(
     format = given or grid.format or preamble.device or _format(grid, header, names)
     layout = Layout(grid, format, skip, header, [], preamble=preamble)
     layout.triples = find_triples(layout, names, chosen)
+    edges = [c for c, name in enumerate(names) if re.fullmatch("win(dow)?(start|end)(time)?", name.stem)]
+    if len(edges) > 1 and layout.triples and not chosen and not _repeats(grid.sample(skip, edges[0])):
+        raise InputError(
+            "each row has a window's start and end, so it is no sample. Pass the recording itself."
+        )
     if len(statistics) >= 3 and not layout.triples:
         raise InputError(
             f"its rows are statistics of windows, such as {layout.shown(min(statistics))}, not samples. "
@@ -186,6 +206,10 @@ def _recognise(
     used |= {layout.dates, *layout.other_clocks, *(triple.clock for triple in layout.triples)}
     _attach_roles(layout, [column for column in range(len(header)) if column not in used], chosen, options)
     return layout
+
+
+def _repeats(cells: list[str]) -> bool:
+    return len(set(cells)) < len(cells) / 2
 
 
 def _attach_roles(
@@ -209,10 +233,13 @@ def _attach_roles(
     if "recording" not in chosen and (mixed := _mixing_column(layout, unused, names, options)) is not None:
         layout.roles["stream"] = mixed
         unused.remove(mixed)
-        layout.warnings.append(
-            f"The rows of several recordings are mixed, and were told apart by {layout.shown(mixed)}. "
-            f"If it names people, pass --columns subject={mixed + 1}."
-        )
+    if not any(triple.kind == "gyro" for triple in layout.triples):
+        turning = [column for column in unused if re.search("gyr|^rot(?!ationvec)|angular", names[column])]
+        if len(turning) == 3:
+            layout.warnings.append(
+                f"Left out {', '.join(map(layout.shown, turning))}. If they are a gyroscope's x, y and z, "
+                f"pass --columns {by_number('gyro', tuple(turning))}."
+            )
     if unused:
         more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
         layout.notes.append(f"Not used: {', '.join(map(layout.shown, unused[:8]))}{more}.")
@@ -223,8 +250,11 @@ def _mixing_column(
 ) -> int | None:
     grid = layout.grid
     candidates = [column for column in unused if may_tell_streams_apart(grid.sample(layout.skip, column))]
+    # A second person or device may join further down.
+    later = (c for c in unused if names_a_source(names[c], grid.sample(layout.skip, c)))
+    fallback = None if layout.roles.keys() - {"label"} else next(later, None)
     if not candidates:
-        return None
+        return fallback
     triple = layout.triples[0]
     known = [column for role, column in layout.roles.items() if role != "label"]
     kinds: dict[int, Kind] = dict.fromkeys([*candidates, *known], "text")
@@ -232,7 +262,7 @@ def _mixing_column(
     if triple.clock is not None:
         kinds[triple.clock] = "time"
     if (head := load_head(grid, layout.skip, kinds, options)) is None or len(kinds) < len(candidates) + 3:
-        return None
+        return fallback
     rows = np.ones(len(head.values[candidates[0]]), bool)
     for column in known:  # what these tell apart needs no other column
         rows &= head.values[column] == head.values[column][:1]
@@ -241,7 +271,7 @@ def _mixing_column(
     for column in candidates:
         if tells_streams_apart(names[column], head.texts[column], head.values[column][rows], times, values):
             return column
-    return None
+    return fallback
 
 
 def _check_width(layout: Layout, named: int) -> None:

@@ -9,6 +9,8 @@ from harcube.readers.exports.log import Log
 from harcube.signals.clock import BLOCK, blocks
 
 _CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.9+e\+\d+|8{3,}|7{3,}|10{4,}|1e\+\d+|3276[78]|65535|2\.14748e\+09)")
+"""The usual ones, which need less evidence than others."""
+_MOST_CODES = 5
 _SLOWEST = {"gyro": 0.1, "linacc": 0.3}
 """In SI units. A sensor at rest may round to zeros, but does not jump to them from above this."""
 
@@ -16,25 +18,23 @@ _SLOWEST = {"gyro": 0.1, "linacc": 0.3}
 def blank_codes(channel: Channel, log: Log) -> None:
     """Before the unit is known. In mg, -999 is a reading too, so a code must stand apart from the rest."""
     values = channel.values
-    for _ in range(3):  # a file may use several codes
+    for code in _in_all_axes(values):
+        count = sum(_blank(values[rows], (values[rows] == code).all(axis=1)) for rows in blocks(len(values)))
+        _warn(channel, count, f"{code:.6g}", log)
+    for _ in range(_MOST_CODES):
         extremes = (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None))
-        codes = [code for code in extremes if _CODE.fullmatch(f"{code:.6g}")]
-        if not (codes := [code for code in codes if _stands_apart(values, code)]):
+        if not (codes := [code for code in extremes if abs(code) >= 99 and _stands_apart(values, code)]):
             break
         for code in codes:
             count = sum(
                 _blank(values[rows], (values[rows] == code).any(axis=1)) for rows in blocks(len(values))
             )
             _warn(channel, count, f"{code:.6g}", log)
-    # All three axes alike, again and again, is a code whatever its value.
-    alike = values[:: 1 + len(values) // BLOCK]
-    alike = alike[(alike[:, 0] == alike[:, 1]) & (alike[:, 0] == alike[:, 2]), 0]
-    for code in np.unique(alike[alike != 0]).tolist()[:20]:
-        if _CODE.fullmatch(f"{code:.6g}") or (code == -1 and channel.kind == "acc" and _is_fine(values)):
-            count = sum(
-                _blank(values[rows], (values[rows] == code).all(axis=1)) for rows in blocks(len(values))
+    for name, axis in zip("xyz", values.T, strict=True):
+        if len(axis) and _CODE.fullmatch(f"{axis[0]:.6g}") and (axis == axis[0]).all():
+            log.warnings.append(
+                f"{channel.kind}: {name} is {axis[0]:.6g} in every row. Is that axis missing?"
             )
-            _warn(channel, count, f"{code:.6g}", log)
 
 
 def blank_zeros(channel: Channel, log: Log) -> None:
@@ -58,6 +58,25 @@ def blank_zeros(channel: Channel, log: Log) -> None:
     _warn(channel, int((stops - starts).sum()), "0, 0, 0", log)
 
 
+def _in_all_axes(values: np.ndarray) -> list[np.floating]:
+    """Values that fill whole rows. By chance, two axes would share a value far more often than three."""
+    found = [values[rows][values[rows, 0] == values[rows, 1]] for rows in blocks(len(values))]
+    pairs = np.concatenate(found) if found else values
+    codes, counts = np.unique(
+        pairs[(pairs[:, 0] == pairs[:, 2]) & (np.abs(pairs[:, 0]) >= 1), 0], return_counts=True
+    )
+    return [
+        code
+        for code, count in zip(codes, counts, strict=True)
+        if _CODE.fullmatch(f"{code:.6g}")
+        or (
+            len(codes) <= _MOST_CODES
+            and (1 if code == -1 else 3) <= count < len(values)
+            and np.count_nonzero(values == code) < 4 * count
+        )
+    ]
+
+
 def _stands_apart(values: np.ndarray, code: np.floating) -> bool:
     """Whether no other reading comes near it. At the end of a sensor's range, many do."""
     near = 0
@@ -65,13 +84,15 @@ def _stands_apart(values: np.ndarray, code: np.floating) -> bool:
     for rows in blocks(len(values)):
         shares = values[rows] / code
         near += int(np.count_nonzero((shares > 0.6) & (shares < 1)))
-        equal += int(np.count_nonzero((shares == 1).any(axis=1)))
-    return near <= len(values) // 10_000 and equal < len(values) / 2
-
-
-def _is_fine(values: np.ndarray) -> bool:
-    """Among coarsely rounded values, three alike come by chance."""
-    return bool(np.nanmean(values[:1000] % 1 != 0) > 0.5)
+        equal += int(np.count_nonzero(shares == 1))
+    if near > len(values) // 10_000:
+        return False
+    if _CODE.fullmatch(f"{code:.6g}") and equal < len(values) / 2:
+        return True
+    others = values[:: 1 + len(values) // BLOCK]
+    others = np.abs(others[np.isfinite(others).all(axis=1) & (others != code).all(axis=1)]).max(axis=1)
+    is_far = len(others) > 0 and abs(code) > 8 * np.percentile(others, 90)
+    return bool(is_far and (equal > 1 or abs(code) > 1e15))
 
 
 def _blank(values: np.ndarray, rows: np.ndarray) -> int:

@@ -19,7 +19,7 @@ _SENSORS = (
         f"l|la|lin|linear|(l|lin|linear|(motion)?user|body){_ACC}|{_ACC}(without(g|gravity)|lin(ear)?)",
     ),
     ("gravity", 1, f"(motion)?grav(ity)?({_ACC})?"),
-    ("gyro", 1, "gyr|gyro|gyroscope|w|ω|omega|(motion)?rotationrate|ang(ular)?(vel(ocity)?|rate|speed)"),
+    ("gyro", 1, "gy|gyr|gyro|gyroscope|w|ω|omega|(motion)?rotationrate|ang(ular)?(vel(ocity)?|rate|speed)"),
     ("gyro", 2, f"g|gyrorotation|{_RAW}gyro(scope)?|gyro(scope)?{_RAW}"),
     ("mag", 1, "m|b|mag|magn|magnet(ic|o|ometer)?|magn?(etic)?field"),
     ("mag", 2, f"motionmagneticfield|mag(netometer|neticfield)?{_RAW}"),
@@ -28,14 +28,15 @@ ANY_SENSOR = "|".join(pattern for _, _, pattern in _SENSORS)
 _LOOSELY = (
     ("linacc", "(lin(ear)?|user|body)acc"),
     ("acc", "acc(?!ur)"),
-    ("gyro", "gyr"),
+    ("gyro", "gyr|angularvel|rotationrate"),
     ("mag", "magnet"),
 )
 LOOSE = 3
 """The rank of a name that merely contains a sensor's."""
 _STATISTIC = re.compile(
-    r"(?<![^\W_xyz])(mean|avg|average|median|std|stdev|stddev|sd|var|variance|min|max|rms|mad|iqr|range|energy|"
-    r"entropy|skew|skewness|kurt|kurtosis)(?![^\W_xyz])"
+    r"(?<![^\W_xyz])(mean|avg|average|median|std|stdev|stddev|sd|var|variance|min(imum)?|max(imum)?|rms|mad|iqr|"
+    r"range|energy|power|entropy|skew|skewness|kurt|kurtosis|peaks?|ptp|p2p|sum|sma|zcr|fft|psd|"
+    r"q[13]|[pq](25|50|75|90|95|99)|percentile|quantile|mittelwert|moyenne|media|promedio)(?![^\W_xyz])"
 )
 
 
@@ -106,6 +107,10 @@ def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:
             if len(joined) > 2 and joined not in ("lin", "linear") and (sensor := sensor_of(joined)):
                 return sensor, split_file_name(" ".join(words[:start] + words[start + length :]))[1]
     return None, "_".join(words)
+
+
+def is_statistic(cell: str) -> bool:
+    return _STATISTIC.fullmatch(cell.strip().lower()) is not None
 
 
 def statistic_in(cell: str) -> str | None:

@@ -1,5 +1,6 @@
 """Settles each channel's unit, its signs, and whether it holds gravity. Nothing is assumed unsaid."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -56,6 +57,13 @@ def settle(
         if channel.kind == NO_SENSOR:
             name_sensor(channel, size, evidence)
         unit, why = _stated_unit(channel, size, format, options, log)
+        if not unit and format == "table" and re.search("[/°]|lsb|count", channel.unit):
+            log.warnings.append(
+                f"The header's unit of {channel.kind}, {channel.unit!r}, is unknown. See --units."
+            )
+        if channel.kind == "linacc" and "acc" not in settled and _holds_gravity(size, unit, evidence):
+            log.warnings.append(f"{channel.shown} hold gravity, so they are read as acc. See --gravity.")
+            channel.kind = "acc"
         if channel.kind == "acc":
             unit, why = acceleration_unit(channel, size, unit, why, evidence)
         elif channel.kind == "gyro":
@@ -71,9 +79,17 @@ def settle(
         log.notes.append(f"{channel.kind} is {channel.shown}, in {unit}: {why}.")
         settled[channel.kind] = channel
         units[channel.kind] = unit
+    for kind in parse_units(options.units).keys() & {"gyro", "mag"} - {channel.kind for channel in channels}:
+        log.warnings.append(f"--units {kind} was not used: no such columns were found. See --columns.")
     set_signs(settled, units, format, platform, options, log)
     _add_gravity(settled, log)
     return settled
+
+
+def _holds_gravity(size: Size, unit: str | None, evidence: Evidence) -> bool:
+    """ROS and others call an acceleration linear to tell it from an angular one."""
+    is_open = evidence.format == "table" and evidence.options.gravity != "excluded"
+    return is_open and size.gravity_unit() == (unit or "m/s^2") and size.steady > 0.8 * size.typical
 
 
 def _drop_leading_zeros(channel: Channel) -> bool:

@@ -13,16 +13,21 @@ from harcube.signals.zones import zone_name
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _BETWEEN = r"[\s:=;,\"]*"
-_RATE_NAME = r"(?<![a-z])(?:(?:sampl\w*?|measurement|data)[ _]?)?(?:rate|freq(?:uency)?|fs|odr)"
+_RATE_NAME = r"(?<![a-z])(?:(?:sampl\w*?|measurement|data)[ _]?)?(?:rate|freq(?:uency)?|fs|odr|sr|^\W*hz|fps)"
+_HERTZ = r"(?:hz|гц|sps|(?:samples|1)? ?(?:/|per) ?s(?:ec(?:ond)?)?)"
 _RATES = (
-    re.compile(rf"{_RATE_NAME}[ _(\[]*(?:in )?(?:hz)?[)\]]?{_BETWEEN}{_NUMBER}[\s;,]*(k?)(?:hz|sps|$|[;,])"),
-    re.compile(rf"(?<![\w.]){_NUMBER} ?(k?)hz(?![a-z])"),
+    re.compile(
+        rf"{_RATE_NAME}[ _(\[]*(?:in )?{_HERTZ}?[)\]]?{_BETWEEN}{_NUMBER}[\s;,]*(k?)(?:{_HERTZ}|$|[;,])"
+    ),
+    re.compile(rf"(?<![\w.]){_NUMBER} ?(k?)(?:hz|гц|samples ?(?:/|per) ?s\w*)(?![a-z])"),
 )
 _STEP = re.compile(
     rf"(?:sampl\w*[ _]?(?:time|period|interval|rate)|interval|period|(?<![a-z])dt)[ _(\[]*(ms|us|s)?[)\]]?"
     rf"{_BETWEEN}{_NUMBER}(?![\d:]) ?([a-zμµ]*)"
 )
-_NOT_SAMPLING = re.compile(r"(filter|cut-?off|pass|bandwidth|heart|baud|gps|video|audio|[lh]pf)\W*(\w+\W+)?$")
+_NOT_SAMPLING = re.compile(
+    r"(filter|cut-?off|pass|bandwidth|heart|baud|gps|video|audio|camera|mag\w*|baro\w*|[lh]pf)\W*(\w+\W+)?$"
+)
 _START = re.compile(
     r"\W*(?:recording |start(?:ed)? ?)?(?:start(?:ed)?|date ?time|date|time|recorded)(?: at| on)?\W+(.*)",
     re.I,

@@ -19,6 +19,8 @@ ROLES = {
 _ALSO_LABELS = (
     "(action|exercise|gesture|movement|behaviou?r|target|category|class|activity)(id|name|type|code|label)?"
 )
+_SOURCE = "id|uid|name|who|mac|(device|sensor|node|tag|phone|imu)(id|name)"
+_COUNTER = ".*(index|idx|seq|count|sample|packet|frame).*|[in]"
 _MOST_MIXED = 32
 
 
@@ -42,6 +44,11 @@ def find_roles(
     return roles
 
 
+def names_a_source(name: str, cells: Sequence[str]) -> bool:
+    """Whether a column is named like a person's or device's id, and starts with one."""
+    return bool(re.fullmatch(_SOURCE, name)) and len(set(cells)) == 1
+
+
 def may_tell_streams_apart(cells: Sequence[str]) -> bool:
     """Whether a column holds a few names or whole numbers, and changes among them."""
     values = set(cells)
@@ -53,20 +60,24 @@ def tells_streams_apart(
 ) -> bool:
     """Whether the rows are of several people or devices, mixed, that this column tells apart.
 
-    Taken apart, the signal is then much smoother; or, for a column of names, the clock stops repeating.
+    Taken apart, the signal is then smoother; or it is no rougher, and the clock stops repeating.
     """
     order = np.argsort(codes, kind="stable")
     same = np.diff(codes[order]) == 0
     changes = np.diff(codes) != 0
     if same.sum() < len(codes) / 2:
         return False
-    if changes.sum() >= 8:
+    roughness = np.inf
+    rejoined = same & (np.diff(order) > 1)
+    if changes.sum() >= 8 and rejoined.sum() >= 4:
         across = np.abs(np.diff(values, axis=0)).sum(axis=1)[changes]
-        rejoined = same & (np.diff(order) > 1)
         within = np.abs(np.diff(values[order], axis=0)).sum(axis=1)[rejoined]
-        if len(within) >= 4 and np.nanmedian(within) < 0.4 * np.nanmedian(across):
-            return True
-    if times is None or (all(map(is_number, set(cells))) and not re.search("(id|name|no|nr)$", name)):
+        roughness = np.nanmedian(within) / (np.nanmedian(across) + 1e-9)
+    if roughness < (0.7 if changes.mean() > 0.5 else 0.4):
+        return True
+    # Numbers may count the samples of a packet, which share a timestamp too.
+    is_named = not all(map(is_number, set(cells))) or re.search("(id|name|no|nr)$", name)
+    if times is None or not (is_named or (roughness < 1.25 and not re.fullmatch(_COUNTER, name))):
         return False
     stalls = np.count_nonzero(np.diff(times) <= 0)
     own_stalls = np.count_nonzero(np.diff(times[order])[same] <= 0)

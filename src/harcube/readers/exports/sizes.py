@@ -16,6 +16,7 @@ MOVING_M_S2 = 0.5
 _MOST_RAD_RATIO = 1.0
 _LEAST_DEG_RATIO = 2.0
 MOST_DEG_RATIO = 150.0
+_USUAL = ("m/s^2", "g", "mg")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Size:
     movement: float = 0.0
     """The root mean square about the one-second means."""
     seconds: int = 0
+    gravity_units: tuple[str, ...] = ()
+    """In each of which the steady part is gravity for some seconds."""
 
     def shows_gravity(self, unit: str) -> bool:
         one_g = GRAVITY / UNITS["acc"][unit]
@@ -39,7 +42,7 @@ class Size:
         return 0.9 < self.typical / one_g < 1.12 and self.least / one_g > 0.8
 
     def gravity_unit(self) -> str | None:
-        return next((unit for unit in ("m/s^2", "g", "mg") if self.shows_gravity(unit)), None)
+        return next((unit for unit in _USUAL if self.shows_gravity(unit)), None)
 
     def turning_ratio(self, acc: "Size | None") -> float | None:
         """A gyroscope's movement for each m/s² of the accelerometer's."""
@@ -76,8 +79,15 @@ def measure(values: np.ndarray, times_s: np.ndarray | None = None) -> Size:
     blocks = blocks[filled]
     known = known[filled]
     means = blocks.sum(axis=1) / known.sum(axis=1, keepdims=True)
-    steady, least_steady = np.percentile(np.linalg.norm(means, axis=1), [50, 10]).tolist()
-    typical, least, peak = np.percentile(np.linalg.norm(blocks[known], axis=1), [50, 10, 99]).tolist()
+    steadies = np.linalg.norm(means, axis=1)
+    lengths = np.linalg.norm(blocks, axis=2)
+    steady, least_steady = np.percentile(steadies, [50, 10]).tolist()
+    typical, least, peak = np.percentile(lengths[known], [50, 10, 99]).tolist()
+    calm = steadies[steadies > 0.8 * lengths.sum(axis=1) / known.sum(axis=1)]
+    counts = {
+        unit: np.count_nonzero(np.abs(calm * UNITS["acc"][unit] / GRAVITY - 1) < 0.15) for unit in _USUAL
+    }
+    units = tuple(unit for unit in _USUAL if counts[unit] >= max(3, len(blocks) / 50))
     apart = np.linalg.norm((blocks - means[:, None])[known], axis=1)
     movement = float(np.sqrt(np.mean(np.minimum(apart, np.percentile(apart, 99)) ** 2)))
-    return Size(steady, least_steady, typical, least, peak, movement, len(blocks))
+    return Size(steady, least_steady, typical, least, peak, movement, len(blocks), units)

@@ -19,6 +19,7 @@ _ACTIVITIES = {
 }
 # Signs become words, so that a name is safe in a flag or a file's name. Between words, they only separate.
 _SIGNS = (
+    (r"(?<![^\s(+-])\.(?=\d)", "0."),
     (r"<[-=]+>", " "),
     (r"<-(?!\d)|←", " from "),
     (r"[-=]+>(?!\s*\d)|→", " "),
@@ -104,7 +105,10 @@ def _alike(names: Iterable[str], key: Callable[[str], Hashable]) -> list[list[st
 
 def _key(name: str) -> Hashable:
     text = unicodedata.normalize("NFKC", name).casefold()
-    text = "".join(char for char in text if unicodedata.category(char) != "Cf")  # invisible
+    text = "".join(
+        str(unicodedata.decimal(c, c)) for c in text if unicodedata.category(c) != "Cf"
+    )  # invisible
+    text = re.sub("^'|['’`](?=.)", "", text).replace("i\u0307", "i")
     text = re.sub(r"(?<=\d)[\s_.,-]+(?=\d)", "\0", text)  # 1.5 is not 15, nor 1.05
     text = re.sub(r"(?<![\d\0])0+(?=\d)", "", text)
     return re.sub(r"[\s_.#]+|(?<=.)-(?=.)", "", text)

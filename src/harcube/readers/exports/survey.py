@@ -39,8 +39,9 @@ class _Look:
     files: tuple[Path, ...]
     identity: Identity
     format: str = "table"
-    layout: tuple[object, ...] = ()
-    """Equal for files that one program wrote."""
+    layout: frozenset[tuple[str, str]] = frozenset()
+    """Its sensors and the names of their columns: equal for files that one program wrote."""
+    sheets: int = 0
     open_units: set[str] = field(default_factory=set)
     names: set[tuple[str, str]] = field(default_factory=set)
 
@@ -48,12 +49,12 @@ class _Look:
 def survey(exports: Sequence[tuple[tuple[Path, ...], Identity]], options: ReadOptions, *, deep: bool) -> str:
     """Complete each export's identity, and return the first one's format. Faults are left for the reading.
 
-    Without `deep`, only the format is found.
+    Without `deep`, only a workbook's sheets are compared.
     """
     looks = [_look(files, identity, options, deep and len(exports) > 1) for files, identity in exports]
     alike = defaultdict(list)
-    for look in looks if deep else ():
-        if look.open_units:
+    for look in looks:
+        if look.open_units and (deep or look.sheets > 1):
             alike[look.layout].append(look)
     for group in alike.values():
         units = _shown_units(group, options)
@@ -72,8 +73,10 @@ def _look(files: tuple[Path, ...], identity: Identity, options: ReadOptions, wit
     with suppress(InputError), reading(files[0].name):
         for contents in open_contents(files[0].name, files, options, most_rows=1):
             look.format = contents.format
+            look.sheets += 1
             for layout in contents.layouts:
-                look.layout += (tuple(map(squash, layout.header)), *(t.kind for t in layout.triples))
+                names = ((t.kind, squash(layout.header[t.columns[0]])) for t in layout.triples)
+                look.layout |= frozenset(names)
                 if contents.format not in APPS or contents.format == "phyphox":
                     kinds = ["acc" if t.kind == NO_SENSOR else t.kind for t in layout.triples if not t.unit]
                     look.open_units |= set(kinds) & {"acc", "gyro"}

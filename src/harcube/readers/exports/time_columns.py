@@ -2,10 +2,11 @@
 
 import re
 from contextlib import suppress
-from itertools import pairwise
 from typing import NamedTuple
 
-from harcube.readers.decoding.dates import is_stamp
+import numpy as np
+
+from harcube.readers.decoding.dates import holds_stamps, is_stamp
 from harcube.readers.decoding.numbers import decimal_marks, is_number, to_number
 from harcube.readers.exports.names import ANY_SENSOR, Name, sensor_of
 from harcube.readers.exports.units import unit_of
@@ -35,8 +36,7 @@ def find_clocks(names: list[Name], samples: list[list[str]]) -> dict[int, Clock]
         return found
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):
         unit = unit_of("time", name.unit)
-        dated = cells and all(is_stamp(cell) and not is_number(cell) for cell in cells[:20])
-        if dated or ((unit or "time" in name.stem) and _rises(cells)):
+        if holds_stamps(cells) or ((unit or "time" in name.stem) and _rises(cells)):
             found[column] = Clock(len(_CLOCKS), "", unit)
     return found
 
@@ -51,6 +51,8 @@ def best_clock(kind: str, stem: str, clocks: dict[int, Clock], samples: list[lis
 
     own = [column for column, clock in clocks.items() if clock.owner and owns(clock.owner)]
     usable = own or [column for column, clock in clocks.items() if not clock.owner] or list(clocks)
+    if len(usable) > 1:  # beside whole seconds, a column may hold only their fraction
+        usable = [column for column in usable if not _starts_again(samples[column])] or usable
     ticks = {c: sum(is_number(cell) or is_stamp(cell) for cell in set(samples[c])) for c in usable}
     finest = max(ticks.values(), default=0)
     return min((c for c in usable if ticks[c] >= 0.9 * finest), key=lambda c: clocks[c].rank, default=None)
@@ -73,9 +75,21 @@ def _named(name: Name) -> Clock | None:
     return None
 
 
-def _rises(cells: list[str]) -> bool:
+def _steps(cells: list[str]) -> np.ndarray:
     with suppress(ValueError):
         mark = min(decimal_marks(cells), default=".")
-        steps = [after - before for before, after in pairwise(to_number(cell, mark) for cell in cells)]
-        return sum(step > 0 for step in steps) > 10 * sum(step < 0 for step in steps)
-    return False
+        return np.diff([to_number(cell, mark) for cell in cells])
+    return np.empty(0)
+
+
+def _rises(cells: list[str]) -> bool:
+    steps = _steps(cells)
+    return bool(np.count_nonzero(steps > 0) > 10 * np.count_nonzero(steps < 0))
+
+
+def _starts_again(cells: list[str]) -> bool:
+    """Whether a count falls from near a thousand, a million or a billion, more than once."""
+    if not all(map(str.isdecimal, cells[:5])):
+        return False
+    steps = _steps(cells)
+    return any(np.count_nonzero(np.abs(steps / period + 0.9) < 0.1) > 1 for period in (1e3, 1e6, 1e9))

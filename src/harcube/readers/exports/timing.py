@@ -23,6 +23,8 @@ from harcube.signals.zones import offset_name
 class Timing:
     times_s: np.ndarray
     calendar: Calendar | None = None
+    unit_s: float = 1.0
+    """Of the numbers in the time column."""
 
 
 def require_clock(layout: Layout, options: ReadOptions) -> None:
@@ -82,7 +84,7 @@ def by_clock(
         calendar = _anchor(layout, triple.clock, scale, options)
     if not calendar and layout.preamble.calendar:
         calendar = clocks.shifted(layout.preamble.calendar, -sample[0] if abs(sample[0]) > 1 else 0.0)
-    return Timing(times, calendar)
+    return Timing(times, calendar, scale)
 
 
 def by_rate(layout: Layout, places: np.ndarray, options: ReadOptions, log: Log) -> Timing:
@@ -110,13 +112,18 @@ def _stated_unit(layout: Layout, triple: Triple, times: np.ndarray, options: Rea
 
 
 def _blank_unset(times: np.ndarray, shown: str, log: Log) -> None:
-    """Among large times, a row without one is written as 0 or -999. One or two are strays like any other."""
-    sample = times[:: 1 + len(times) // BLOCK]
-    if np.count_nonzero(sample > 1e8) > len(sample) / 2 and np.count_nonzero(sample <= 0) > 2:
-        unset = times <= 0
-        if len(np.unique(times[unset])) <= 2:
-            times[unset] = np.nan
-            log.warnings.append(f"{np.count_nonzero(unset)} rows left out, as {shown} is not set in them.")
+    """A row without a time may be written as 0 or -999. One or two are strays like any other."""
+    least = np.fmin.reduce(times, initial=np.inf)
+    if least > 0 or np.count_nonzero(times == least) <= 2:
+        return
+    rows = np.flatnonzero(times == least)
+    # Unlike a clock that starts again, it then goes on from where it was.
+    before = times[rows[(np.diff(rows, prepend=-2) > 1) & (rows > 0)] - 1]
+    after = times[rows[(np.diff(rows, append=-2) != 1) & (rows < len(times) - 1)] + 1]
+    step = median_step(times[:BLOCK])
+    if step and len(rows) < len(times) and (np.append(before, after) - least > 20 * step).all():
+        times[rows] = np.nan
+        log.warnings.append(f"{len(rows)} rows left out, as {shown} is not set in them.")
 
 
 def _add_dates(times_s: np.ndarray, columns: Columns, dates: int, options: ReadOptions, log: Log) -> Calendar:

@@ -86,7 +86,7 @@ def _meaning(layout: Layout, stem: str, unit: str) -> tuple[str, int] | None:
             return by_unit or NO_SENSOR, 1
     elif stem == "g" and by_unit == "acc":
         return "gravity", 1
-    elif stem == "rotation" and (layout.format == "sensorlog" or by_unit == "gyro"):
+    elif stem == "rotation" and (layout.format in ("sensorlog", "sensorlogger") or by_unit == "gyro"):
         return "gyro", 2
     elif not meaning:
         return (by_unit, LOOSE) if by_unit and unit != "rad" else None

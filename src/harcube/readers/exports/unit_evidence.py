@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from harcube.errors import InputError
 from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.exports.channels import Channel, Take
 from harcube.readers.exports.log import Log
@@ -41,9 +44,10 @@ def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
     named = [kind for kind in parse_units(evidence.options.units) if kind != "time"]
     shared = evidence.folder_units.get("acc")
     is_like_the_folder = shared and _is_vigorous(size, shared) and size.steady > 0.35 * size.typical
+    shows_gravity = size.gravity_unit() or len(size.gravity_units) > 1
     if len(named) == 1:
         channel.kind = named[0]
-    elif "acc" in named or evidence.options.gravity or size.gravity_unit() or is_like_the_folder:
+    elif "acc" in named or evidence.options.gravity or shows_gravity or is_like_the_folder:
         channel.kind = "acc"
     else:
         others = "For another sensor, write linacc, gyro or mag with its unit."
@@ -73,7 +77,10 @@ def acceleration_unit(
     fits = size.gravity_unit()
     holds_gravity = fits == unit or level >= _GRAVITY_M_S2[0]
     doubt = ""
-    if fits and told != "excluded" and not 0.5 < factor("acc", fits) / factor("acc", unit) < 2:
+    if len(size.gravity_units) > 1 and told != "excluded":
+        doubt = f"{_in_two_units(size)}. Convert it to one unit."
+        holds_gravity = True
+    elif fits and told != "excluded" and not 0.5 < factor("acc", fits) / factor("acc", unit) < 2:
         is_calm = size.movement < 0.5 * size.steady
         if why == BY_THE_HEADER and (is_calm or level < _NO_GRAVITY_M_S2) and not told:
             cause = f"{channel.shown} are said to be in {unit}, but {steady}, which is gravity in {fits}."
@@ -84,6 +91,8 @@ def acceleration_unit(
         doubt = f"its steady part is {level:.3g} m/s^2. Unless the motion was vigorous, check the unit."
     elif is_inferred and holds_gravity and size.peak < 1.1 * size.least and abs(level / GRAVITY - 1) > 0.1:
         doubt = f"at rest its length is {level:.3g} m/s^2. If these are raw counts, give --units their scale."
+    elif is_inferred and unit == "mg" and _is_whole(channel) and _has_offset(channel, size):
+        doubt = "no value is near zero. If these are raw counts with an offset, subtract it first."
     elif told is None and not holds_gravity and level > _NO_GRAVITY_M_S2:
         doubt = f"{steady}. It is taken to hold gravity; if it does not, pass --gravity excluded."
         holds_gravity = True
@@ -116,6 +125,11 @@ def _unit_by_gravity(
             size = measure(channel.values, channel.times_s)
         evidence.log.shown_units["acc"] = set(shown.values())
         return unit, f"its steady part is {size.steady:.3g}, which is gravity in that unit", size
+    if len(size.gravity_units) > 1 and told != "excluded":
+        raise InputError(
+            f"{channel.shown} have no unit, and {_in_two_units(size)}. Convert them to one, or tell the "
+            "parts apart by a column named recording."
+        )
     if (fits := size.gravity_unit()) and told != "excluded":
         evidence.log.shown_units["acc"] = {fits}
         return fits, f"its steady part is {size.steady:.3g}, which is gravity in that unit", size
@@ -123,12 +137,22 @@ def _unit_by_gravity(
         return "g" if evidence.platform or size.typical < _GRAVITY_M_S2[0] else "m/s^2", BY_THE_APP, size
     if evidence.format in APPS and evidence.format != "phyphox":
         return "m/s^2", BY_THE_APP, size
-    if (shared := evidence.folder_units.get("acc")) and _is_vigorous(size, shared):
-        return shared, _BY_THE_FOLDER, size
+    if shared := evidence.folder_units.get("acc"):
+        lacks_gravity = size.steady < 0.35 * size.typical and 0.02 < size.peak * factor("acc", shared) < 40
+        if _is_vigorous(size, shared) or lacks_gravity:
+            return shared, _BY_THE_FOLDER, size
     raise UnsettledError(
         f"{channel.shown} have no unit, and gravity does not show it (its steady part is {size.steady:.3g}).",
         _acceleration_remedy(channel, size, told),
     )
+
+
+def _in_two_units(size: Size) -> str:
+    return f"gravity shows {size.gravity_units[0]} in one part and {size.gravity_units[1]} in another"
+
+
+def _has_offset(channel: Channel, size: Size) -> bool:
+    return bool(np.nanmin(channel.values) > 0.25 * size.steady)
 
 
 def _is_vigorous(size: Size, unit: str) -> bool:
@@ -141,9 +165,9 @@ def _acceleration_remedy(channel: Channel, size: Size, told: str | None = None) 
     vigorous = next((unit for unit in ("m/s^2", "g", "mg") if _is_vigorous(size, unit)), None)
     if told != "excluded" and is_steady and size.steady > 12 and (_is_whole(channel) or not vigorous):
         power = 2 ** round(math.log2(size.steady))
-        counts = power if abs(size.steady / power - 1) < 0.1 else float(f"{size.steady:.2g}")
-        remark = f"They look like raw counts, {counts:g} to one g: check that with the sensor's data sheet."
-        return Remedy({"units": f"acc=1/{counts:g}g"}, remark)
+        counts = power if abs(size.steady / power - 1) < 0.1 else round(float(f"{size.steady:.2g}"))
+        remark = f"They look like raw counts, {counts} to one g: check that with the sensor's data sheet."
+        return Remedy({"units": f"acc=1/{counts}g"}, remark)
     if told != "excluded" and vigorous and (size.steady > 0.35 * size.typical or told):
         return Remedy({"units": f"acc={vigorous}", "gravity": "included"}, "They look like vigorous motion.")
     unit = "mg" if size.peak > 150 else "m/s^2"

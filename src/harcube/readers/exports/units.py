@@ -10,12 +10,15 @@ from harcube.errors import InputError, unknown_name
 from harcube.readers.options import parse_pairs
 from harcube.signals.recording import GRAVITY
 
-_ACCELERATION = {"m/s^2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000, "cm/s^2": 0.01, "ft/s^2": 0.3048}
+_ACCELERATION = {"m/s^2": 1.0, "g": GRAVITY, "mg": GRAVITY / 1000, "ug": GRAVITY / 1e6}
+_ACCELERATION |= {"cm/s^2": 0.01, "mm/s^2": 0.001, "ft/s^2": 0.3048}
+_TURNING = {"rad/s": 1.0, "mrad/s": 0.001, "deg/s": math.pi / 180, "mdeg/s": math.pi / 180_000}
+_TURNING |= {"rev/s": 2 * math.pi, "rpm": math.pi / 30}
 UNITS = {
     "acc": _ACCELERATION,
     "linacc": _ACCELERATION,
     "gravity": _ACCELERATION,
-    "gyro": {"rad/s": 1.0, "deg/s": math.pi / 180, "mdeg/s": math.pi / 180_000, "rpm": math.pi / 30},
+    "gyro": _TURNING,
     "mag": {"uT": 1.0, "nT": 1e-3, "mT": 1e3, "T": 1e6, "gauss": 100.0, "mgauss": 0.1},
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0},
 }
@@ -25,7 +28,9 @@ _ACCELERATION_SPELLINGS = {
     "m/s^2": r"m/s(ec)?(\W*2|/s|\W|.2)|m(_|p|_per_|\W)?s(-?2|s)",
     "g": r"g'?s?|g-?force",
     "mg": "mg|milli-?g",
+    "ug": "[uμ]g|micro-?g",
     "cm/s^2": "cm/s2|gal",
+    "mm/s^2": "mm/s2",
     "ft/s^2": "ft/s2",
 }
 _SPELLINGS = {
@@ -34,6 +39,8 @@ _SPELLINGS = {
         "rad/s": f"rad(ians?)?({_PER_SECOND})?",
         "deg/s": f"(deg(rees?)?|°)({_PER_SECOND})?|[do?\ufffd]{_PER_SECOND}",
         "mdeg/s": f"md(eg)?{_PER_SECOND}",
+        "mrad/s": f"mrad{_PER_SECOND}",
+        "rev/s": f"rev{_PER_SECOND}",
         "rpm": "rpm",
     },
     "mag": {
@@ -59,7 +66,7 @@ _NUMBER = r"\d*\.?\d+(?:e[+-]?\d+)?"
 _SCALES = (
     re.compile(rf"(?P<over>{_NUMBER})(?:lsb|counts?)?(?:/|per)(?P<unit>\D.*)"),
     re.compile(rf"(?P<times>{_NUMBER})(?:/(?P<over>{_NUMBER}))?(?P<unit>\D.*?)(?:/(?:lsb|count))?"),
-    re.compile(rf"(?P<unit>\D.*)/(?P<over>{_NUMBER})"),
+    re.compile(rf"(?P<times>{_NUMBER})?(?P<unit>\D.*)/(?P<over>{_NUMBER})"),
 )
 
 

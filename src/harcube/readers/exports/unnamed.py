@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harcube.readers.advice import Remedy
+from harcube.readers.decoding.dates import holds_stamps
 from harcube.readers.decoding.grid import Grid
-from harcube.readers.decoding.load import Kind, holds_stamps, load_head
+from harcube.readers.decoding.load import Kind, load_head
 from harcube.readers.decoding.numbers import is_number
 from harcube.readers.exports.sizes import measure
 from harcube.readers.exports.spelling import is_shared_activity
