@@ -51,6 +51,9 @@ class PhoneClassifier:
         The seed.
     """
 
+    fewest_samples = network.FEWEST_SAMPLES
+    """It labels a window of any length from this up."""
+
     def __init__(
         self,
         *,

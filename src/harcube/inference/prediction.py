@@ -167,7 +167,7 @@ class Model:
         if not any(runs):
             raise InputError(
                 f"It has at most {max(short_s):.3g} s without a gap, and the model needs "
-                f"{spec.window_s:g} s. Record for longer."
+                f"{trained.fewest_samples / spec.rate_hz:.3g} s. Record for longer."
             )
         timeline.add(summarise(recording, name, runs, sensors, timeline.on_foot), runs)
         warnings = [*recording.warnings, *trained.notes(sensors), *self._rate_warnings(recording)]

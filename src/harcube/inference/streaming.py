@@ -37,6 +37,8 @@ class Stream:
         self._streams: dict[SignalSpec, WindowStream] = {}
         self._read: set[str] = set()
         self._given = 0
+        self._n_pushed = 0
+        self._has_window = False
         self._is_finished = False
 
     def push(self, **samples: ArrayLike) -> list[Interval]:
@@ -53,19 +55,29 @@ class Stream:
             self._open(arrays)
         if missing := self._read - arrays.keys():
             raise InputError(f"The stream began with {min(missing)}. Give it in every push.")
-        pieces = chunks(self._trained.recipe.signal, 0, lengths.pop())
+        (length,) = lengths
+        self._n_pushed += length
+        pieces = chunks(self._trained.recipe.signal, 0, length)
         rows = (self._rows({name: arrays[name][start:stop] for name in self._read}) for start, stop in pieces)
         judged = map_ahead(self._judge, rows) if len(pieces) > 2 else map(self._judge, rows)
         return [window for verdicts in judged if len(verdicts.codes) for window in self._decide(verdicts)]
 
     def finish(self) -> list[Interval]:
-        """Returns the windows that were waiting for later samples."""
+        """Returns the windows that were waiting for later samples.
+
+        The built-in model gives one shorter window for a stream that lasted only half a window or more.
+        """
         is_open = self._streams and not self._is_finished
         self._is_finished = True
         if not is_open:
             return []
         rows = self._rows(dict.fromkeys(self._read, np.empty((0, 3))), last=True)
-        return self._decide(self._judge(rows), last=True)
+        n_samples = next(iter(self._streams.values())).n_waiting
+        if self._has_window or n_samples < self._trained.fewest_samples:
+            return self._decide(self._judge(rows), last=True)
+        rows = self._trained.rows({spec: own.remainder() for spec, own in self._streams.items()})
+        (window,) = self._decide(self._judge(rows), last=True)
+        return [window._replace(end_s=round(self._start_s + self._n_pushed / self._rate_hz, 4))]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Stream":
         """The copy goes on by itself, and shares the model."""
@@ -82,7 +94,9 @@ class Stream:
             self._read.update(self._streams[spec].inputs)
 
     def _rows(self, samples: dict[str, np.ndarray], *, last: bool = False) -> Rows:
-        return self._trained.rows({spec: own.push(samples, last=last) for spec, own in self._streams.items()})
+        rows = self._trained.rows({spec: own.push(samples, last=last) for spec, own in self._streams.items()})
+        self._has_window |= len(rows) > 0
+        return rows
 
     def _judge(self, rows: Rows) -> Verdicts:
         """It changes nothing in the stream, so several may run at once."""

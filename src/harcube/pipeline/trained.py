@@ -55,6 +55,12 @@ class Trained:
         is_plain = recipe.signal.frame == "device" and recipe.rejection is None
         return getattr(self.chain.classifier_, "sensor_sets", []) if is_plain else []
 
+    @property
+    def fewest_samples(self) -> int:
+        """Of a stretch that gets a label: a window, or half of one if the classifier takes other lengths."""
+        size = self.recipe.signal.size
+        return max(size // 2, self.chain.classifier_.fewest_samples) if self.sensor_sets else size
+
     def for_sensors(self, available: Collection[str]) -> "Trained":
         """Itself, or the same model reading the best of its `sensor_sets` that is available."""
         if not self.sensor_sets:

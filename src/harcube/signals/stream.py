@@ -45,7 +45,17 @@ class WindowStream:
             recorded = dict(zip(self.inputs, np.hsplit(columns, len(self.inputs)), strict=True))
             for name, vectors in self._framed(recorded):
                 self._waiting[name] = np.concatenate([self._waiting[name], vectors])
-        cut = {name: self._cut(name) for name in self._waiting}
+        return self._by_sensor({name: self._cut(name) for name in self._waiting})
+
+    def remainder(self) -> dict[str, np.ndarray]:
+        """The samples that wait for a whole window, as one shorter window."""
+        return self._by_sensor({name: waiting.T[None] for name, waiting in self._waiting.items()})
+
+    @property
+    def n_waiting(self) -> int:
+        return len(self._waiting[self._sensors[0]])
+
+    def _by_sensor(self, cut: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         up = window_vertical(cut[_RAW_ACC]) if _RAW_ACC in cut else None
         return {sensor: self._channels(sensor, cut[sensor], up) for sensor in self._sensors}
 
