@@ -90,6 +90,7 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
+        """Trains on X, windows × channels × samples, and a label for each window. It needs JAX and Optax."""
         self._check_parameters()
         try:
             from harcube.classifiers.cnn_training import train
@@ -124,6 +125,7 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
+        """Windows × classes, in the order of `classes_`."""
         check_is_fitted(self)
         series = (series_of(X, self.channels, self.n_samples_) - self.mean_) / self.scale_
         scores = np.empty((len(series), len(self.classes_)))
@@ -134,6 +136,7 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
         return softmax(scores)
 
     def predict(self, X: np.ndarray) -> np.ndarray:
+        """The most probable class of each window."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

@@ -100,6 +100,7 @@ class AnalyticalTransform(TransformerMixin, BaseEstimator):
         return real_and_virtual(self._windows(values), virtual_sensors(self.virtual))
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learns each channel's shapes from X, windows × channels × samples. LDA needs the labels y."""
         values = as_windows(X)
         means = {}
         components = {}
@@ -112,6 +113,7 @@ class AnalyticalTransform(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Each window's coordinates along the learned shapes: windows × features."""
         check_is_fitted(self)
         values = as_windows(X, self.window_shape_)
         table = np.empty((len(values), sum(map(len, self.components_.values()))), np.float32)
@@ -126,6 +128,7 @@ class AnalyticalTransform(TransformerMixin, BaseEstimator):
         return table
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The name of each column of `transform`, such as "acc_x.pca.1"."""
         check_is_fitted(self)
         # The order of the columns, even if a stored model's dict came back sorted.
         streams = self._streams(np.zeros((1, *self.window_shape_), np.float32))

@@ -133,6 +133,7 @@ class Codebook(TransformerMixin, BaseEstimator):
             return kmeans.fit(sample).cluster_centers_.astype(np.float64)
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learns each sensor's words from X, windows × channels × samples. y is ignored."""
         values = as_windows(X)
         self._check(values.shape[2])
         groups: dict[str, list[list[int]]] = {}
@@ -146,6 +147,7 @@ class Codebook(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Each window's histograms over the words, side by side: windows × features."""
         from harcube.features.codebook_kernels import soft_histograms
 
         check_is_fitted(self)
@@ -162,6 +164,7 @@ class Codebook(TransformerMixin, BaseEstimator):
         return table.reshape(len(values), len(histograms) * self.words)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The name of each column of `transform`, such as "acc_x.word.1"."""
         check_is_fitted(self)
         histograms = self._histograms(self.n_channels_)
         return np.array([f"{h[1]}.word.{word + 1}" for h in histograms for word in range(self.words)], object)

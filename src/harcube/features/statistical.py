@@ -244,6 +244,7 @@ class StatisticalFeatures(TransformerMixin, BaseEstimator):
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Notes the channels of X, windows × channels × samples. Nothing is learned, and y is ignored."""
         values = as_windows(X)
         names = list(self._features(values[:1]))
         if not names:
@@ -253,10 +254,12 @@ class StatisticalFeatures(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """The statistics of X, windows × channels × samples, as windows × features."""
         check_is_fitted(self)
         features = self._features(as_windows(X, (self.n_channels_, None)))
         return np.stack(list(features.values()), axis=1, dtype=np.float32)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The name of each column of `transform`, as channel.feature."""
         check_is_fitted(self)
         return np.array(self.feature_names_, object)

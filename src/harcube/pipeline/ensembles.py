@@ -36,7 +36,10 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
     random_state: int | None
 
     def fit(self, X: Any, y: np.ndarray, groups: np.ndarray | None = None) -> Self:
-        """With `groups`, no group is on both sides of an inner fold."""
+        """Fits the members on X and y, and learns to combine their probabilities from inner folds.
+
+        With `groups`, the subject of each window, no subject is on both sides of an inner fold.
+        """
         self._check_parameters()
         return self._fit_poll(self._poll(X, y, groups))
 
@@ -63,10 +66,12 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The combined probabilities: windows × classes, in the order of `classes_`."""
         check_is_fitted(self)
         return self._combine(_opinions(self.members_, X, self.classes_))
 
     def predict(self, X: Any) -> np.ndarray:
+        """The most probable class of each window."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

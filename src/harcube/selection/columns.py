@@ -38,7 +38,10 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """With `groups`, a selector that scores a classifier does so on held-out subjects."""
+        """Chooses columns of X, windows × features, by the labels y.
+
+        With `groups`, the subject of each window, a selector that scores a classifier holds subjects out.
+        """
         table = training_table(self, X)
         labels = encoded(y, len(table))[1]
         subjects = None if groups is None else encoded(groups, len(table), "group")[1]
@@ -54,13 +57,16 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """The kept columns of X, windows × features."""
         return matching_table(self, X)[:, self.support_]
 
     def get_support(self, indices: bool = False) -> np.ndarray:
+        """Whether each column is kept or, with `indices`, the numbers of those that are."""
         check_is_fitted(self)
         return np.flatnonzero(self.support_) if indices else self.support_.copy()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the kept columns. Without any names, the first column is "x0"."""
         names = self.feature_names if input_features is None else input_features
         kept = self.get_support(indices=True)
         return np.array([f"x{i}" if names is None else names[i] for i in kept], dtype=object)

@@ -49,6 +49,7 @@ class PCASelector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         self.n_features = n_features
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learns the principal components of X, windows × features. y is ignored."""
         table = training_table(self, X)
         if self.n_features is not None:
             whole_number("n_features", self.n_features)
@@ -64,6 +65,7 @@ class PCASelector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Windows × components, that with the most variance first."""
         return (matching_table(self, X) - self.mean_) / self.scale_ @ self.components_.T
 
     @property

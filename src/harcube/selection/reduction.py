@@ -116,6 +116,7 @@ class Reduction(TransformerMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learns the projection of X, windows × features. LDA needs the labels y."""
         table = as_table(X)
         mean = table.mean(axis=0)
         spread = table.std(axis=0)
@@ -127,9 +128,11 @@ class Reduction(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """The projection of X: windows × dimensions."""
         check_is_fitted(self)
         return ((as_table(X, self.n_features_in_) - self.mean_) @ self.components_.T).astype(np.float32)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The name of each column of `transform`, such as "all.lda.1"."""
         check_is_fitted(self)
         return np.array([f"all.{self.reduction}.{axis + 1}" for axis in range(len(self.components_))], object)

@@ -113,6 +113,7 @@ class ShapeFeatures(TransformerMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: np.ndarray, y: np.ndarray | None = None) -> Self:
+        """Chooses prototypes from X, windows × channels × samples. Only PAM and `random` do without y."""
         self._check_parameters()
         series, places, pool_distances = self._parts(X, samples=None)
         if y is None and self.method not in ("pam", "pam_silhouette", "random"):
@@ -149,7 +150,7 @@ class ShapeFeatures(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: np.ndarray) -> np.ndarray:
-        """Windows × prototypes."""
+        """Each window's warped distance to each prototype: windows × prototypes."""
         check_is_fitted(self)
         series, _, pool_distances = self._parts(X, self.n_samples_)
         if pool_distances is not None and len(self.pool_columns_):
@@ -157,6 +158,7 @@ class ShapeFeatures(TransformerMixin, BaseEstimator):
         return subsequence_dtw(series, self.prototypes_, step_pattern=self.step_pattern)
 
     def get_feature_names_out(self, input_features: object = None) -> np.ndarray:
+        """The name of each column of `transform`, such as "acc_vertical.dtw.0"."""
         return np.array([f"{self._channel}.dtw.{index}" for index in range(len(self.prototypes_))], object)
 
     def describe(self, X: np.ndarray, y: np.ndarray, labels: Sequence[str] | None = None) -> dict[str, Any]:
