@@ -2,6 +2,7 @@
 
 Both start from the text files of DSADS and score 48 cells at one position, each person held out in turn.
 harcube starts with an empty workspace, and its time includes Prefect, Dask, the cube and the report.
+With `--small`, they score 36 cells on 8 people of MotionSense, where the start weighs more.
 """
 
 import json
@@ -14,10 +15,11 @@ import numpy as np
 
 import harcube
 from benchmarks.common import options, real_data, verdict
-from benchmarks.program import GRID, SMALL_GRID, scratch, timed, write_study
+from benchmarks.program import GRID, QUICK_GRID, dsads_7, scratch, timed, write_study
 from harcube.numerics.threads import usable_cores
 
-LEAST_RATIO = 3
+LEAST_RATIO = 12
+LEAST_RATIO_WHEN_SMALL = 8
 EXACT = ("gnb", "svm")
 EXACT_TOLERANCE = 0.002
 OTHER_SEEDS = (1, 2, 3)
@@ -54,11 +56,19 @@ def agrees(classifier: str, script: dict[str, float], ours: dict[str, float], re
 
 
 def main() -> int:
-    quick = options(__doc__).parse_args().quick
-    data = real_data("dsads")
-    factors = SMALL_GRID if quick else GRID
+    parser = options(__doc__)
+    parser.add_argument("--small", action="store_true", help="the smaller grid, on MotionSense")
+    arguments = parser.parse_args()
+    quick = arguments.quick
+    least_ratio = LEAST_RATIO_WHEN_SMALL if arguments.small else LEAST_RATIO
+    data = real_data("motionsense" if arguments.small else "dsads")
+    factors = QUICK_GRID if quick else GRID
     with scratch() as folder:
-        study = write_study(folder, factors, seconds=20 if quick else 300, position="right_leg")
+        if arguments.small:
+            factors = factors | {"sensors": [name for name in factors["sensors"] if "mag" not in name]}
+            study = write_study(folder, factors, {"subjects": [str(number) for number in range(1, 9)]})
+        else:
+            study = write_study(folder, factors, dsads_7(20 if quick else 300), position="right_leg")
         run = ("run", study, "--data", data, "--workspace")
         ours_s = timed(*run, folder / "warm").seconds
         print(f"harcube, {usable_cores()} workers: {ours_s:.1f} s")
@@ -77,8 +87,8 @@ def main() -> int:
     return verdict(
         measured=f"{script_s / ours_s:.1f}× the script",
         agree=all(checks) and script.keys() == ours.keys(),
-        met=script_s >= LEAST_RATIO * ours_s,
-        target=f"{LEAST_RATIO}×",
+        met=script_s >= least_ratio * ours_s,
+        target=f"{least_ratio}×",
         quick=quick,
     )
 

@@ -17,7 +17,7 @@ GRID = {
     "features": ["fs1", "fs2", "fs3"],
     "classifier": ["gnb", "dt", "rf", "svm"],
 }
-SMALL_GRID = GRID | {"sensors": ["acc+gyro"], "features": ["fs1", "fs3"]}
+QUICK_GRID = GRID | {"sensors": ["acc+gyro"], "features": ["fs1", "fs3"]}
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,14 @@ def scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
+def dsads_7(seconds: int) -> dict[str, object]:
+    return {"activities": DSADS_7, "first_seconds": seconds}
+
+
 def write_study(
-    folder: Path, factors: Mapping[str, Sequence[str]], *, seconds: int = 300, **recipe: str
+    folder: Path, factors: Mapping[str, Sequence[str]], data: Mapping[str, object], **recipe: str
 ) -> Path:
-    """A study named `bench`, on the first `seconds` of DSADS-7."""
-    data = {"activities": DSADS_7, "first_seconds": seconds}
+    """A study named `bench`."""
     lines = []
     for title, table in {"data": data, "recipe": recipe, "factors": factors}.items():
         lines += [f"[{title}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 from benchmarks.common import options, real_data, verdict
-from benchmarks.program import scratch, timed, write_study
+from benchmarks.program import dsads_7, scratch, timed, write_study
 
 MOST_TIME = 11
 MOST_MEMORY = 1.5
@@ -29,7 +29,7 @@ def main() -> int:
     runs = []
     tasks = []
     with scratch() as folder:
-        study = write_study(folder, FACTORS)
+        study = write_study(folder, FACTORS, dsads_7(300))
         for copies in (1, 10):
             pattern = "p[12]/s01.txt" if quick else "p*/s*.txt"
             data = link_copies(real_data("dsads"), folder / f"data-{copies}", copies, pattern)

@@ -6,19 +6,19 @@ the end of the last, so it leaves out start-up, reading and the report.
 
 import harcube
 from benchmarks.common import options, real_data, verdict
-from benchmarks.program import GRID, SMALL_GRID, scratch, timed, write_study
+from benchmarks.program import GRID, QUICK_GRID, dsads_7, scratch, timed, write_study
 
-LEAST_RATIO = 1.7
+LEAST_RATIO = 1.8
 
 
 def main() -> int:
     quick = options(__doc__).parse_args().quick
     data = real_data("dsads")
-    factors = (SMALL_GRID if quick else GRID) | {"position": ["torso", "right_leg"]}
+    factors = (QUICK_GRID if quick else GRID) | {"position": ["torso", "right_leg"]}
     seconds = []
     confusions = []
     with scratch() as folder:
-        study = write_study(folder, factors, seconds=20 if quick else 300)
+        study = write_study(folder, factors, dsads_7(20 if quick else 300))
         for workers in (1, 2):
             workspace = folder / str(workers)
             run = timed("run", study, "--data", data, "--workers", workers, "--workspace", workspace)

@@ -40,7 +40,26 @@ def ingest_inbox(
     settle_s: NonNegativeFloat = DEFAULT_SETTLE_S,
     options: ReadOptions | None = None,
 ) -> State:
-    """Ingests what is new in a folder. A file still being copied waits, and a bad one is set aside."""
+    """Ingests what is new in a folder. A file still being copied waits, and a bad one is set aside.
+
+    Parameters
+    ----------
+    workspace : str
+        An absolute path as the worker sees it, or ``s3://bucket/prefix``.
+    inbox : str
+        The folder to read.
+    name : str
+        What its recordings are called in the workspace.
+    settle_s : float
+        The seconds for which a file must stay unchanged before it is read.
+    options : ReadOptions or dict, optional
+        The flags of ``harcube inspect``, such as ``{"pattern": "{subject}/*"}``.
+
+    Returns
+    -------
+    prefect.states.State
+        Completed or failed, with a summary as its message.
+    """
     work = partial(jobs.ingest, workspace, inbox, name, settle_s, options or ReadOptions())
     return _published("ingest", work, name)
 
@@ -56,7 +75,24 @@ def refresh_study(
     scheduler: str | None = None,
     inline: bool = False,
 ) -> State:
-    """Brings a study's cube and report up to date with the inbox's recordings and any further data."""
+    """Brings a study's cube and report up to date with the inbox's recordings and any further data.
+
+    Parameters
+    ----------
+    workspace, name
+        As for `ingest_inbox`.
+    study : str
+        A built-in study's name, or a TOML file.
+    data : list of str, optional
+        Sources to use beside the inbox's recordings.
+    overrides, workers, scheduler, inline
+        As for `harcube.run`.
+
+    Returns
+    -------
+    prefect.states.State
+        Completed or failed, with a summary as its message.
+    """
     work = partial(jobs.refresh, workspace, study, name, data, overrides, workers, scheduler, inline)
     return _published("refresh", _apart(work) if inline else work, Path(study).stem)
 
@@ -65,7 +101,22 @@ def refresh_study(
 def retrain_model(
     workspace: str, recipe: str | None = None, name: str = DEFAULT_NAME, data: list[str] | None = None
 ) -> State:
-    """Trains on all the data, and replaces the current model if the new one is no worse."""
+    """Trains on all the data, and replaces the current model if the new one is no worse.
+
+    Parameters
+    ----------
+    workspace, name
+        As for `ingest_inbox`. The model is ``models/<name>/current.harcube`` in the workspace.
+    recipe : str, optional
+        As for ``harcube train``. By default ``robust``, or ``robust-acc`` if a recording has no gyroscope.
+    data : list of str, optional
+        Sources to use beside the inbox's recordings.
+
+    Returns
+    -------
+    prefect.states.State
+        Completed or failed, with a summary as its message.
+    """
     return _published("retrain", _apart(partial(jobs.retrain, workspace, recipe, name, data)), name)
 
 

@@ -14,10 +14,31 @@ Source = str | Path
 
 
 def read(path: str | Path, **options: Any) -> xr.DataTree:
-    """The recordings in a file, folder or archive, at `/<subject>/<position>/<recording>`. It writes nothing.
+    """Reads the recordings in a file, folder or archive. It writes nothing.
 
-    `options` are the flags of `harcube inspect`, such as `units="acc=g"` or `rate_hz=50`. In a folder of
-    exports, the files that cannot be read are named in the attribute `errors`.
+    Parameters
+    ----------
+    path : str or Path
+        A logger app's export, a table, a public dataset's folder, or a folder or archive of exports.
+    **options
+        The flags of ``harcube inspect``, such as ``units="acc=g"`` or ``rate_hz=50``.
+
+    Returns
+    -------
+    xarray.DataTree
+        A recording at each ``/<subject>/<position>/<recording>``, with a variable of time × axis for each
+        sensor: in m/s², rad/s and µT, with Android's signs. In a folder of exports, the files that cannot
+        be read are named in the root's attribute ``errors``.
+
+    Raises
+    ------
+    InputError
+        If nothing can be read. The message says which option settles it, where one does.
+
+    Examples
+    --------
+    >>> recording = harcube.read("walk.zip").leaves[0]  # doctest: +SKIP
+    >>> recording["acc"].mean("time")  # doctest: +SKIP
     """
     from harcube.readers.sources import open_source
     from harcube.signals.labelled import to_tree
@@ -47,10 +68,43 @@ def run(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """Runs a study, given by its built-in name, its TOML file or its table, and returns the cube.
+    """Runs a study, and writes its cube and its report. What the workspace holds is not computed again.
 
-    The keywords are the flags of `harcube run`; `overrides` is `--set`, as in `{"data.first_seconds": 60}`.
-    The returned cube's attributes also hold this run's `cells`, and the paths of the `cube` and the `report`.
+    Parameters
+    ----------
+    study : str, Path or dict
+        A built-in study's name, a TOML file, or its table.
+    data : str, Path or list of them
+        Paths, ingested names, public datasets' names, or ``"simulated"``.
+    workspace : str or Path
+        A folder, or ``s3://bucket/prefix``.
+    overrides : dict, optional
+        As ``--set``, such as ``{"data.first_seconds": 60}``.
+    workers : int, optional
+        How many Dask workers to start on this machine; one for each core by default.
+    scheduler : str, optional
+        The address of a Dask cluster to use in their place.
+    inline : bool
+        Work in this process, without Prefect or Dask. The scores are the same.
+    budget : str or float, optional
+        Answer within about this time: seconds, or a text such as ``"10m"``.
+    fraction : float, optional
+        Answer from this share of the cells.
+    progress : bool
+        Show the progress on standard error.
+    **options
+        How to read your own exports, as for `read`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube, with a dimension for each factor. Its attributes also hold this run's count of ``cells``,
+        and the paths of the ``cube`` and the ``report``.
+
+    Examples
+    --------
+    >>> cube = harcube.run("demo", "simulated", inline=True)  # doctest: +SKIP
+    >>> cube.f1_macro.mean("classifier")  # doctest: +SKIP
     """
     from harcube.flows.run import Execution
     from harcube.flows.study import run_study
@@ -72,14 +126,48 @@ def run(
 
 
 def open_cube(name: str | Path, *, workspace: str | Path = DEFAULT_WORKSPACE) -> xr.Dataset:
-    """The latest cube of a study, in memory. `name` may also be its file, or a cube's `.zarr` path."""
+    """Opens the latest cube of a study, and checks that it is whole.
+
+    Parameters
+    ----------
+    name : str or Path
+        The study's name or its TOML file, or the ``.zarr`` path of any cube.
+    workspace : str or Path
+        Where the study ran.
+
+    Returns
+    -------
+    xarray.Dataset
+        In memory, with a dimension for each factor.
+
+    Examples
+    --------
+    >>> harcube.open_cube("demo").f1_macro.sel(sensors="acc")  # doctest: +SKIP
+    """
     from harcube.storage import cubes
 
     return cubes.open_cube(Workspace(workspace), name)
 
 
 def open_signals(name: str, *, workspace: str | Path = DEFAULT_WORKSPACE) -> xr.DataTree:
-    """Ingested recordings, in memory, at `/<subject>/<position>/<recording>`."""
+    """Opens the recordings of an ingested source, and checks that they are whole.
+
+    Parameters
+    ----------
+    name : str
+        The name that ``harcube ingest`` gave it.
+    workspace : str or Path
+        Where it was ingested.
+
+    Returns
+    -------
+    xarray.DataTree
+        In memory, laid out as `read` gives it.
+
+    Examples
+    --------
+    >>> [leaf.path for leaf in harcube.open_signals("motionsense").leaves]  # doctest: +SKIP
+    """
     from harcube.signals.labelled import to_tree
     from harcube.storage.signals import read_catalogue, read_recordings
 

@@ -75,13 +75,13 @@ def engine_labels(table, recordings, workspace, monkeypatch):
     with staged(workspace) as staging:
         plan = make_plan(load_study(table), staging.add_all([recordings], ReadOptions()))
     cell, cache, sample = plan.cells[0].cell, Cache(workspace), sample_at(plan, ())
-    index, seen, predict = window_index(cache, sample, cell.recipe.signal), [], Tally._predict
+    index, seen, outcome_of = window_index(cache, sample, cell.recipe.signal), [], Tally.outcome
 
-    def watched(tally, fold, model):
-        seen.append((fold.test, predict(tally, fold, model)))
-        return seen[-1][1]
+    def watched(tally):
+        seen.extend(zip((fold.test for fold in tally.folds), tally._out_of_fold.predictions(), strict=True))
+        return outcome_of(tally)
 
-    monkeypatch.setattr(Tally, "_predict", watched)
+    monkeypatch.setattr(Tally, "outcome", watched)
     (outcome,) = evaluate([cell], index, lambda _: CachedSource(cache, sample))
     assert outcome.status == "ok", outcome.reason
     ((rows, codes),) = seen

@@ -62,7 +62,7 @@ def test_without_jax_it_predicts_but_does_not_train(monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
     monkeypatch.delitem(sys.modules, "harcube.classifiers.cnn_training")
     np.testing.assert_allclose(model.predict_proba(windows).sum(axis=1), 1)
-    with pytest.raises(UnavailableError, match=r'pip install "harcube\[cnn\]"'):
+    with pytest.raises(UnavailableError, match="pip install jax optax"):
         model.fit(windows, labels)
 
 

@@ -7,7 +7,7 @@ import signal
 import pytest
 
 import harcube
-from tests.processes import SHARING_SERVICES, dead_port, wait_for
+from tests.processes import ROOT, SHARING_SERVICES, dead_port, wait_for
 from tests.small_study import FOLDS, SMOOTHINGS, assert_same_scores, cache_files, variants, write_study
 
 pytestmark = SHARING_SERVICES
@@ -91,6 +91,18 @@ def test_a_profiles_server_is_named_and_shows_the_graph(start, prefect_server, t
     tasks = prefect_server.task_runs("seen", count=len(expected))
     assert {name: task["inputs"] for name, task in tasks.items()} == expected
     assert {name for name, task in tasks.items() if task["run_count"] > 1} == {scoring}
+
+
+def test_the_flows_are_subflows_of_a_users_own(start, prefect_server, tmp_path):
+    write_study(tmp_path)
+    script = ROOT / "examples/own_flow.py"
+    run = start(script.stem, "recordings", env=prefect_server.env | {"PYTHONPATH": script.parent}).ended()
+    assert "model.harcube tells apart" in run.err and not run.family()
+    assert harcube.load_model(tmp_path / "model.harcube").card["score"]["f1_macro"] > 0.5
+    subflows = prefect_server.post("flow_runs/filter", flow_runs={"name": {"like_": "own-flow"}})
+    assert [(one["state_type"], bool(one["parent_task_run_id"])) for one in subflows] == [
+        ("COMPLETED", True)
+    ] * 2
 
 
 def test_ctrl_c_ends_everything_with_one_line(start, held, tmp_path):

@@ -169,7 +169,7 @@ def _check_exportable(trained: Trained) -> None:
             "as robust or fs3."
         )
     if not (find_spec("onnx") and find_spec("onnxruntime")):
-        raise UnavailableError('Exporting needs an extra: pip install "harcube[onnx]"')
+        raise UnavailableError("Exporting needs two libraries: pip install onnx onnxruntime")
 
 
 def _left_out(recipe: Recipe) -> list[str]:
