@@ -49,6 +49,7 @@ def test_from_phyphox_to_a_timeline(cli):
 
     shutil.copy(outing, "walk.zip")
     names = {}
-    exec("".join(blocks("first-model.md", "python") + blocks("models.md", "python")), names)
-    assert len(Path("outing.csv").read_text().splitlines()) == len(names["windows"]) + 1
+    exec("".join(blocks("first-model.md", "python")), names)
+    assert len(Path("outing.csv").read_text().splitlines()) == len(names["timeline"].windows) + 1
+    exec("".join(blocks("models.md", "python")), names)
     assert [window.activity for window in names["live"]] == names["windows"].activity.tolist()

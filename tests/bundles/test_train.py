@@ -79,7 +79,6 @@ def test_the_best_cell_of_a_study_with_its_own_data(cli, recordings):
             "classifier = 'x'\n[classifiers.x]\nclass = 'sklearn.dummy.DummyClassifier'",
             "DummyClassifier. Use",
         ),
-        ("protocol = 'leave_dataset_out'", "holds out a dataset"),
         ("sensors = 'mag'", "has no mag"),
         ("protocol = 'losso'", "Did you mean 'loso'"),
     ],
@@ -105,6 +104,13 @@ def test_a_class_of_scikit_learn_with_a_twin_is_kept(train, recordings):
     model = train({"classifier": "extra"}, classifiers={"extra": own}).model
     labels = [window.activity for window in model.predict(recordings / "s1-pocket.csv").windows]
     assert labels[:11] + labels[-11:] == ["sitting"] * 11 + ["running"] * 11
+
+
+def test_one_source_cannot_be_left_out_so_its_subjects_are(cli, recordings):
+    Path("r.toml").write_text("[recipe]\nprotocol = 'leave_dataset_out'\nclassifier = 'gnb'\n")
+    card = cli("train", "r.toml", "--data", recordings, "--out", "m", "--json").json["card"]
+    assert card["score"]["protocol"] == "group_kfold"
+    assert any("One source cannot be left out" in note for note in card["notes"])
 
 
 def test_long_work_goes_to_workers_and_short_work_does_not(cli, recipe, recordings, monkeypatch):
