@@ -1,6 +1,7 @@
 import json
 import os
 import sys
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,6 +9,10 @@ import pytest
 from hypothesis import settings
 
 pytest_plugins = ["tests.platforms", "tests.browser", "tests.services"]
+
+# Optax brings absl, whose handler closes the stream that it first saw when Prefect sets up logging.
+with suppress(ImportError), redirect_stderr(sys.__stderr__):
+    import absl.logging  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
