@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from harcube.inference.days import Day, Span, State, spans_of
 from harcube.inference.timeline import Bout, Timeline, clock
 
 UNTOUCHED = "phone untouched"
+_HALF_A_SECOND = timedelta(seconds=0.5)
+"""So that a time of day is rounded as the times beside it are."""
 Row = dict[str, str | int | None]
 
 
@@ -74,7 +76,7 @@ def bout_rows(timeline: Timeline, bouts: Sequence[Bout]) -> list[Row]:
     return _without_empty_columns(
         {
             "recording": bout.recording if len(timeline.recordings) > 1 else None,
-            "clock": bout.start.strftime(clock_form) if bout.start else None,
+            "clock": (bout.start + _HALF_A_SECOND).strftime(clock_form) if bout.start else None,
             "from": clock(bout.start_s),
             "to": clock(bout.end_s),
             "activity": bout.activity,

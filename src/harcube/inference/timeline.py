@@ -229,5 +229,5 @@ def cadence_spm(steps_s: np.ndarray) -> float:
 
 def clock(seconds: float) -> str:
     """Such as 4:05, or 1:04:05."""
-    minutes, rest = divmod(round(seconds), 60)
+    minutes, rest = divmod(int(seconds + 0.5), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}" if minutes >= 60 else f"{minutes}:{rest:02d}"

@@ -12,9 +12,6 @@ from harcube.errors import InputError
 from harcube.readers.part import Part
 from harcube.signals.recording import GRAVITY, Recording
 
-VERSION = 1
-"""Raise it whenever the same arguments give other samples."""
-
 _RATE_HZ = 50.0
 # The world's axes are east, north and up. The person's are right (x), forward (y) and up (z).
 _X, _Y, _Z = range(3)
