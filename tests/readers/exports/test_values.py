@@ -45,6 +45,13 @@ def test_a_code_in_one_axis_of_any_sensor(file):
     assert warns(recording, "gyro: 8 rows left out")
 
 
+def test_a_code_that_fills_rows_is_one_in_a_single_axis_too(file):
+    is_missing = ((ROW >= 100) & (ROW < 103)) | ((ROW == 200) & np.array([False, True, False]))
+    recording = read(file(HEADER, TIME, np.where(is_missing, 255, ACC), GYRO))
+    assert_walk(recording, atol=1)
+    assert warns(recording, "acc: 4 rows left out")
+
+
 def test_minus_999_is_a_reading_in_milli_g(file):
     values = np.maximum(-ACC / GRAVITY * 1000, -999).round()
     recording = read(file("time,acc_x,acc_y,acc_z", TIME, values))

@@ -1,6 +1,8 @@
 """Values that stand for no value: codes such as -999, and rows of zeros."""
 
 import re
+from collections import Counter
+from itertools import product
 
 import numpy as np
 
@@ -18,18 +20,19 @@ _SLOWEST = {"gyro": 0.1, "linacc": 0.3}
 def blank_codes(channel: Channel, log: Log) -> None:
     """Before the unit is known. In mg, -999 is a reading too, so a code must stand apart from the rest."""
     values = channel.values
+    counts = Counter[np.floating]()
     for code in _in_all_axes(values):
-        count = sum(_blank(values[rows], (values[rows] == code).all(axis=1)) for rows in blocks(len(values)))
-        _warn(channel, count, f"{code:.6g}", log)
+        for rows in blocks(len(values)):
+            counts[code] += _blank(values[rows], (values[rows] == code).all(axis=1))
     for _ in range(_MOST_CODES):
         extremes = (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None))
-        if not (codes := [code for code in extremes if abs(code) >= 99 and _stands_apart(values, code)]):
+        codes = [code for code in extremes if abs(code) >= 99 and _stands_apart(values, code, code in counts)]
+        if not codes:
             break
-        for code in codes:
-            count = sum(
-                _blank(values[rows], (values[rows] == code).any(axis=1)) for rows in blocks(len(values))
-            )
-            _warn(channel, count, f"{code:.6g}", log)
+        for code, rows in product(codes, blocks(len(values))):
+            counts[code] += _blank(values[rows], (values[rows] == code).any(axis=1))
+    for code, count in counts.items():
+        _warn(channel, count, f"{code:.6g}", log)
     for name, axis in zip("xyz", values.T, strict=True):
         if len(axis) and _CODE.fullmatch(f"{axis[0]:.6g}") and (axis == axis[0]).all():
             log.warnings.append(
@@ -77,7 +80,7 @@ def _in_all_axes(values: np.ndarray) -> list[np.floating]:
     ]
 
 
-def _stands_apart(values: np.ndarray, code: np.floating) -> bool:
+def _stands_apart(values: np.ndarray, code: np.floating, fills_rows: bool) -> bool:
     """Whether no other reading comes near it. At the end of a sensor's range, many do."""
     near = 0
     equal = 0
@@ -87,7 +90,7 @@ def _stands_apart(values: np.ndarray, code: np.floating) -> bool:
         equal += int(np.count_nonzero(shares == 1))
     if near > len(values) // 10_000:
         return False
-    if _CODE.fullmatch(f"{code:.6g}") and equal < len(values) / 2:
+    if (fills_rows or _CODE.fullmatch(f"{code:.6g}")) and equal < len(values) / 2:
         return True
     others = values[:: 1 + len(values) // BLOCK]
     others = np.abs(others[np.isfinite(others).all(axis=1) & (others != code).all(axis=1)]).max(axis=1)
