@@ -6,7 +6,7 @@ STATE := $(shell (echo $(CURDIR) $(FILES); cat pyproject.toml constraints.txt) |
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
 	--config-settings editable_mode=strict --editable
 
-.PHONY: demo install dev test lint bench lowest newest wheels constraints
+.PHONY: demo install dev test lint docs bench lowest newest wheels constraints
 
 demo: install
 	$(BIN)/harcube run demo
@@ -23,6 +23,9 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p harcube
 	$(BIN)/lint-imports
+
+docs: dev
+	$(BIN)/mkdocs build
 
 bench: dev
 	$(BIN)/python -m benchmarks $(ARGS)
