@@ -23,6 +23,7 @@ _INSTALL_FOLDERS = {"site-packages", "dist-packages"}
 _DISTRIBUTIONS = {
     "jax": ("jax", "jaxlib"),
     "libarchive": ("libarchive-c",),
+    "matio": ("mat-io",),
     "numba": ("numba", "llvmlite"),
     "pywt": ("PyWavelets",),
     "sklearn": ("scikit-learn", "scipy", "numpy"),

@@ -40,7 +40,8 @@ def test_even_clocks_give_the_readers_samples(gaps, gyro_hz, late_s, stops_s):
         clocks = {name: t[(t < 14 * place) | (t > 14 * place + length_s)] for name, t in clocks.items()}
     rows = {name: wave(times_s) for name, times_s in clocks.items()}
     whole = to_uniform({name: Stream(*own) for name, own in rows.items()})
-    found = {start_s: samples for start_s, samples in stretches(rows, stops_s).items() if len(samples) > 50}
+    # A file keeps only the time that both sensors cover.
+    found = {s: own for s, own in stretches(rows, stops_s).items() if len(own) > 50 and own.shape[1] == 6}
     np.testing.assert_allclose(list(found), [whole.origin_s + own.start_s for own in whole.segments])
     for samples, segment in zip(found.values(), whole.segments, strict=True):
         expected = np.hstack(list(whole.sensors.values()))[segment.start : segment.stop]
