@@ -11,7 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 RESOLUTIONS = {"lowest": "lowest-direct", "newest": "highest"}
-EXTRAS = "cnn,onnx,rar,s3,wearables"
+EXTRAS = "cnn,matlab,onnx,rar,s3,wearables"
 _UV = (sys.executable, "-m", "uv", "--quiet", "--system-certs", "--no-python-downloads")
 
 
