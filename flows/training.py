@@ -166,7 +166,8 @@ def train_model(
         inline.prepare(work.inputs, run.cache, run.progress)
         if work.scoring:
             inline.evaluate(work.scoring, run.cache)
-        run.progress.show(work.final_fit.stage)
+        if not work.final_fit.calibration:  # Its folds come first, and announce themselves.
+            run.progress.show(work.final_fit.stage)
         show = partial(run.progress.show, "Training")
         with threadpool_limits(1):
             return run.bundle(*fit_final_model(run.cache, work.final_fit, show))
