@@ -58,7 +58,7 @@ class PhoneClassifier:
         self,
         *,
         n_steps: int = 12_000,
-        n_members: int = 1,
+        n_members: int = 3,
         width: int = 32,
         channels: Sequence[str] = ("acc_x", "acc_y", "acc_z"),
         rate_hz: float = 20.0,

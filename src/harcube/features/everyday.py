@@ -88,7 +88,7 @@ class _Scene:
         self.walking = self._is("walking")
         self.biking = self._is("biking")
         # Indoors, people stroll: shorter, slower and far softer steps than down a laboratory's corridor.
-        self.stroll = self.walking * self._chance(0.35) * self._uniform(0.3, 1)
+        self.stroll = self.walking * self._chance(0.4) * self._uniform(0.3, 1.15)
         log_pace = (
             self._normal(0.09)
             * (
@@ -122,7 +122,8 @@ class _Scene:
         level = self._equalised(self.linear - vertical, 0.3) * self._gain(0.25)
         # Short steps lose their bounce sooner than their heel strike and their sway.
         bounce = 1 / (1 + (self.filters.hertz / 2.8) ** 6)
-        strike = np.exp(-self._uniform(0.3, 1.5) * self.stroll)
+        hard_heels = self.walking * self._chance(0.2) * self._uniform(0, 1)
+        strike = np.exp(hard_heels - self._uniform(0.3, 1.5) * self.stroll)
         vertical = self._filtered(vertical, bounce * np.exp(-1.6 * self.stroll) + (1 - bounce) * strike)
         level *= np.exp(-self._uniform(0.5, 1.5) * self.stroll)
         brisk = self.walking * (self.stroll == 0) * self._chance(0.25) * self._uniform(0, 0.55)
@@ -153,6 +154,12 @@ class _Scene:
         uneven = gait * self._chance(0.35) * self._uniform(0, 0.6) * np.cos(stride + self._normal(0.5))
         sharp = self.linear - through(self.linear, self.filters.gait)
         self.linear += uneven * (self.linear + 1.5 * sharp)
+        # A tight pocket knocks the phone at the same two moments of each stride, in any direction.
+        size = np.sqrt(mean(dot(self.linear, self.linear))).clip(max=6)
+        knock = gait * self._chance(0.15 + 0.25 * self.walking) * size
+        for _ in range(2):
+            pulse = np.exp(self._log_uniform(4, 25) * (np.cos(stride + self._uniform(0, 2 * np.pi)) - 1))
+            self.linear += knock * self._normal(1.3, axes=3) * (pulse - mean(pulse))
 
         is_steady = mean(dot(self.gyro, self.gyro)) < 1.3**2
         rows = np.flatnonzero(gait * is_steady * self._chance(0.08 + 0.12 * self.walking))
