@@ -97,9 +97,20 @@ def test_the_seed_decides_the_weights():
     assert not np.array_equal(first.members_[0][0], other.members_[0][0])
 
 
+def test_walking_odds_multiply_those_of_walking_alone():
+    windows, codes = bouncing(0)
+    names = ("still", "walking", "running")
+    plain, favoured = (
+        small(n_steps=2, class_names=names, walking_odds=odds).fit(windows, codes).predict_proba(windows)
+        for odds in (1, 3)
+    )
+    gain = favoured / plain
+    np.testing.assert_allclose(gain / gain[:, :1], np.tile([1, 3, 1], (60, 1)), rtol=2e-3)
+
+
 def test_refuses_what_it_cannot_learn_from():
     windows, codes = bouncing(0)
-    for options in ({"n_steps": 0}, {"width": 1.5}, {"n_members": "two"}):
+    for options in ({"n_steps": 0}, {"width": 1.5}, {"n_members": "two"}, {"walking_odds": 0}):
         with pytest.raises(InputError, match=next(iter(options))):
             small(**options).fit(windows, codes)
     with pytest.raises(UnavailableError, match="raise window_s"):

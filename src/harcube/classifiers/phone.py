@@ -45,6 +45,8 @@ class PhoneClassifier:
         Networks whose scores are averaged.
     width
         Filters in the first convolution. The other layers grow with it.
+    walking_odds
+        Multiplies the learned odds of the class `walking`, if there is one, against every other class.
     channels, rate_hz, class_names
         Of the windows and their codes. The recipe gives them.
     random_state
@@ -60,6 +62,7 @@ class PhoneClassifier:
         n_steps: int = 12_000,
         n_members: int = 3,
         width: int = 32,
+        walking_odds: float = 1.0,
         channels: Sequence[str] = ("acc_x", "acc_y", "acc_z"),
         rate_hz: float = 20.0,
         class_names: Sequence[str] | None = None,
@@ -68,6 +71,7 @@ class PhoneClassifier:
         self.n_steps = n_steps
         self.n_members = n_members
         self.width = width
+        self.walking_odds = walking_odds
         self.channels = channels
         self.rate_hz = rate_hz
         self.class_names = class_names
@@ -80,10 +84,10 @@ class PhoneClassifier:
         """
         X = self._checked(X)
         self.classes_, codes = np.unique(y, return_inverse=True)
-        names = self.classes_ if self.class_names is None else np.array(self.class_names)[self.classes_]
+        names = self._names()
         allowed = np.eye(len(names), dtype=bool)[codes] if allowed is None else np.asarray(allowed, bool)
         weights = 1 / np.bincount(codes)[codes] if sample_weight is None else np.asarray(sample_weight, float)
-        activities = np.where(allowed.sum(axis=1) == 1, names.astype(str)[codes], "")
+        activities = np.where(allowed.sum(axis=1) == 1, names[codes], "")
 
         rng = np.random.default_rng(self.random_state)
         n_steps = min(self.n_steps, 100 + _VIEWS_OF_A_WINDOW * len(X) // _BATCH_WINDOWS)
@@ -100,6 +104,7 @@ class PhoneClassifier:
                 for batch in rng.permutation(len(rows)).reshape(-1, _BATCH_WINDOWS):
                     learner.learn(channels[batch], summaries[batch], allowed[rows[batch]], rng)
         self.members_ = [[layer.astype(np.float16) for layer in learner.layers] for learner in learners]
+        self._favour_walking()
         vars(self).pop("_members", None)
         has_gyro = any(X[:, column].any() for column in self._columns("gyro") or ())
         self.temperatures_ = dict.fromkeys(SENSOR_SETS[0 if has_gyro else 1 :], 1.0)
@@ -163,10 +168,11 @@ class PhoneClassifier:
 
     def _checked(self, X: np.ndarray) -> np.ndarray:
         # It imports scikit-learn, which prediction does without.
-        from harcube.numerics.checks import as_windows, whole_number
+        from harcube.numerics.checks import as_windows, positive_number, whole_number
 
         for name in ("n_steps", "n_members", "width"):
             whole_number(name, getattr(self, name))
+        positive_number("walking_odds", self.walking_odds)
         X = as_windows(X)
         gravity = np.linalg.norm(self._vectors(X, "acc").mean(axis=2), axis=1)
         if np.median(gravity) < GRAVITY / 3:
@@ -178,6 +184,15 @@ class PhoneClassifier:
             fewest = int(np.ceil(network.FEWEST_SAMPLES / CROP))
             raise UnavailableError(f"The phone classifier needs {fewest} samples a window: raise window_s.")
         return X
+
+    def _names(self) -> np.ndarray:
+        names = self.classes_ if self.class_names is None else np.array(self.class_names)[self.classes_]
+        return names.astype(str)
+
+    def _favour_walking(self) -> None:
+        """In the output's biases, so that a saved or exported model needs nothing more."""
+        for *_, biases in self.members_:
+            biases[self._names() == "walking"] += np.log(self.walking_odds)
 
     @cached_property
     def _members(self) -> list[network.Layers]:
