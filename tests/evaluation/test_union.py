@@ -170,15 +170,21 @@ def test_the_phone_recipe_is_calibrated_on_sources_left_out(folder):
     assert 0 <= model._trained.hmm.confidence_weight_ <= 1
 
 
-def test_calibration_finds_the_temperature_and_distrusts_shared_mistakes():
-    """The scores are twice the true log-odds, and all windows of a recording share them."""
+@pytest.mark.parametrize(("n_familiar", "n_wrong"), [(9000, 0), (6000, 3000), (0, 0)])
+def test_calibration_finds_the_temperature_and_distrusts_shared_mistakes(n_familiar, n_wrong):
+    """The scores are twice the true log-odds, and all windows of a recording share them.
+
+    Windows of an activity that the fold never met are reversed, and must not count.
+    """
     rng = np.random.default_rng(0)
     true = np.arange(1500) % 2
     log_odds = rng.normal(2 * true - 1, np.sqrt(2))
     index = index_of({(f"s{n}", "ab"[code]): 6 for n, code in enumerate(true)})
     index = replace(index, recordings=[own | {"dataset": "one"} for own in index.recordings])
     scores = np.repeat(np.column_stack([0 * log_odds, 2 * log_odds]), 6, axis=0)
-    held_out = HeldOut(np.arange(9000), np.full(9000, "1"), np.ones(9000, bool), {"acc": scores})
+    scores[9000 - n_wrong :] *= -1
+    rows = np.arange(9000)
+    held_out = HeldOut(rows, np.full(9000, "1"), np.ones(9000, bool), rows < n_familiar, {"acc": scores})
     classifier = SimpleNamespace(temperatures_={"acc": 1.0}, classes_=np.arange(2))
     smoother = HiddenMarkovSmoother().fit_evenly(2)
     calibrate(classifier, smoother, held_out, index, label_windows(index, Labelling()))

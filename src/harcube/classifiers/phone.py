@@ -62,7 +62,7 @@ class PhoneClassifier:
         n_steps: int = 12_000,
         n_members: int = 3,
         width: int = 32,
-        walking_odds: float = 1.0,
+        walking_odds: float = 1.3,
         channels: Sequence[str] = ("acc_x", "acc_y", "acc_z"),
         rate_hz: float = 20.0,
         class_names: Sequence[str] | None = None,

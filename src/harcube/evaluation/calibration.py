@@ -32,6 +32,8 @@ class HeldOut:
     """The fold's name."""
     is_scored: np.ndarray
     """Whether the window is a test window, of a class that the fold's model had learned."""
+    is_familiar: np.ndarray
+    """Whether the fold's model had also met its activity as recorded, before any were merged."""
     scores: dict[str, np.ndarray]
     """By set of sensors: windows × the labels' classes, before the softmax."""
 
@@ -48,6 +50,7 @@ def held_out_scores(
     recipe = recipe.model_copy(
         update={"classifier": recipe.classifier.model_copy(update={"options": shorter})}
     )
+    activity = index.shares.argmax(axis=1)
     parts = []
     for fold in folds:
         if len(np.unique(labels.codes[fold.train])) < 2:
@@ -62,7 +65,8 @@ def held_out_scores(
                 every = scores.setdefault(sensor_set, np.full((len(rows), len(labels.classes)), _NEVER))
                 every[block, model.classes_] = own
         is_scored = np.isin(rows, fold.test) & np.isin(labels.codes[rows], model.classes_)
-        parts.append(HeldOut(rows, np.full(len(rows), fold.name), is_scored, scores))
+        is_familiar = is_scored & np.isin(activity[rows], activity[fold.train])
+        parts.append(HeldOut(rows, np.full(len(rows), fold.name), is_scored, is_familiar, scores))
     if not any(part.is_scored.any() for part in parts):
         return None
     sensor_sets = dict.fromkeys(name for part in parts for name in part.scores)
@@ -70,6 +74,7 @@ def held_out_scores(
         np.concatenate([part.rows for part in parts]),
         np.concatenate([part.fold for part in parts]),
         np.concatenate([part.is_scored for part in parts]),
+        np.concatenate([part.is_familiar for part in parts]),
         # A fold that learned without a gyroscope does without it in use, too.
         {
             name: np.vstack([part.scores.get(name, part.scores["acc"]) for part in parts])
@@ -82,8 +87,11 @@ def calibrate(classifier: Any, smoother: Any, held_out: HeldOut, index: WindowIn
     """Sets the classifier's temperatures, and how far the smoother's certainty counts in a confidence.
 
     Both minimise the squared error of the confidence, with sources and classes weighed as in training.
+    The final model has met every activity, so a fold's mistakes on one that it never met do not count, unless
+    that leaves fewer than two classes.
     """
-    scored = held_out.is_scored
+    familiar = held_out.is_familiar
+    scored = familiar if len(np.unique(labels.codes[held_out.rows[familiar]])) > 1 else held_out.is_scored
     true = labels.codes[held_out.rows[scored]]
     weights = window_weights(held_out.rows[scored], index, labels)
     places = np.arange(len(true))
