@@ -66,7 +66,7 @@ def main() -> int:
     with scratch() as folder:
         if arguments.small:
             factors = factors | {"sensors": [name for name in factors["sensors"] if "mag" not in name]}
-            study = write_study(folder, factors, {"subjects": [str(number) for number in range(1, 9)]})
+            study = write_study(folder, factors, {"subjects": [f"{number:02}" for number in range(1, 9)]})
         else:
             study = write_study(folder, factors, dsads_7(20 if quick else 300), position="right_leg")
         run = ("run", study, "--data", data, "--workspace")

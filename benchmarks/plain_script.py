@@ -81,7 +81,7 @@ def motionsense(root: Path, study: dict) -> list[tuple]:
     return [
         (TRIALS.index(file.parent.name[:3]), subject, delayed(motionsense_features)(file))
         for subject in study["data"]["subjects"]
-        for file in sorted(root.glob(f"**/A_DeviceMotion_data/*/sub_{subject}.csv"))
+        for file in sorted(root.glob(f"**/A_DeviceMotion_data/*/sub_{int(subject)}.csv"))
     ]
 
 
