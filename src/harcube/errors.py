@@ -55,7 +55,8 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     names = [str(option) for option in valid]
     if not names:
         return InputError(f"Unknown {what} {name!r}: there are none yet.")
-    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.0)[0]
+    padded = [option for option in names if option.lstrip("0") == str(name).lstrip("0")]
+    nearest = (padded or get_close_matches(str(name).lower(), names, n=1, cutoff=0.0))[0]
     listing = f" Choose from: {', '.join(names)}." if len(names) <= 12 else ""
     return InputError(f"Unknown {what} {name!r}. Did you mean {nearest!r}?{listing}")
 
