@@ -26,7 +26,8 @@ def may_fork() -> bool:
     if sys.platform != "linux" or not ONE_THREAD.items() <= os.environ.items():
         return False
     try:
-        names = [(thread / "comm").read_text("utf-8", "replace").strip() for thread in Path("/proc/self/task").iterdir()]
+        threads = Path("/proc/self/task").iterdir()
+        names = [(thread / "comm").read_text("utf-8", "replace").strip() for thread in threads]
     except OSError:
         return False
     return len([name for name in names if name != _HARMLESS_THREAD]) == 1
