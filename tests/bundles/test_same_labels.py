@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import harcube
 from harcube.errors import UnavailableError
@@ -82,7 +83,8 @@ def engine_labels(table, recordings, workspace, monkeypatch):
         return outcome_of(tally)
 
     monkeypatch.setattr(Tally, "outcome", watched)
-    (outcome,) = evaluate([cell], index, lambda _: CachedSource(cache, sample))
+    with threadpool_limits(1):  # As in every task: more threads round otherwise, and a network drifts.
+        (outcome,) = evaluate([cell], index, lambda _: CachedSource(cache, sample))
     assert outcome.status == "ok", outcome.reason
     ((rows, codes),) = seen
     names = np.array([*label_windows(index, cell.labelling).classes, "unknown"])

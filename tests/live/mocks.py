@@ -18,13 +18,14 @@ from harcube.live.phones import Phones
 from harcube.readers.datasets.simulated import simulate
 
 START_NS = 1_750_000_000_000_000_000
-OUTING = ("sitting", "walking", "running")
+OUTING = {"sitting": "pocket", "walking": "wrist", "running": "pocket"}
+"""With positions at which the built-in model takes the simulated gaits for what they imitate."""
 BOUT_S = 16
 
 
 @cache
 def _outing():
-    own = {r.name: r for r in simulate(1, BOUT_S)[0].read() if r.position == "pocket"}
+    own = {r.name: r for r in simulate(2, BOUT_S)[1].read() if r.position == OUTING.get(r.name)}
     sensors = {
         name: np.vstack([own[activity].sensors[name] for activity in OUTING]) for name in ("acc", "gyro")
     }
