@@ -76,18 +76,24 @@ def run(
     if not inline:
         keep_to_one_thread()
 
-    from harcube.flows.run import Execution
-    from harcube.flows.study import preview_study, run_study
-    from harcube.studies.study import load_study, parse_overrides
+    from harcube.flows.runtime.processes import Processes
 
-    how = Execution(workers=workers, scheduler=scheduler, inline=inline, budget=budget, fraction=fraction)
-    loaded = load_study(study, parse_overrides(overrides or []))
-    arguments = (loaded, data or ["simulated"], Workspace(workspace), options, how)
-    if dry_run:
-        (print_json if as_json else _print_preview)(preview_study(*arguments))
-        return
-    with redirect_stdout(sys.stderr):  # An estimator may print.
-        result = run_study(*arguments)
+    with Processes() as processes:
+        if not (inline or dry_run):
+            processes.start_server_on_a_spare_core()
+
+        from harcube.flows.run import Execution
+        from harcube.flows.study import preview_study, run_study
+        from harcube.studies.study import load_study, parse_overrides
+
+        how = Execution(workers=workers, scheduler=scheduler, inline=inline, budget=budget, fraction=fraction)
+        loaded = load_study(study, parse_overrides(overrides or []))
+        arguments = (loaded, data or ["simulated"], Workspace(workspace), options, how)
+        if dry_run:
+            (print_json if as_json else _print_preview)(preview_study(*arguments))
+            return
+        with redirect_stdout(sys.stderr):  # An estimator may print.
+            result = run_study(*arguments, processes)
 
     from harcube.analysis.best import summary
 

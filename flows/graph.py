@@ -59,6 +59,8 @@ class Graph:
         if self._cluster.sees(sorted({path for job in jobs for path in job.part.files})):
             nodes = [self._submit(task, job, []) for job in jobs]
             self.wait(nodes)
+            if nodes:  # The run now plans, and moves the signals into the workspace.
+                self._cluster.use_a_pause()
         else:
             nodes = []
             for number, job in enumerate(jobs):

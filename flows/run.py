@@ -64,12 +64,12 @@ class Run:
     """Whether messages are shown as they come, or left to the caller."""
     verifies_stores = False
 
-    def __init__(self, workspace: Workspace, how: Execution) -> None:
+    def __init__(self, workspace: Workspace, how: Execution, processes: Processes | None = None) -> None:
         self.workspace = workspace
         self.how = how
         self.cache = Cache(workspace)
         self.progress = Progress(visible=how.progress)
-        self.processes = Processes()
+        self.processes = processes or Processes()
         self._cluster: Cluster | None = None
         self._said: dict[str, None] = {}
         self._drafts: list[Catalogue] = []

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from harcube.flows import inline
 from harcube.flows.computation import Computation
 from harcube.flows.run import Execution, Run
+from harcube.flows.runtime.processes import Processes
 from harcube.readers.options import ReadOptions
 from harcube.storage.cubes import check_publishable
 from harcube.storage.workspace import Workspace
@@ -85,9 +86,15 @@ class StudyRun(Run):
 
 
 def run_study(
-    study: Study, sources: Sequence[str | Path], workspace: Workspace, options: ReadOptions, how: Execution
+    study: Study,
+    sources: Sequence[str | Path],
+    workspace: Workspace,
+    options: ReadOptions,
+    how: Execution,
+    processes: Processes | None = None,
 ) -> Result:
-    with StudyRun(workspace, how) as run:
+    """It takes over `processes`, of which some may have started."""
+    with StudyRun(workspace, how, processes) as run:
         run.open(study, sources, options)
         if run.needs_workers():
             limits = {"budget": how.budget, "fraction": how.fraction}

@@ -104,6 +104,9 @@ class Cluster:
     def keep_workers(self, *, have_worked: bool) -> None:
         preflight.await_workers(self.client, self.say)
 
+    def use_a_pause(self) -> None:
+        """The workers will get no task for a moment."""
+
 
 @dataclass
 class OwnCluster(Cluster):
@@ -133,6 +136,9 @@ class OwnCluster(Cluster):
 
     def sees(self, files: list[Path]) -> bool:
         return True
+
+    def use_a_pause(self) -> None:
+        self.client.run(_load_numba, wait=False)
 
     def keep_workers(self, *, have_worked: bool) -> None:
         self.processes.revive(once_working=have_worked)
@@ -175,6 +181,13 @@ def open_cluster(
             client.close()
             local.close()
             processes.stop_workers(grace_s=_LAST_EVENTS_S)
+
+
+async def _load_numba() -> None:
+    """Its first call takes half a second, which the first features would wait for."""
+    import numba
+
+    numba.njit(lambda: 0)()
 
 
 def _connected(scheduler: str) -> PrefectDaskClient:

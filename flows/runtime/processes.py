@@ -18,7 +18,8 @@ from harcube.errors import HarcubeError
 from harcube.flows.runtime.child import ANSWER, CALL, LOOPBACK, import_for_work
 from harcube.flows.runtime.forking import Fork, may_fork
 from harcube.flows.runtime.proxies import loopback_exempted
-from harcube.flows.runtime.user_server import UserServer, user_server
+from harcube.flows.runtime.user_server import UserServer, may_have_user_server, user_server
+from harcube.numerics.threads import usable_cores
 from harcube.tasks.threads import ONE_THREAD
 
 _QUIET_PREFECT = {
@@ -58,6 +59,7 @@ class Processes:
         if self.server:
             _kill(self.server)
             self.server.communicate()
+            self.server = None
         if "home" in vars(self):
             shutil.rmtree(self.home, ignore_errors=True)
 
@@ -97,6 +99,12 @@ class Processes:
             ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui")}
             role = "scheduling-server" if self._schedules else "server"
             self.server = self.child(role, ui if self._schedules else _FOR_ONE_RUN)
+
+    def start_server_on_a_spare_core(self) -> None:
+        """Before it is known to be needed, since it takes longest to start."""
+        if usable_cores() > 1 and not may_have_user_server():
+            with suppress(OSError):  # The run reports a fault of the temporary folder.
+                self.start_server()
 
     def start_workers(self, count: int) -> None:
         if len(self._workers) < count and may_fork():

@@ -27,18 +27,19 @@ class UserServer:
         return f"{shown} (from {self.source}{credentials})"
 
 
-def user_server() -> UserServer | None:
-    """Prefect is imported only where a file of the user's might name a server."""
-    profiles = Path(os.environ.get("PREFECT_HOME", "~/.prefect"), "profiles.toml")
-    profiles = Path(os.environ.get("PREFECT_PROFILES_PATH", profiles)).expanduser()
-    texts = {name: _text(Path(name)) for name in _PROJECT_FILES}
-    may_name_one = (
-        os.environ.get(_VARIABLE)
-        or _VARIABLE in _text(profiles) + texts[".env"].upper()
-        or "url" in texts["prefect.toml"]
-        or "tool.prefect" in texts["pyproject.toml"]
+def may_have_user_server() -> bool:
+    """False if that is certain without importing Prefect."""
+    return (
+        "prefect" in sys.modules
+        or bool(os.environ.get(_VARIABLE))
+        or _VARIABLE in _text(_profiles()) + _text(Path(".env")).upper()
+        or "url" in _text(Path("prefect.toml"))
+        or "tool.prefect" in _text(Path("pyproject.toml"))
     )
-    if not may_name_one and "prefect" not in sys.modules:
+
+
+def user_server() -> UserServer | None:
+    if not may_have_user_server():
         return None
 
     os.environ.setdefault("DO_NOT_TRACK", "1")  # Prefect reads it when it is imported.
@@ -53,13 +54,18 @@ def user_server() -> UserServer | None:
         return None
     if os.environ.get(_VARIABLE) == url:
         return UserServer(url, _VARIABLE, f"unset {_VARIABLE}", has_credentials)
-    for name, text in texts.items():
-        if url in text:
+    for name in _PROJECT_FILES:
+        if url in _text(Path(name)):
             return UserServer(url, str(Path(name).absolute()), "take its address out there", has_credentials)
     if url in context.profile.settings.values():
-        source = f"the Prefect profile {context.profile.name!r} in {profiles}"
+        source = f"the Prefect profile {context.profile.name!r} in {_profiles()}"
         return UserServer(url, source, "set PREFECT_PROFILE to a profile without one", has_credentials)
     return UserServer(url, "Prefect's settings in this process", "clear their api.url", has_credentials)
+
+
+def _profiles() -> Path:
+    usual = Path(os.environ.get("PREFECT_HOME", "~/.prefect"), "profiles.toml")
+    return Path(os.environ.get("PREFECT_PROFILES_PATH", usual)).expanduser()
 
 
 def _text(path: Path) -> str:

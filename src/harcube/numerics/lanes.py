@@ -20,6 +20,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 inner_kernel = njit(**_OPTIONS, **_NO_WRAPPERS)
+# A call copies every field of every array in its arguments, which can cost more than a small node.
+inlined_kernel = njit(forceinline=True, **_OPTIONS, **_NO_WRAPPERS)
 
 signed: Any = np.int64
 double: Any = np.float64

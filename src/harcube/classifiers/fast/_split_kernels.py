@@ -17,7 +17,7 @@ from harcube.numerics.lanes import (
     any_lane,
     double,
     full8,
-    inner_kernel,
+    inlined_kernel,
     lane,
     load8,
     maximum,
@@ -62,7 +62,7 @@ class Node(NamedTuple):
     x_log_x: np.ndarray  # for entropy; empty for Gini
 
 
-@inner_kernel
+@inlined_kernel
 def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
     first = node.starts[0]
     size = node.starts[present] - node.starts[0]
@@ -92,7 +92,7 @@ def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
     return size
 
 
-@inner_kernel
+@inlined_kernel
 def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: int) -> int:
     bins = ((node.ranks.shape[1] - 1) >> shift) + 1
     bits = unsigned(shift - node.fine_shift)
@@ -130,7 +130,7 @@ def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: in
     return bins
 
 
-@inner_kernel
+@inlined_kernel
 def _try_cuts(node: Node, present: int, features: np.ndarray, n_cuts: int, best: Split) -> Split:
     least = full8(np.inf)
     least_cut = full8(0)
@@ -159,7 +159,7 @@ def _try_cuts(node: Node, present: int, features: np.ndarray, n_cuts: int, best:
     return best
 
 
-@inner_kernel
+@inlined_kernel
 def _bound_bins(node: Node, present: int, bins: int, to_beat: float) -> Vector:
     """Fill `bounds` and return each lane's lowest.
 
@@ -199,7 +199,7 @@ def _bound_bins(node: Node, present: int, bins: int, to_beat: float) -> Vector:
     return lowest
 
 
-@inner_kernel
+@inlined_kernel
 def _sort_keys(node: Node, size: int) -> bool:
     """Sort the first `size` keys. True if they end up in `spare_keys`."""
     keys = node.keys
@@ -232,7 +232,7 @@ def _sort_keys(node: Node, size: int) -> bool:
     return swapped
 
 
-@inner_kernel
+@inlined_kernel
 def _search_bins(node: Node, present: int, feature: int, k: int, shift: int, leaf: int, best: Split) -> Split:
     """Try every cut inside the bins marked in `tally`. `k` is the feature's lane."""
     size = signed(0)
@@ -287,7 +287,7 @@ def _search_bins(node: Node, present: int, feature: int, k: int, shift: int, lea
     return best
 
 
-@inner_kernel
+@inlined_kernel
 def best_split(node: Node, present: int, features: np.ndarray, leaf: int, best: Split) -> Split:
     """The better of `best` and the best split on up to eight `features` that leaves `leaf` rows a side."""
     if leaf > 1 or len(node.x_log_x):  # all rows in one bin

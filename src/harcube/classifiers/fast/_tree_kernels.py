@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harcube.classifiers.fast._split_kernels import LANES, Node, best_split
-from harcube.numerics.lanes import inner_kernel, kernel, signed, unsigned
+from harcube.numerics.lanes import inlined_kernel, kernel, signed, unsigned
 
 LEAF = -1
 STACK_DEPTH = 64  # the smaller child grows first, so the stack holds about log2(rows) nodes
@@ -34,7 +34,7 @@ class Tree(NamedTuple):
     random: np.ndarray  # one uint64
 
 
-@inner_kernel
+@inlined_kernel
 def _random_below(state: np.ndarray, limit: int) -> int:
     """SplitMix64 (Steele, Lea and Flood 2014)."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -43,7 +43,7 @@ def _random_below(state: np.ndarray, limit: int) -> int:
     return signed((bits >> np.uint64(32)) * np.uint64(limit) >> np.uint64(32))
 
 
-@inner_kernel
+@inlined_kernel
 def _plant(node: Node, tree: Tree, bootstrap: bool) -> None:
     n_rows = len(node.labels)
     for row in range(n_rows):
@@ -67,7 +67,15 @@ def _plant(node: Node, tree: Tree, bootstrap: bool) -> None:
     tree.stack[0, 0] = tree.stack[0, 1] = tree.stack[0, 2] = 0
 
 
-@inner_kernel
+@inlined_kernel
+def _weight(node: Node, rows: np.ndarray, first: int, end: int) -> int:
+    total = 0
+    for p in range(unsigned(first), unsigned(end)):
+        total += signed(node.weights[rows[p]])
+    return total
+
+
+@inlined_kernel
 def _partition(
     node: Node, tree: Tree, present: int, feature: int, cut: int, top: int
 ) -> tuple[int, int, int]:
@@ -77,35 +85,38 @@ def _partition(
     """
     kept = node.starts[0]
     moved = 0
-    # Unsigned differences wrap round on the wrong side of the cut, so plain minima find the nearest ranks.
-    under = over = unsigned(1 << 32)
+    # Unsigned differences wrap round above the cut, so their extremes belong to the nearest ranks.
+    under = unsigned(1 << 32)
+    over = unsigned(0)
     for label in range(len(node.totals)):
         tree.sizes[top, label] = tree.sizes[top + 1, label] = 0
     for c in range(present):
         kept_before = kept
         moved_before = moved
-        weight = 0
         for p in range(unsigned(node.starts[c]), unsigned(node.starts[c + 1])):
             row = node.rows[p]
-            rank = signed(node.ranks[unsigned(feature), row])
+            gap = unsigned(cut - signed(node.ranks[unsigned(feature), row]))
             node.rows[unsigned(kept)] = tree.spare_rows[unsigned(moved)] = row
-            right = signed(unsigned(cut - rank) >> unsigned(63))
+            right = signed(gap >> unsigned(63))
             kept = kept + 1 - right
             moved = moved + right
-            weight += right * signed(node.weights[row])
-            under = min(under, unsigned(cut - rank))
-            over = min(over, unsigned(rank - cut - 1))
+            under = min(under, gap)
+            over = max(over, gap)
         label = node.classes[c]
+        if kept - kept_before < moved - moved_before:  # the side with fewer rows is weighed
+            weight = node.totals[label] - _weight(node, node.rows, kept_before, kept)
+        else:
+            weight = _weight(node, tree.spare_rows, moved_before, moved)
         tree.sizes[top, label] = kept - kept_before
         tree.sizes[top + 1, label] = moved - moved_before
         tree.totals[top, label] = node.totals[label] - weight
         tree.totals[top + 1, label] = weight
     for i in range(moved):
         node.rows[unsigned(kept + i)] = tree.spare_rows[i]
-    return kept, cut - signed(under), cut + 1 + signed(over)
+    return kept, cut - signed(under), cut - signed(over)
 
 
-@inner_kernel
+@inlined_kernel
 def _impurity(node: Node, present: int) -> float:
     total = 0
     pairs = 0
@@ -219,7 +230,7 @@ def rank_rows(values: np.ndarray, keys: np.ndarray, ranks: np.ndarray, ordered: 
         ranks[row] = rank
 
 
-@inner_kernel
+@inlined_kernel
 def _descend(row: np.ndarray, at: int, feature: np.ndarray, threshold: np.ndarray, child: np.ndarray) -> int:
     """One level down, or nowhere from a leaf."""
     column = feature[unsigned(at)]
@@ -227,7 +238,7 @@ def _descend(row: np.ndarray, at: int, feature: np.ndarray, threshold: np.ndarra
     return at + (below - at) * (column != LEAF)
 
 
-@inner_kernel
+@inlined_kernel
 def _vote(votes: np.ndarray, row: int, leaf: int, shares: np.ndarray) -> None:
     if leaf < votes.shape[1]:  # the first rows of `shares` are the pure leaves
         votes[unsigned(row), unsigned(leaf)] += 1
