@@ -2,6 +2,7 @@
 
 Both start from the text files of DSADS and score 48 cells at one position, each person held out in turn.
 harcube starts with an empty workspace, and its time includes Prefect, Dask, the cube and the report.
+Its run is short, so a busy moment of the machine would weigh much: it counts by the median of three.
 With `--small`, they score 36 cells on 8 people of MotionSense, where the start weighs more.
 """
 
@@ -70,13 +71,15 @@ def main() -> int:
         else:
             study = write_study(folder, factors, dsads_7(20 if quick else 300), position="right_leg")
         run = ("run", study, "--data", data, "--workspace")
-        ours_s = timed(*run, folder / "warm").seconds
-        print(f"harcube, {usable_cores()} workers: {ours_s:.1f} s")
+        times_s = [timed(*run, folder / "warm").seconds]
         if not quick:
             cold = timed(*run, folder / "cold", environment={"NUMBA_CACHE_DIR": str(folder / "numba")})
             print(f"harcube, compiling its kernels as well: {cold.seconds:.1f} s")
         script_s, script = by_script(data, study)
         print(f"The script: {script_s:.1f} s")
+        times_s += [timed(*run, folder / name).seconds for name in (() if quick else ("second", "third"))]
+        ours_s = float(np.median(times_s))
+        print(f"harcube, {usable_cores()} workers: {', '.join(f'{taken:.1f}' for taken in times_s)} s")
         ours = scores_in(folder / "warm")
         reseeded = []
         only_random = f"factors.classifier={json.dumps([c for c in GRID['classifier'] if c not in EXACT])}"

@@ -25,7 +25,8 @@ DSADS_HZ = 25
 MOTIONSENSE_HZ = 50
 WINDOW_S = 2
 STEP_S = 1
-TRIALS = ("dws", "jog", "sit", "std", "ups", "wlk")
+# Both are in the order of harcube's classes, which decides an SVM's tied votes.
+TRIALS = ("sit", "std", "ups", "dws", "wlk", "jog")
 ACTIVITIES = {
     "sitting": 1,
     "standing": 2,

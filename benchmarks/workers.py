@@ -23,7 +23,7 @@ def main() -> int:
             workspace = folder / str(workers)
             run = timed("run", study, "--data", data, "--workers", workers, "--workspace", workspace)
             cube = harcube.open_cube("bench", workspace=workspace)
-            seconds.append(run.stages["Cube and report"] - run.stages["Features"])
+            seconds.append(run.stages["Cube and report"] - run.stages["Windows"])
             confusions.append(cube.confusion)
             print(
                 f"--workers {workers}: {seconds[-1]:.1f} s of tasks, {run.seconds:.1f} s in all; "
