@@ -1,7 +1,8 @@
 """Time and memory of `harcube predict` with the built-in model: `python -m benchmarks.predict`.
 
 New processes inspect and label a simulated 100 Hz CSV of accelerometer and gyroscope, in which the person
-moves three quarters of the time. Start-up counts. `--week` needs 4 GB of disk.
+moves three quarters of the time. Start-up counts. They take turns five times, and the medians are compared.
+`--week` runs each once, and needs 4 GB of disk.
 """
 
 import os
@@ -71,6 +72,7 @@ def main() -> int:
     parser.add_argument("--week", action="store_true", help="a week, in place of an hour and a day")
     arguments = parser.parse_args()
     lengths_s = [_ROUND_S] if arguments.quick else [7 * _DAY_S] if arguments.week else [_HOUR_S, _DAY_S]
+    repeats = 1 if arguments.quick or arguments.week else 5
     with tempfile.TemporaryDirectory() as scratch:
         table = Path(scratch, "recording.csv")
         windows = Path(scratch, "windows.csv")
@@ -80,8 +82,11 @@ def main() -> int:
         agree = abs(np.mean(still) - 1 / len(ACTIVITIES)) < 0.02
         for seconds in lengths_s:
             write_table(table, seconds)
-            inspecting = measure("inspect", table)
-            predicting = measure("predict", table)
+            pairs = [(measure("inspect", table), measure("predict", table)) for _ in range(repeats)]
+            inspecting, predicting = (
+                sorted(costs, key=lambda cost: cost.wall_s)[repeats // 2]
+                for costs in zip(*pairs, strict=True)
+            )
             ratio = predicting.wall_s / inspecting.wall_s
             figure = f"{seconds // _HOUR_S} h: predict {predicting}, {ratio:.2f} × inspect, {inspecting}"
             print(figure)
