@@ -12,6 +12,7 @@ from harcube.errors import InputError
 from harcube.fingerprint import code_digest, reachable_code
 from harcube.recipes.parts import KINDS, load, target_digest
 from harcube.studies.plan import _EVALUATION_STAGE
+from harcube.studies.study import load_study
 
 PARTS = {name: kind for kinds in KINDS.values() for name, kind in kinds.items()}
 
@@ -93,6 +94,32 @@ def test_the_code_that_runs_is_the_code_in_the_key(write, seen_before):
     write("mine_helper.py", "GAIN = 2")
     target_digest("mine.GAIN")
     assert load("mine.GAIN") == 2
+
+
+@pytest.mark.parametrize("second", ["mine", "mine_other"])
+def test_a_study_runs_the_modules_beside_it_and_not_their_namesakes(write, tmp_path, monkeypatch, second):
+    """As when a study's folder is copied and edited, and both are run from one notebook."""
+    monkeypatch.chdir(tmp_path)
+    for folder, module in ((".", "mine"), ("first", "mine"), ("second", second)):
+        write(f"{folder}/{module}.py", "from mine_helper import PLACE\n\ndef where():\n    return PLACE\n")
+        write(f"{folder}/mine_helper.py", f"PLACE = {folder!r}\n")
+        write(f"{folder}/study.toml", f'[features.own]\nfunction = "{module}.where"\n')
+
+    def used(study):
+        target = load_study(study).features["own"]["function"]
+        return target_digest(target), load(target)()
+
+    here = {"features": {"own": {"function": "mine.where"}}}
+    first = "first/study.toml"
+    keys, places = zip(*map(used, [here, first, "second/study.toml", first, here]), strict=True)
+    assert places == (".", "first", "second", "first", ".")
+    assert [keys.index(key) for key in keys] == [0, 1, 2, 1, 0]
+
+
+def test_an_override_may_name_a_module_beside_the_study(write):
+    write("beside/mine.py", "def where():\n    return 'beside'\n")
+    load_study(write("beside/study.toml", ""), {"features.own.function": "mine.where"})
+    assert load("mine.where")() == "beside"
 
 
 def test_a_part_without_a_file_is_refused():

@@ -8,11 +8,12 @@ serves some recipes only, and their keys hold it (`Kind.also_runs`).
 import ast
 import hashlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cache
 from importlib.machinery import ModuleSpec
 from importlib.util import resolve_name
 from pathlib import Path
+from pkgutil import iter_modules
 
 from harcube.errors import InputError
 
@@ -29,6 +30,7 @@ _DISTRIBUTIONS = {
     "sklearn": ("scikit-learn", "scipy", "numpy"),
 }
 _seen_texts: dict[str, str] = {}
+_study_folders: set[Path] = set()
 
 
 def code_digest(*modules: str) -> str:
@@ -63,6 +65,42 @@ def reachable_code(*modules: str) -> dict[str, str]:
         if package != _OWN and name != package:
             waiting.append(name.rpartition(".")[0])
     return code
+
+
+def let_import(packages: Collection[str], study_folder: Path | None) -> None:
+    """From beside the study file, or else the working folder, whichever study this process ran before."""
+    folders = [*filter(None, [study_folder]), Path.cwd().resolve()]
+    sys.path += [str(folder) for folder in dict.fromkeys(folders) if str(folder) not in sys.path]
+    for folder in folders:
+        names = {module.name for module in iter_modules([str(folder)])} - sys.stdlib_module_names
+        if names.isdisjoint(packages):
+            continue
+        rivals = {home for home in map(_home, names) if home and home != folder}
+        if folder == study_folder:
+            _study_folders.add(folder)
+        else:  # A script's own folder stays ahead of the working folder.
+            rivals &= _study_folders
+        if rivals:
+            _put_ahead(folder, rivals, names)
+        return
+
+
+def _put_ahead(folder: Path, rivals: set[Path], names: set[str]) -> None:
+    """The rivals hold namesakes of the folder's modules. Parts that may have imported those go with them."""
+    gone = {name for name in {*names, *map(_package, _seen_texts)} if _home(name) in rivals}
+    for name in [name for name in sys.modules if _package(name) in gone]:
+        del sys.modules[name]
+    sys.path.remove(str(folder))
+    behind = (place for place, entry in enumerate(sys.path) if Path(entry).resolve() in rivals)
+    sys.path.insert(next(behind, len(sys.path)), str(folder))
+
+
+def _home(package: str) -> Path | None:
+    """The folder that a user's module or package is imported from."""
+    spec = _find(package) if _is_users(package) and package not in sys.stdlib_module_names else None
+    if spec is None or not (spec.origin and spec.has_location):
+        return None
+    return Path(spec.origin).parents[1 if spec.submodule_search_locations else 0].resolve()
 
 
 @cache

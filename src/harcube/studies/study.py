@@ -1,7 +1,6 @@
 """Study and recipe files: finding, reading, overriding and checking them."""
 
 import re
-import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,6 +9,7 @@ from pydantic import Field
 
 from harcube.documents import TooDeepError, check_depth, parse_toml
 from harcube.errors import InputError, unknown_name
+from harcube.fingerprint import let_import
 from harcube.studies.builtins import builtin_file, builtin_names
 from harcube.studies.precedence import drop_overridden
 from harcube.studies.settings import Positive, Settings, Strict, checked
@@ -94,18 +94,20 @@ def load_study(
 ) -> Study:
     """From a built-in name, a TOML file or its table. `kind` says which built-in names count."""
     check_depth(dict(overrides or {}), "An override")
+    folder = None
     if isinstance(study, Mapping):
         check_depth(dict(study), "The study")
         table = {"name": "study", **_plain(study)}
     else:
         path = _find(str(study), kind)
         table = {"name": name_from(path), **read_toml(path)}
-        _let_import_from(path.resolve().parent, table)
+        folder = path.resolve().parent
     _join_option_keys(table)
     for key, value in (overrides or {}).items():
         _override(table, key, _plain(value))
     check_depth(table, "An override")
-    _let_import_from(Path.cwd(), table)
+    if packages := re.findall(r"'(?:class|function)': '(\w+)", repr(table)):
+        let_import(packages, folder)
     return _checked_study(table)
 
 
@@ -155,12 +157,6 @@ def _find(name: str, kind: str) -> Path:
     if path.suffix == ".toml" or len(path.parts) > 1:
         raise InputError(f"There is no {kind} file {name}. Check the path.")
     raise unknown_name(kind, name, builtin_names(kind))
-
-
-def _let_import_from(folder: Path, table: Table) -> None:
-    names_code = re.search(r"'(class|function)':", repr(table))
-    if names_code and str(folder) not in sys.path:
-        sys.path.append(str(folder))
 
 
 def _join_option_keys(table: Table) -> None:
