@@ -1,9 +1,13 @@
+import zlib
+from pathlib import Path
+
 import dtw as dtw_python
 import numpy as np
 import pytest
 
 from harcube.errors import InputError
-from harcube.shape import subsequence_dtw, warping_path
+from harcube.numerics import lanes
+from harcube.shape import dtw_kernel, subsequence_dtw, warping_path
 
 PATTERNS = ["asymmetric", "symmetric"]
 
@@ -120,3 +124,9 @@ def test_bad_series_are_errors(step_pattern, bad):
 def test_an_unknown_step_pattern_names_the_nearest():
     with pytest.raises(InputError, match="'symmetric'"):
         subsequence_dtw([[1.0]], [[1.0]], step_pattern="symetric")
+
+
+def test_the_compiled_kernel_is_not_reused_after_an_edit_to_the_vectors():
+    """Numba names its cache's files for the function, and watches no file but the function's own."""
+    mark = f"{zlib.crc32(Path(lanes.__file__).read_bytes()):08x}"
+    assert dtw_kernel.asymmetric_distances.py_func.__qualname__ == f"asymmetric_distances_{mark}"

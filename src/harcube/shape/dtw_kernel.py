@@ -3,14 +3,24 @@
 Each lane of a vector holds one pair, so the recurrence needs no shuffles and several rows stay in registers.
 """
 
+import zlib
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import njit
 
+from harcube.numerics import lanes
 from harcube.numerics.lanes import absolute, full16, least_size, load16, store
 
 LANES = 16
+
+
+def _named_for_lanes(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's cache watches this file alone. `lanes.kernel` does the same, but forbids allocation."""
+    function.__qualname__ += f"_{zlib.crc32(Path(lanes.__file__).read_bytes()):08x}"
+    return function
 
 
 @njit(inline="always")
@@ -83,6 +93,7 @@ def _aligned(rows: int) -> np.ndarray:
 
 
 @njit(cache=True, nogil=True)
+@_named_for_lanes
 def asymmetric_distances(windows: np.ndarray, queries: np.ndarray, lanes_hold_windows: bool) -> np.ndarray:
     """Windows × queries. The lanes hold 16 series of one kind, and all face one series of the other."""
     even = windows.shape[1] + windows.shape[1] % 2  # No path ends in the padding, which is infinite.
