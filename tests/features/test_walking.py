@@ -66,6 +66,7 @@ def test_walking_on_stairs_or_a_treadmill_is_walking():
     study = load_study("walking-features")
     merged = resolve(study, study.recipe, 50).labelling.merged
     assert set(map(merged, ["upstairs", "downstairs", "treadmill_flat", "treadmill_inclined"])) == {"walking"}
+    assert merged("stairs") == "walking"  # WISDM does not say which way.
     assert set(map(merged, ["running", "stepper", "lift_moving", "not_walking"])) == {"other"}
 
 

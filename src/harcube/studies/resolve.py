@@ -20,7 +20,7 @@ MERGES: dict[str, dict[str, list[str]]] = {
     "none": {},
     "still": {"still": ["sitting", "standing"]},
     "walking": {
-        "walking": ["walking", "upstairs", "downstairs", "treadmill_flat", "treadmill_inclined"],
+        "walking": ["walking", "upstairs", "downstairs", "stairs", "treadmill_flat", "treadmill_inclined"],
         "other": ["*"],
     },
 }
