@@ -207,6 +207,14 @@ def test_a_field_that_nothing_reads_is_noted_wherever_it_stands(planner, field, 
             "[classifiers.kn] changes nothing: no built-in part has that name.",
         ),
         (
+            {"recipe": {"classifier": "own"}, "classifiers": {"svm": {"C": 9}, "own": {"kind": "svm"}}},
+            '[classifiers.svm] changes nothing: a table with kind = "svm" does not take its options.',
+        ),
+        (
+            {"recipe": {"protocol": "group_kfold", "folds": 10}},
+            "folds = 10 is more than the 3 subjects, so each is a fold.",
+        ),
+        (
             {"recipe": {"merge": "still"}, "data": {"activities": ["walking", "running"]}},
             "merge = still changes nothing: the data has none of the activities that it joins.",
         ),
@@ -224,6 +232,12 @@ def test_a_setting_that_says_what_would_hold_anyway_is_not_noted(planner):
     recipe = {"rate_hz": 25, "seed": 0, "window_s": 2.0, "classifier.n_estimators": 5, "recipe": "a"}
     study = {"recipe": recipe, "recipes": {"a": {"window_s": 2.0}, "unused": {"words": 3}}}
     assert planner.plan(TABLES | study).notes() == []
+
+
+def test_what_a_member_or_one_level_uses_is_not_noted(planner):
+    members = {"a": {"classifier": "rf"}, "b": {"classifier": "svm"}, "c": {"classifier": "own"}}
+    study = {"recipe": {"classifier": "stacking", "members": "a+b+c"}, "recipes": members}
+    assert planner.plan(study | {"classifiers": {"svm": {"C": 9}, "own": {"kind": "svm"}}}).notes() == []
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from harcube.features.virtual import VIRTUAL_SENSORS, real_and_virtual, virtual_
 from harcube.features.windows import Windows
 from harcube.recipes.parts import KINDS, PARAMETER_OF_FIELD
 from harcube.recipes.recipe import Cell, Recipe
+from harcube.studies.precedence import reaches_members
 from harcube.studies.resolve import cell_settings, overridden_fields, resolve
 from harcube.studies.scope import Scope
 from harcube.studies.settings import Settings
@@ -34,6 +35,7 @@ class Resolved(Protocol):
 def setting_notes(study: Study, scope: Scope, cells: Sequence[Resolved]) -> Iterator[str]:
     """On the fixed settings and named tables, given the cells that can run."""
     yield from _misnamed_tables(study)
+    yield from _bypassed_tables(study, scope, cells)
     accounted_for = {"recipe"}  # Its own settings are judged one by one.
     for planned in cells:
         for role, part, field, value in overridden_fields(study, planned.settings):
@@ -53,6 +55,7 @@ def setting_notes(study: Study, scope: Scope, cells: Sequence[Resolved]) -> Iter
         for reader in planned.cell.recipe.readers():
             yield from _idle_virtual_sensors(reader)
     yield from _idle_merges(scope, cells)
+    yield from _too_many_folds(scope, cells)
 
 
 def _misnamed_tables(study: Study) -> Iterator[str]:
@@ -60,6 +63,34 @@ def _misnamed_tables(study: Study) -> Iterator[str]:
         for name, table in tables.items():
             if name not in KINDS[role] and not {"kind", "class", "function"} & table.keys():
                 yield f"[{_TABLE_NAMES[role]}.{name}] changes nothing: no built-in part has that name."
+
+
+def _bypassed_tables(study: Study, scope: Scope, cells: Sequence[Resolved]) -> Iterator[str]:
+    """A table with a `kind` starts from that part's defaults, not from the table of that name."""
+    for role, tables in study.part_tables.items():
+        for name, table in tables.items():
+            if not table or {"kind", "class", "function"} & table.keys():
+                continue
+            users = [own for own in cells if (role, name) in _kinds(own.cell.recipe)]
+            others = {other: own for other, own in tables.items() if other != name}
+            without = study.model_copy(update={_TABLE_NAMES[role]: others})
+            is_renamed = any(own.get("kind") == name for own in others.values())
+            if users and is_renamed and all(_is_same(without, scope, planned) for planned in users):
+                yield (
+                    f"[{_TABLE_NAMES[role]}.{name}] changes nothing: "
+                    f'a table with kind = "{name}" does not take its options.'
+                )
+
+
+def _kinds(recipe: Recipe) -> set[tuple[str, str]]:
+    return {(part.role, part.kind) for part in recipe.parts()}
+
+
+def _is_same(changed: Study, scope: Scope, planned: Resolved) -> bool:
+    try:
+        return resolve(changed, cell_settings(changed, planned.levels), scope.rate_hz) == planned.cell
+    except InputError:
+        return False
 
 
 def _recipe_users(study: Study, cells: Sequence[Resolved]) -> dict[str | None, list[Resolved]]:
@@ -92,12 +123,17 @@ def _is_ignored(study: Study, scope: Scope, name: str | None, key: str, users: S
         named = {} if name is None else {"recipe": name}
         if (defaults | cell_settings(without, planned.levels | named)).get(key) == value:
             return False
+        is_member = name is not None and name != planned.settings.get("recipe")
+        if (
+            is_member
+            and planned.cell.recipe.members
+            and not reaches_members(key)
+            and defaults.get(key) == value
+        ):
+            return False
         if any(part.options.get(option) == value for part in planned.cell.recipe.parts()):
             return False
-        try:
-            if resolve(without, cell_settings(without, planned.levels), scope.rate_hz) != planned.cell:
-                return False
-        except InputError:
+        if not _is_same(without, scope, planned):
             return False
     return True
 
@@ -124,6 +160,14 @@ def _idle_merges(scope: Scope, cells: Sequence[Resolved]) -> Iterator[str]:
         before = labelling.model_copy(update={"merges": labelling.merges[:-1]})
         if name != "none" and all(labelling.merged(own) == before.merged(own) for own in scope.activities):
             yield f"merge = {name} changes nothing: the data has none of the activities that it joins."
+
+
+def _too_many_folds(scope: Scope, cells: Sequence[Resolved]) -> Iterator[str]:
+    for split in {planned.cell.split for planned in cells}:
+        if split.protocol == "group_kfold" and split.folds:
+            people = len({unit.subject for unit in scope.at(split.positions_read)})
+            if split.folds > people:
+                yield f"folds = {split.folds} is more than the {people} subjects, so each is a fold."
 
 
 def equal_levels(keys: np.ndarray, axis: int) -> dict[tuple[int, ...], list[tuple[int, ...]]]:
