@@ -65,3 +65,8 @@ def one_line(error: BaseException) -> str:
     """An error as a reason to show or store."""
     text = " ".join(str(error).split())
     return text if isinstance(error, HarcubeError) else f"{type(error).__name__}: {text}"[:500]
+
+
+def rounded(value: float) -> str:
+    """A measured size for a message: three digits, or the whole number, so 16,384 and not 1.64e+04."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

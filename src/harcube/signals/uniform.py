@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harcube.errors import InputError
+from harcube.errors import InputError, rounded
 from harcube.signals.clock import BLOCK, Stream, Track, median_step, to_track
 from harcube.signals.recording import GRAVITY, SENSOR_UNITS, UNLABELLED, Segment
 
@@ -90,7 +90,7 @@ def _merge(
     lead = min(tracks, key=list(SENSOR_UNITS).index)
     if not RATE_RANGE_HZ[0] <= tracks[lead].rate_hz <= RATE_RANGE_HZ[1]:
         raise InputError(
-            f"the timestamps give {tracks[lead].rate_hz:.3g} Hz, outside {RATE_RANGE_HZ[0]:g} to "
+            f"the timestamps give {rounded(tracks[lead].rate_hz)} Hz, outside {RATE_RANGE_HZ[0]:g} to "
             f"{RATE_RANGE_HZ[1]:g} Hz. If their unit is misread, name it with --units."
         )
     rate = float(rate_hz or tracks[lead].rate_hz)
@@ -235,14 +235,14 @@ def _quality(sensor: str, track: Track) -> list[str]:
     found = []
     if sensor != "mag" and track.rate_hz < GAIT_RATE_HZ:
         found.append(
-            f"{sensor}: a rate of {track.rate_hz:.3g} Hz is too low for gait. Record at 50 Hz or more."
+            f"{sensor}: a rate of {rounded(track.rate_hz)} Hz is too low for gait. Record at 50 Hz or more."
         )
     if not 0.5 < median_step(track.times_s) * track.rate_hz < 2:
-        found.append(f"{sensor}: the rate is very uneven; {track.rate_hz:.3g} Hz is its mean.")
+        found.append(f"{sensor}: the rate is very uneven; {rounded(track.rate_hz)} Hz is its mean.")
     if sensor == "acc":
         length = np.median(np.linalg.norm(track.values[:: 1 + len(track.values) // 1000], axis=1))
         if not GRAVITY / 3 < length < 5 * GRAVITY:
-            found.append(f"acc: its length is about {length:.3g} m/s^2, far from gravity. Check its unit.")
+            found.append(f"acc: its length is {rounded(length)} m/s^2, far from gravity. Check its unit.")
     if sensor in ("acc", "linacc") and track.rate_hz >= GAIT_RATE_HZ and _alternates(track.values):
         found.append(
             f"{sensor}: its rows alternate between unlike values. If several people or devices are mixed in "
@@ -282,7 +282,8 @@ def _joins(spans: _Spans, breaks_s: Sequence[float]) -> list[str]:
         found.append(f"Split at {paused.sum()} pause(s), during which the recording's clock stood still.")
     if len(gaps_s):
         found.append(
-            f"Split at {len(gaps_s)} gap(s): {gaps_s.sum():.4g} s in all, longest {gaps_s.max():.4g} s."
+            f"Split at {len(gaps_s)} gap(s): {rounded(gaps_s.sum())} s in all, "
+            f"longest {rounded(gaps_s.max())} s."
         )
     if (ends - starts).max() < 2 < ends[-1] - starts[0]:
         found.append("No stretch between gaps lasts 2 s, which is too short for most windows.")

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harcube.errors import InputError
+from harcube.errors import InputError, rounded
 from harcube.readers.files import file_names
 from harcube.readers.part import Part
 from harcube.signals.recording import GRAVITY, Recording
@@ -77,9 +77,9 @@ def check_gravity(path: Path, acc: np.ndarray) -> list[str]:
     typical = float(np.median(np.linalg.norm(acc[:: max(1, len(acc) // 1000)], axis=1)))
     if 0.9 < typical < 1.2 or 0.9 < typical / GRAVITY**2 < 1.2:
         raise InputError(
-            f"{path}: gravity comes out as {typical:.3g} m/s², so g and m/s² are mixed up. "
+            f"{path}: gravity comes out as {rounded(typical)} m/s², so g and m/s² are mixed up. "
             "Use the file as its authors published it."
         )
     if not 5 < typical < 25:
-        return [f"{path.name}: the typical acceleration is {typical:.3g} m/s², far from gravity."]
+        return [f"{path.name}: the typical acceleration is {rounded(typical)} m/s², far from gravity."]
     return []

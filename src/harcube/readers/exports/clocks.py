@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from harcube.errors import rounded
 from harcube.readers.advice import GIVE_RATE, Remedy, UnsettledError
 from harcube.readers.decoding.dates import CALENDAR_S, DAY_S, Calendar
 from harcube.readers.exports.units import UNITS, factor
@@ -118,7 +119,7 @@ def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) 
     rate = per_tick / step / scale
     if not RATE_RANGE_HZ[0] / 2 <= rate <= 2 * RATE_RANGE_HZ[1]:
         raise UnsettledError(
-            f"in {unit}, {shown} gives {rate:.3g} Hz, "
+            f"in {unit}, {shown} gives {rounded(rate)} Hz, "
             f"outside {RATE_RANGE_HZ[0]:g} to {RATE_RANGE_HZ[1]:g} Hz.",
             *([] if dated and not why else _unit_remedies(rates)),
             *[Remedy({"units": f"time={name}"}) for name in dated if name != unit],

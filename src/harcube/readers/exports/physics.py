@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harcube.errors import InputError
+from harcube.errors import InputError, rounded
 from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.exports.channels import Channel
 from harcube.readers.exports.log import Log
@@ -139,7 +139,7 @@ def _other_unit(
 ) -> tuple[str | None, str]:
     """Of gravity, a magnetometer or linear acceleration."""
     unit = None
-    why = f"its length is about {size.typical:.3g}"
+    why = f"its length is about {rounded(size.typical)}"
     acc = evidence.settled.get("acc")
     if channel.kind == "gravity":
         unit = size.gravity_unit()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harcube.errors import InputError
+from harcube.errors import InputError, rounded
 from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.exports.channels import Channel, Take
 from harcube.readers.exports.log import Log
@@ -72,7 +72,7 @@ def acceleration_unit(
     if not unit:
         unit, why, size = _unit_by_gravity(channel, size, told, evidence)
         told = told or ("included" if why == _BY_THE_FOLDER and _is_vigorous(size, unit) else None)
-    steady = f"its steady part is {size.steady:.3g}"
+    steady = f"its steady part is {rounded(size.steady)}"
     level = size.steady * factor("acc", unit)
     fits = size.gravity_unit()
     holds_gravity = fits == unit or level >= _GRAVITY_M_S2[0]
@@ -88,9 +88,9 @@ def acceleration_unit(
         doubt = f"{steady}, which is gravity in {fits}. If that is its unit, pass --units acc={fits}."
         holds_gravity = holds_gravity or is_calm
     elif level > _GRAVITY_M_S2[1]:
-        doubt = f"its steady part is {level:.3g} m/s^2. Unless the motion was vigorous, check the unit."
+        doubt = f"its steady part is {rounded(level)} m/s^2. Unless the motion was vigorous, check the unit."
     elif is_inferred and holds_gravity and size.peak < 1.1 * size.least and abs(level / GRAVITY - 1) > 0.1:
-        doubt = f"at rest its length is {level:.3g} m/s^2. If these are raw counts, give --units their scale."
+        doubt = f"at rest its length is {rounded(level)} m/s^2. For raw counts, give --units their scale."
     elif is_inferred and unit == "mg" and _is_whole(channel) and _has_offset(channel, size):
         doubt = "no value is near zero. If these are raw counts with an offset, subtract it first."
     elif told is None and not holds_gravity and level > _NO_GRAVITY_M_S2:
@@ -124,7 +124,7 @@ def _unit_by_gravity(
         if _convert_takes(channel, shown, unit, evidence.log):
             size = measure(channel.values, channel.times_s)
         evidence.log.shown_units["acc"] = set(shown.values())
-        return unit, f"its steady part is {size.steady:.3g}, which is gravity in that unit", size
+        return unit, f"its steady part is {rounded(size.steady)}, which is gravity in that unit", size
     if len(size.gravity_units) > 1 and told != "excluded":
         raise InputError(
             f"{channel.shown} have no unit, and {_in_two_units(size)}. Convert them to one, or tell the "
@@ -132,7 +132,7 @@ def _unit_by_gravity(
         )
     if (fits := size.gravity_unit()) and told != "excluded":
         evidence.log.shown_units["acc"] = {fits}
-        return fits, f"its steady part is {size.steady:.3g}, which is gravity in that unit", size
+        return fits, f"its steady part is {rounded(size.steady)}, which is gravity in that unit", size
     if evidence.format == "sensorlogger" and channel.rank == 2 and evidence.platform != "android":
         return "g" if evidence.platform or size.typical < _GRAVITY_M_S2[0] else "m/s^2", BY_THE_APP, size
     if evidence.format in APPS and evidence.format != "phyphox":
@@ -142,7 +142,8 @@ def _unit_by_gravity(
         if _is_vigorous(size, shared) or lacks_gravity:
             return shared, _BY_THE_FOLDER, size
     raise UnsettledError(
-        f"{channel.shown} have no unit, and gravity does not show it (its steady part is {size.steady:.3g}).",
+        f"{channel.shown} have no unit, and gravity does not show it "
+        f"(its steady part is {rounded(size.steady)}).",
         _acceleration_remedy(channel, size, told),
     )
 
@@ -167,6 +168,8 @@ def _acceleration_remedy(channel: Channel, size: Size, told: str | None = None) 
         power = 2 ** round(math.log2(size.steady))
         counts = power if abs(size.steady / power - 1) < 0.1 else round(float(f"{size.steady:.2g}"))
         remark = f"They look like raw counts, {counts} to one g: check that with the sensor's data sheet."
+        if _has_offset(channel, size):
+            remark += " No value is near zero: if they count from an offset, subtract that first."
         return Remedy({"units": f"acc=1/{counts}g"}, remark)
     if told != "excluded" and vigorous and (size.steady > 0.35 * size.typical or told):
         return Remedy({"units": f"acc={vigorous}", "gravity": "included"}, "They look like vigorous motion.")
@@ -184,7 +187,7 @@ def gyroscope_unit(
     acc_sizes = _take_sizes(acc, acc_size) if acc and acc_size else {}
     sizes = _take_sizes(channel, size)
     shown = {take: sure for take, own in sizes.items() if (sure := own.turning_unit(acc_sizes.get(take)))}
-    peak = f"it peaks at about {size.peak:.3g}"
+    peak = f"it peaks at about {rounded(size.peak)}"
     if unit:
         _check_stated(channel, size, unit, why, shown, evidence)
         return unit, why
@@ -221,13 +224,13 @@ def _check_stated(
     peak_rad_s = size.peak * factor("gyro", unit)
     if not wrong:
         if peak_rad_s > 2 * FASTEST_RAD_S:
-            evidence.log.warnings.append(f"gyro peaks at {peak_rad_s:.3g} rad/s. Check its unit, {unit}.")
+            evidence.log.warnings.append(f"gyro peaks at {rounded(peak_rad_s)} rad/s. Is it in {unit}?")
         return
     other = shown[wrong[0]]
     if len(wrong) < len(shown):
         evidence.log.warnings.append(f"gyro is read in {unit}, but looks like {other} in {_listed(wrong)}.")
         return
-    cause = f"gyro is said to be in {unit}, but peaks at {size.peak:.3g}, which fits {other}."
+    cause = f"gyro is said to be in {unit}, but peaks at {rounded(size.peak)}, which fits {other}."
     if why == BY_THE_HEADER and peak_rad_s > FASTEST_RAD_S:
         raise UnsettledError(cause, Remedy({"units": f"gyro={other}"}))
     overrule = " --format table" if evidence.format in APPS else ""
@@ -237,7 +240,7 @@ def _check_stated(
 def _of_unknown_scale(
     channel: Channel, size: Size, ratio: float | None, is_counts: bool, evidence: Evidence
 ) -> tuple[None, str]:
-    cause = f"{channel.shown} have no unit, and peak at about {size.peak:.3g}."
+    cause = f"{channel.shown} have no unit, and peak at about {rounded(size.peak)}."
     if not is_counts and (size.peak > 32768 or (ratio and ratio > 4000)):
         raise UnsettledError(cause, Remedy({"units": "gyro=mdeg/s"}, "That is the likeliest unit: check it."))
     scale = (
