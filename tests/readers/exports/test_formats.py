@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 from harcube.readers.decoding import json_tables
 from harcube.readers.decoding import text as text_module
@@ -147,8 +148,6 @@ def test_matlab_mobile(tmp_path, version):
 )
 def test_plain_matlab_files(tmp_path, variables):
     pytest.importorskip("matio")
-    from scipy.io import savemat
-
     savemat(tmp_path / "a.mat", variables)
     assert_walk(read(tmp_path / "a.mat"))
     assert "cannot be read" in refusal(write(tmp_path / "b.mat", (tmp_path / "a.mat").read_bytes()[:900]))
@@ -271,3 +270,175 @@ def test_every_data_file_of_a_folder_is_read_or_named(tmp_path):
     assert sorted(error["recording"] for error in found["errors"]) == list(unread)
     packed = write(tmp_path / "more", {"a.zip": pair | {"b.h5": b"\x89HDF"}})
     assert warns(read(packed), "a.zip/b.h5")
+
+
+def test_what_a_json_object_says_holds_for_its_records(tmp_path):
+    trials = [
+        {"subject": "ann", "label": "walk", "data": RECORDS},
+        {"data": RECORDS, "subject": 7},
+    ]
+    first, second = read_all(write(tmp_path / "trials.json", json.dumps(trials)))
+    assert (first.subject, first.activities) == ("ann", ("walking",))
+    assert (second.subject, second.activities) == ("7", ())
+    assert_walk(second)
+
+
+def test_a_json_session_keeps_its_sensors_together(tmp_path):
+    lists = {
+        sensor: [dict(zip("txyz", row, strict=True)) for row in rows(TIME, values)]
+        for sensor, values in (("accelerometer", ACC), ("gyroscope", GYRO))
+    }
+    assert_walk(read(write(tmp_path / "a.json", json.dumps({"sessionId": "s1", **lists}))))
+
+
+def test_a_cell_array_of_labels_is_a_column(tmp_path):
+    pytest.importorskip("matio")
+    labels = np.array(["walk"] * 100 + ["sit"] * 200, object)
+    savemat(tmp_path / "a.mat", {"t": TIME, "acc": ACC, "labels": labels})
+    assert activities(read(tmp_path / "a.mat")) == [("walking", 0), ("sitting", 100)]
+
+
+def test_sheets_named_alike_but_for_their_sensor_are_one_recording(tmp_path):
+    sheets = {
+        f"{subject} {sensor}": [list("txyz"), *rows(TIME, values)]
+        for subject in ("p1", "p2")
+        for sensor, values in (("acc", ACC), ("gyro", GYRO))
+    }
+    first, second = read_all(workbook(tmp_path / "a.xlsx", sheets))
+    assert_walk(first)
+    assert_walk(second)
+
+
+def test_a_sheet_with_no_header_is_named_when_it_is_left_out(tmp_path):
+    sheets = {"one": [HEADER.split(","), *rows(TIME, ACC, GYRO)], "two": rows(TIME, ACC)}
+    recording = read(workbook(tmp_path / "a.xlsx", sheets))
+    assert_walk(recording)
+    assert warns(recording, "Left out two")
+
+
+def test_a_sheet_of_labels_is_named_with_the_flag_that_reads_it(tmp_path):
+    marks = [["start", "end", "label"], [0, 2, "walk"]]
+    path = workbook(tmp_path / "a.xlsx", {"one": [HEADER.split(","), *rows(TIME, ACC, GYRO)], "marks": marks})
+    assert warns(read(path), "pass its file as --labels")
+    recording = read(path, labels=path)
+    assert activities(recording) == [("walking", 0), (None, 100)]
+    assert not recording.warnings
+
+
+def test_any_column_that_only_a_later_header_has_is_named(tmp_path):
+    later = text(f"{HEADER},label", TIME[150:], ACC[150:], GYRO[150:], "run")
+    recording = read(write(tmp_path / "a.csv", text(HEADER, TIME[:150], ACC[:150], GYRO[:150]) + later))
+    assert_walk(recording)
+    assert warns(recording, "Left out 'label'")
+
+
+@pytest.mark.parametrize("names", ["acc_{0}_mean,acc_{0}_slope", "meanacc{0},stdacc{0}"])
+def test_less_usual_names_of_statistics_are_refused(tmp_path, names):
+    header = ",".join(name.format(axis) for name in names.split(",") for axis in "xyz")
+    assert "statistics of windows" in refusal(write(tmp_path / "a.csv", text(header, ACC, ACC)), rate_hz=50)
+
+
+def test_samples_beside_their_own_statistics_are_read(tmp_path):
+    header = "time," + ",".join(f"hip_acc_{axis}{end}" for end in ("", "_mean") for axis in "xyz")
+    assert_walk(read(write(tmp_path / "a.csv", text(header, TIME, ACC, DOWN))), ["acc"])
+
+
+@pytest.mark.parametrize("title", ["Respiration rate: 16", "Step frequency: 1.8 Hz", "Metronome: 2 Hz"])
+def test_a_rate_of_the_body_is_not_the_sampling_rate(tmp_path, title):
+    table = text("acc_x,acc_y,acc_z", ACC)
+    assert "--rate-hz" in refusal(write(tmp_path / "a.csv", f"{title}\n{table}"))
+    assert_walk(read(write(tmp_path / "b.csv", f"{title}\nStep test at 50 Hz\n{table}")), ["acc"])
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d_%H-%M-%S-%3", "%M:%S:%3"])
+def test_milliseconds_after_a_dash_or_after_minutes_and_seconds(tmp_path, spelling):
+    assert_walk(read(write(tmp_path / "a.csv", text(HEADER, stamps(spelling), ACC, GYRO))))
+
+
+def test_a_renamed_watch_file_is_still_in_g(tmp_path):
+    names = [f"{sensor}{axis}" for sensor in ("rotationRate", "gravity", "acceleration") for axis in "XYZ"]
+    table = text(
+        f"time,seconds_elapsed,{','.join(names)}", NANOS, TIME, GYRO, -DOWN / GRAVITY, -LINACC / GRAVITY
+    )
+    assert_walk(read(write(tmp_path / "ann.csv", table)), ["acc", "linacc", "gyro"])
+
+
+@pytest.mark.parametrize("name", ["{} (1).csv", "monday_{}.csv"])
+def test_an_export_renamed_alike_keeps_its_signs_and_labels(tmp_path, name):
+    header = "time,seconds_elapsed,x,y,z"
+    tables = {
+        "Accelerometer": text(header, NANOS, TIME, -LINACC),
+        "Gravity": text(header, NANOS, TIME, -DOWN),
+        "Metadata": "version,platform,appVersion\n3,ios,1.3\n",
+        "Annotation": f"time,seconds_elapsed,text\n{NANOS[0]},0,walk\n",
+    }
+    recording = read(write(tmp_path / "in", {name.format(stem): table for stem, table in tables.items()}))
+    assert_walk(recording, ["acc", "linacc"])
+    assert recording.activities == ("walking",)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("50Hz/a_acc.csv", "100Hz/a_gyro.csv"),
+        ("a_acc_50sps.csv", "a_gyro_100sps.csv"),
+        ("a_acc_12p5Hz.csv", "a_gyro_25Hz.csv"),
+    ],
+)
+def test_files_pair_however_their_rates_are_named(tmp_path, names):
+    tables = [text("time,x,y,z", TIME, values) for values in (ACC, GYRO)]
+    assert_walk(read(write(tmp_path / "in", dict(zip(names, tables, strict=True)))))
+
+
+def test_a_table_with_an_unknown_suffix_is_named(tmp_path):
+    files = {"a.csv": PLAIN, "b.imu": PLAIN, "photo.png": b"\x89PNG\0\0", "plot.py": "x, y, z = 1, 2, 3\n"}
+    assert [error["recording"] for error in inspect(write(tmp_path / "in", files))["errors"]] == ["b.imu"]
+
+
+def test_the_zips_of_a_folder_share_spellings_and_units(tmp_path):
+    header = f"{HEADER},subject"
+    drift = 0.5 + GYRO / 100
+    write(tmp_path / "a.zip", {"log.csv": text(header, TIME, ACC, np.degrees(GYRO), "P1")})
+    write(tmp_path / "b.zip", {"log.csv": text(header, TIME, DOWN + LINACC / 100, drift, "p01")})
+    moving, still = read_all(tmp_path)
+    assert moving.subject == still.subject == "P1"
+    np.testing.assert_allclose(still.sensors["gyro"], np.radians(drift), atol=1e-4)
+
+
+MILLIS = np.arange(len(TIME)) * 20
+
+
+@pytest.mark.parametrize(
+    ("clock", "marks"),
+    [
+        (MILLIS, (0, 2000)),
+        (MILLIS + 70_000, (70_000, 72_000)),
+        (MILLIS * 10**6 + 10**12, (10**12, 10**12 + 2 * 10**9)),
+        (MILLIS, (0, 2)),
+        (TIME + 1.5, (1.5, 3.5)),
+        (stamps("%Y-%m-%d %H:%M:%S.%3", "2024-03-04T10:00:00"), ("10:00:00", "10:00:02")),
+        (stamps("%Y-%m-%dT%H:%M:%S.%3+02:00", "2024-03-04T10:00:00"), ("10:00:00", "10:00:02")),
+    ],
+)
+def test_labels_may_be_timed_as_the_file_is(tmp_path, clock, marks):
+    labels = write(tmp_path / "marks.csv", "time,label\n{},walk\n{},sit\n".format(*marks))
+    recording = read(write(tmp_path / "a.csv", text(HEADER, clock, ACC, GYRO)), labels=labels)
+    assert activities(recording) == [("walking", 0), ("sitting", 100)]
+
+
+def test_labels_that_fit_as_elapsed_times_and_as_times_of_day_get_a_warning(tmp_path):
+    labels = write(tmp_path / "marks.csv", "start,end,label\n00:00:02,00:00:04,walk\n")
+    clock = stamps("%Y-%m-%d %H:%M:%S.%3", "2024-03-04T00:00:01")
+    recording = read(write(tmp_path / "a.csv", text(HEADER, clock, ACC, GYRO)), labels=labels)
+    assert activities(recording) == [(None, 0), ("walking", 100), (None, 200)]
+    assert warns(recording, "add the date")
+
+
+def test_counts_that_may_have_an_offset_are_advised_with_a_caution(tmp_path):
+    counts = (IN_G * 410 + 2048).round().astype(int)
+    assert "offset" in refusal(write(tmp_path / "a.csv", text("time,acc_x,acc_y,acc_z", TIME, counts)))
+
+
+def test_a_geneactiv_table_with_decimal_commas_between_commas_is_refused_as_such(tmp_path):
+    table = text("", stamps("%Y-%m-%d %H:%M:%S:%3"), IN_G, 12, 0, 25.1, mark=",")
+    assert "decimal points" in refusal(write(tmp_path / "a.csv", f"Device Type,GENEActiv\n{table}"))

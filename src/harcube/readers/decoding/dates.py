@@ -17,9 +17,9 @@ LONGEST_STAMP = 64
 DAY_S = 86400.0
 CALENDAR_S = (9e8, 4e9)
 """Seconds since 1970 that are taken for a date: from 1998 to 2096."""
-_FRACTION = rb"(?:(?P<mark>[.,:_])(?P<f>\d+))?(?P<tail>.*)"
+_FRACTION = rb"(?:(?P<mark>[.,:_]|-(?=(?:\d{3})+$))(?P<f>\d+))?(?P<tail>.*)"
 _SPELLINGS = (
-    re.compile(rb"(?P<date>(?:.*?\D)??)(?P<h>\d{1,3}):(?P<m>\d\d?)(?::(?P<s>\d\d?))?" + _FRACTION),
+    re.compile(rb"(?P<date>(?:.*?\D)??)(?P<h>\d{1,3}):(?P<m>\d\d?)(?::(?!\d{3}$)(?P<s>\d\d?))?" + _FRACTION),
     re.compile(rb"(?P<date>.{8,}?[ Tt_])(?P<h>\d\d?)[-.]?(?P<m>\d\d)[-.]?(?P<s>\d\d)" + _FRACTION),
 )
 # These could pass for numbers: 20240314105955123, and 10.59.55.123 with any other separators.

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -19,6 +20,11 @@ _BATCH_ROWS = 50_000
 _MOST_KEYS = 2000
 _DEEPEST = 8
 _NOT_SENSORS = ("location", "bluetooth", "wifi", "network", "microphone")
+_WHO_OR_WHAT = re.compile(
+    r"(?i)(subject|participant|user|person|position|placement|recording|trial|session|label|activity)"
+    r"[ _]?(id|name)?"
+)
+"""Keys of an object that hold for all the samples in it."""
 
 
 def is_json(start: bytes) -> bool:
@@ -89,6 +95,7 @@ class _Tables:
         self._pending: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._formats: dict[str, str] = {}
         self._facts: list[str] = []
+        self._inherited: dict[str, Any] = {}
         self.warnings: list[str] = []
         self.rows = 0
 
@@ -109,7 +116,7 @@ class _Tables:
             elif any(map(_holds_rows, value.values())):
                 self._container(value, table, depth)
             else:
-                self._record(table, value)
+                self._record(table, self._inherited | value if self._inherited else value)
 
     def finish(self) -> list[Grid]:
         for table in list(self._pending):
@@ -124,6 +131,12 @@ class _Tables:
         """An object around the samples: lists of records under its keys, or a list for each column."""
         if depth > _DEEPEST:
             raise _too_deep()
+        outer = self._inherited
+        self._inherited = outer | {
+            key: item
+            for key, item in value.items()
+            if isinstance(item, str | int) and _WHO_OR_WHAT.fullmatch(key)
+        }
         columns = {}
         for key, item in value.items():
             if isinstance(item, dict):
@@ -139,7 +152,8 @@ class _Tables:
                 f"the lists {', '.join(columns)[:120]} differ in length. Give each every sample."
             )
         for row in zip(*columns.values(), strict=True):
-            self._record(table, dict(zip(columns, row, strict=True)))
+            self._record(table, self._inherited | dict(zip(columns, row, strict=True)))
+        self._inherited = outer
 
     def _edge_impulse(self, payload: dict[str, Any]) -> None:
         try:

@@ -22,6 +22,8 @@ def read_matlab(path: Path) -> list[Grid]:
     for name, value in _variables(_load(path)).items():
         if hasattr(value, "columns"):
             grids.append(_table(name, value))
+        elif len(texts := _texts(value)) >= _FEWEST_ROWS:
+            arrays[len(texts)][name] = np.array(texts, object)[:, None]
         elif not isinstance(value, np.ndarray) or value.dtype.kind not in "fiuMm" or value.ndim != 2:
             grids.append(Batches(name))
         elif max(value.shape) >= _FEWEST_ROWS:
@@ -63,6 +65,18 @@ def _variables(found: dict[str, Any], depth: int = 0) -> dict[str, Any]:
         elif not name.startswith("__"):
             variables[name] = value
     return variables
+
+
+def _texts(value: Any) -> list[str]:
+    """Of a vector of strings, or a cell array of them, such as a label for each sample."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "OUT" or value.size not in value.shape:
+        return []
+    cells = [
+        cell.tolist() if isinstance(cell, np.ndarray) and cell.dtype.kind == "U" else [cell]
+        for cell in value.flat
+    ]
+    is_text = all(isinstance(line, str) for cell in cells for line in cell)
+    return ["".join(cell) for cell in cells] if is_text else []
 
 
 def _table(name: str, table: Any) -> Grid:

@@ -13,7 +13,7 @@ from harcube.readers.decoding.load import Kind, load
 from harcube.readers.decoding.numbers import refuse_lost_points
 from harcube.readers.exports.clocks import mend_corrections, take_edges
 from harcube.readers.exports.log import Log
-from harcube.readers.exports.names import parse_name, sensor_in, sensor_of, split_file_name, squash
+from harcube.readers.exports.names import sensor_in, split_file_name, squash
 from harcube.readers.exports.spelling import identifier
 from harcube.readers.exports.table import Layout, Triple
 from harcube.readers.exports.timing import Timing, by_clock, by_rate, require_clock
@@ -127,7 +127,7 @@ def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
             f"A later table, headed {title!r}, is read as more of the first. If it is of another person or "
             "activity, put it in its own file."
         )
-    if unread := [name for name in grid.later_columns if sensor_of(parse_name(name).stem)]:
+    if unread := list(dict.fromkeys(filter(str.strip, grid.later_columns))):
         log.warnings.append(f"Left out {', '.join(map(repr, unread[:3]))}, which only a later header names.")
     for role, column in layout.roles.items():
         log.notes += [f"The {role} is in {layout.shown(column)}."] * (role != "stream")

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ from harcube.readers.exports.layout import find_layout
 from harcube.readers.exports.log import Log
 from harcube.readers.exports.names import split_file_name, squash
 from harcube.readers.exports.sensor_logger import device_of
+from harcube.readers.exports.side_tables import holds_labels
 from harcube.readers.exports.table import NO_SENSOR, Layout, NoMotionError
 from harcube.readers.exports.wearables import read_wearable, wearable_format
 from harcube.readers.options import ReadOptions
@@ -88,11 +90,18 @@ def open_contents(
     for grid, failure in failures.items():
         if split_file_name(grid.name)[0] or _holds_samples(grid):
             log.warnings.append(f"Left out {failure.args[0]}")
+        elif not options.labels and not grid.format and holds_labels(grid):
+            log.warnings.append(
+                f"Left out {grid.name}. To label the recording by it, pass its file as --labels."
+            )
         elif grid.head:
             log.notes.append(f"Left out {grid.name}, which holds no motion sensor.")
     layouts = _of_one_device(layouts, extras, options, log)
     if len(files) == 1 and len(layouts) > 1 and not _one_sensor_each(layouts):
-        return [_contents(f"{name}#{one.grid.name}", [one], extras, options, log.copy()) for one in layouts]
+        return [
+            _contents(f"{name}#{own[0].grid.name}", own, extras, options, log.copy())
+            for own in _by_recording(layouts)
+        ]
     return [_contents(name, layouts, extras, options, log)]
 
 
@@ -149,9 +158,15 @@ def _of_one_device(layouts: list[Layout], extras: Extras, options: ReadOptions, 
             f"Left out {names}. To read the {device} instead, pass --format sensorlogger-{device}."
         )
     layouts = [layout for layout, device in zip(layouts, devices, strict=True) if device == wanted]
-    for layout in layouts if wanted else ():
-        _mark_if_in_g(layout, extras, options, log)
+    for layout in layouts:
+        if wanted or _is_worn(layout):
+            _mark_if_in_g(layout, extras, options, log)
     return layouts
+
+
+def _is_worn(layout: Layout) -> bool:
+    """Whatever its file is called: a phone's gravity has a file to itself."""
+    return layout.format == "sensorlogger" and {"gravity", "linacc"} <= {t.kind for t in layout.triples}
 
 
 def _mark_if_in_g(layout: Layout, extras: Extras, options: ReadOptions, log: Log) -> None:
@@ -182,6 +197,15 @@ def _one_sensor_each(layouts: list[Layout]) -> bool:
     return len(set(sensors)) == len(sensors)
 
 
+def _by_recording(layouts: list[Layout]) -> list[list[Layout]]:
+    """Sheets named alike but for their sensor, as `p1 acc` and `p1 gyro` are, belong together."""
+    groups: dict[str | int, list[Layout]] = defaultdict(list)
+    for place, layout in enumerate(layouts):
+        sensor, rest = split_file_name(layout.grid.name)
+        groups[rest if sensor and _one_sensor_each([*groups[rest], layout]) else place].append(layout)
+    return [group for group in groups.values() if group]
+
+
 def _contents(title: str, layouts: list[Layout], extras: Extras, options: ReadOptions, log: Log) -> Contents:
     format = next((layout.format for layout in layouts if layout.format != "table"), "table")
     if format == "table" and extras.pauses_s is not None:
@@ -193,7 +217,7 @@ def _contents(title: str, layouts: list[Layout], extras: Extras, options: ReadOp
     extras.zone = extras.zone or layouts[0].preamble.zone
     if extras.elapsed_events:
         _place_elapsed_events(layouts[0], extras, options, log)
-    _keep_best(layouts)
+    _keep_best(layouts, log)
     return Contents(title, format, extras, log, [layout for layout in layouts if layout.triples])
 
 
@@ -212,7 +236,7 @@ def _place_elapsed_events(layout: Layout, extras: Extras, options: ReadOptions, 
     extras.elapsed_events = []
 
 
-def _keep_best(layouts: list[Layout]) -> None:
+def _keep_best(layouts: list[Layout], log: Log) -> None:
     """Drop a sensor's second-best columns, such as uncalibrated ones, before anything is loaded."""
     best: dict[str, int] = {}
     for layout in layouts:
@@ -224,4 +248,8 @@ def _keep_best(layouts: list[Layout]) -> None:
     if best.keys() - {NO_SENSOR}:
         best[NO_SENSOR] = -1 if "acc" in best or "linacc" in best else 1
     for layout in layouts:
+        if best.get(NO_SENSOR) == -1 and all(triple.kind == NO_SENSOR for triple in layout.triples):
+            log.warnings.append(
+                f"Left out {layout.grid.name}: nothing names its sensor. Head its columns as acc_x or gyro_x."
+            )
         layout.triples = [t for t in layout.triples if t.rank <= best.get(t.kind, t.rank)]

@@ -82,7 +82,9 @@ def _recordings(
         raise InputError(
             "no accelerometer, gyroscope or magnetometer has any values. Switch one on and export again."
         )
-    calendar = extras.calendar or sensors[min(sensors, key=list(SENSOR_UNITS).index)].calendar
+    leading = min(sensors, key=list(SENSOR_UNITS).index)
+    calendar = extras.calendar or sensors[leading].calendar
+    unit_s = sensors[leading].clock_unit_s
     takes = _by_take(sensors)
     del sensors
     if any("take" in dict(take) for take in takes):
@@ -104,7 +106,7 @@ def _recordings(
         zone = options.tz or extras.zone or (calendar.zone if calendar else None)
         _label(uniform, contents, facts, own)
         if identity.intervals is not None:
-            _label_apart(uniform, identity, facts, calendar, zone, len(takes) == 1, own)
+            _label_apart(uniform, identity, facts, calendar, zone, unit_s, len(takes) == 1, own)
         recordings.append(_recording(title, uniform, contents.format, facts, own))
         _place_in_time(recordings[-1], uniform.origin_s, contents, calendar, zone, options)
         calendar = None if calendar and calendar.first_take_only else calendar
@@ -165,6 +167,7 @@ def _label_apart(
     facts: dict[str, str],
     calendar: Calendar | None,
     zone: str | None,
+    unit_s: float,
     is_whole_file: bool,
     log: Log,
 ) -> None:
@@ -180,7 +183,7 @@ def _label_apart(
         uniform.labels[:] = UNLABELLED
     if not intervals:
         log.warnings.append("No labelled interval names this recording.")
-    elif not label_intervals(uniform, intervals, calendar, zone, log):
+    elif not label_intervals(uniform, intervals, calendar, zone, unit_s, log):
         message = (
             f"labelled interval falls within its {len(uniform.labels) / uniform.rate_hz:.1f} s. Give seconds "
             "from the first sample, or times on the file's own clock; dates with no zone may need --tz."

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from harcube.errors import InputError
-from harcube.readers.decoding.load import JSON_SUFFIXES, TABLE_SUFFIXES, open_grids, reading
+from harcube.readers.decoding.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
 from harcube.readers.exports.contents import COMPANIONS
 from harcube.readers.exports.export import read_export
 from harcube.readers.exports.identity import Directory, Identity
 from harcube.readers.exports.layout import find_layout, parse_columns
-from harcube.readers.exports.names import LOOSE, split_file_name, squash
+from harcube.readers.exports.names import LOOSE, RATE_IN_NAME, split_file_name, squash
 from harcube.readers.exports.sensor_logger import device_of
 from harcube.readers.exports.side_tables import is_table_of
 from harcube.readers.exports.survey import survey
@@ -27,24 +27,13 @@ from harcube.signals.recording import Recording
 
 _PROSE = re.compile(r"(readme|licen[cs]e|notes?|changelog)\b", re.IGNORECASE)
 _UNREAD_SUFFIXES = (
-    *(
-        ".h5",
-        ".hdf5",
-        ".nc",
-        ".npy",
-        ".npz",
-        ".pkl",
-        ".pickle",
-        ".feather",
-        ".arrow",
-        ".avro",
-        ".rds",
-        ".rdata",
-    ),
+    *(".h5", ".hdf5", ".nc", ".npy", ".npz", ".pkl", ".pickle", ".feather", ".arrow", ".avro", ".orc"),
+    *(".rds", ".rdata", ".sav", ".dta", ".tdms", ".c3d", ".mtb", ".cbor"),
     *(".db", ".sqlite", ".sqlite3", ".xml", ".arff", ".edf", ".bdf", ".fit", ".agd", ".bin", ".numbers"),
     *(".7z", ".bz2", ".xz", ".zst", ".gz"),
 )
 """Data that may be recordings, and so is named when it is left out."""
+_BESIDE_SENSORS = re.compile("Metadata|Annotation")
 _OWN_FOLDERS = re.compile(r"harcube-workspace|.*\.zarr")
 
 
@@ -82,7 +71,10 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
     if not alone and all(identity.problem for identity in identities):
         raise InputError(f"No recording in {path} can be identified. {names[0]}: {identities[0].problem}")
     format = survey(
-        [(e.files, own) for e, own in zip(exports, identities, strict=True)], options, deep=root.is_dir()
+        [(e.files, own) for e, own in zip(exports, identities, strict=True)],
+        lambda inner: [export.files for export in _exports(inner, (), options)[0]],
+        options,
+        deep=root.is_dir(),
     )
     parts = []
     for export, name, identity in zip(exports, names, identities, strict=True):
@@ -134,7 +126,7 @@ def _exports(root: Path, tables: tuple[Path, ...], options: ReadOptions) -> tupl
             folders[path.parent] += [path] if _layouts(path, options) else []
         elif name.endswith(TABLE_SUFFIXES):
             folders[path.parent].append(path)
-        elif path.name.lower().endswith(_UNREAD_SUFFIXES):
+        elif path.name.lower().endswith(_UNREAD_SUFFIXES) or (_is_text(path) and _layouts(path, options)):
             unread.append(path)
     folders = {folder: files for folder, files in folders.items() if files}
     metas = {
@@ -173,6 +165,12 @@ def _in_folder(folder: Path, files: list[Path], meta: list[Path], options: ReadO
         sensor, rest = split_file_name(path.name)
         if not sensor or named[rest].setdefault(sensor, path) != path:
             others.append(path)
+    for path in [*others, *companions]:  # such as `Metadata (1).csv` beside `Gravity (1).csv`
+        bare, found = _BESIDE_SENSORS.subn(" ", path.name)
+        group = named.get(split_file_name(bare)[1]) if found and path not in kept else None
+        if group and not _layouts(path, options):
+            group[path.name, 0] = path
+            (others if path in others else companions).remove(path)
     if len(named) + len(others) > 1 and _renamed(sensors, options):
         return [_Export(folder, (*sensors, *worn, *kept))]
     exports = []
@@ -190,16 +188,26 @@ def _across_folders(exports: list[_Export], root: Path) -> list[_Export]:
     """Files are one export too if their paths differ only in the sensor: `acc/p1.csv` and `gyro/p1.csv`."""
     groups: dict[object, dict[object, _Export]] = defaultdict(dict)
     for export in exports:
-        parts = [split_file_name(part) for part in export.files[0].relative_to(root).parts]
+        path = export.files[0].relative_to(root)
+        parts = [split_file_name(part) for part in path.parts]
         sensor = next((own for own, _ in reversed(parts) if own), None)
-        in_folder = any(own for own, _ in parts[:-1]) and export.files == (export.path,)
+        in_folder = any(own for own, _ in parts[:-1]) or RATE_IN_NAME.search(path.parent.as_posix())
+        is_lone = sensor and in_folder and export.files == (export.path,)
         key = tuple(rest for _, rest in parts)
-        groups[key if in_folder and sensor not in groups[key] else export][sensor] = export
+        groups[key if is_lone and sensor not in groups[key] else export][sensor] = export
     return [
         replace(next(iter(group.values())), files=tuple(file for own in group.values() for file in own.files))
         for group in groups.values()
         if group
     ]
+
+
+def _is_text(path: Path) -> bool:
+    """Pictures and films are not worth a closer look."""
+    try:
+        return b"\0" not in first_bytes(path)
+    except (InputError, OSError, EOFError):
+        return False
 
 
 def _layouts(path: Path, options: ReadOptions) -> list[Layout]:

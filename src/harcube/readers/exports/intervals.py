@@ -9,9 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.decoding.dates import Calendar
+from harcube.readers.decoding.dates import DAY_S, Calendar
 from harcube.readers.exports.log import Log
 from harcube.readers.exports.spelling import identifier
+from harcube.readers.exports.units import UNITS
 from harcube.signals.uniform import Uniform
 from harcube.signals.zones import offset_at
 
@@ -24,8 +25,8 @@ class Interval:
     activity: str
     file: str
     subject: str
-    is_wall_clock: bool
-    """Whether its times are dates with no zone."""
+    clock: str
+    """`wall` for dates with no zone, `day` for times with no date, or the unit assumed for bare numbers."""
 
 
 def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
@@ -38,7 +39,7 @@ def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
         if not start_s <= end_s:
             raise InputError(f"interval {number} lacks a time or ends before it starts. Mend that row.")
         owner = (row.get("file", ""), identifier(row.get("subject", "")))
-        by_recording[owner].append(Interval(start_s, end_s, row["activity"], *owner, "clock" in row))
+        by_recording[owner].append(Interval(start_s, end_s, row["activity"], *owner, row["clock"]))
     return [one for own in by_recording.values() for one in (_closed(sorted(own)) if is_open else own)]
 
 
@@ -62,20 +63,40 @@ def _closed(points: list[Interval]) -> Iterator[Interval]:
             first = place + 1
 
 
+def _fits_only_scaled(spans: np.ndarray, scale: float, origins: list[float], length_s: float) -> bool:
+    """Whether the last time lies far outside the recording on every clock, and near it once scaled."""
+    last = spans[np.isfinite(spans)].max()
+    is_far = all(abs(last - origin) > 30 * length_s for origin in origins)
+    return is_far and any(-0.01 < (last * scale - origin) / length_s < 2 for origin in origins)
+
+
 def label_intervals(
-    uniform: Uniform, intervals: Sequence[Interval], calendar: Calendar | None, zone: str | None, log: Log
+    uniform: Uniform,
+    intervals: Sequence[Interval],
+    calendar: Calendar | None,
+    zone: str | None,
+    unit_s: float,
+    log: Log,
 ) -> bool:
-    """Returns whether any interval falls within the recording."""
+    """Returns whether any interval falls within the recording. `unit_s` is that of the file's clock."""
     last = uniform.segments[-1]
     length_s = last.start_s + (last.stop - last.start) / uniform.rate_hz
     intervals = sorted(intervals)
     spans = np.array([(interval.start_s, interval.end_s) for interval in intervals])
-    if intervals[0].is_wall_clock and zone and calendar and calendar.absolute:
+    if intervals[0].clock == "wall" and zone and calendar and calendar.absolute:
         known = np.isfinite(spans)
         spans[known] = [wall - offset_at(zone, wall - offset_at(zone, wall)) for wall in spans[known]]
-    starts, ends = spans.T
     # Seconds count from the first sample, as on a timeline, unless the file's own clock fits them better.
     origins = [0.0, uniform.origin_s, *([uniform.origin_s + calendar.shift_s] if calendar else [])]
+    is_of_day = intervals[0].clock == "day" and calendar and (zone or not calendar.absolute)
+    if calendar and is_of_day:
+        offset_s = offset_at(zone, origins[-1]) if zone and calendar.absolute else 0
+        origins.append((origins[-1] + offset_s) % DAY_S)
+    assumed_s = UNITS["time"].get(intervals[0].clock)
+    if assumed_s and unit_s < 1 and _fits_only_scaled(spans, unit_s / assumed_s, origins, length_s):
+        log.warnings.append("The labels' times have no unit, and are read in that of the file's clock.")
+        spans *= unit_s / assumed_s
+    starts, ends = spans.T
     inside = {
         origin: float(np.sum(np.clip(ends - origin, 0, length_s) - np.clip(starts - origin, 0, length_s)))
         for origin in origins
@@ -85,11 +106,14 @@ def label_intervals(
         inside, key=lambda own: inside[own] - (min(abs(own), 1) if inside.get(0.0) else 0), default=0.0
     )
     if not np.isfinite(ends[-1]) and inside:  # the last label would fit any clock that starts after it
-        origin = max(
-            inside, key=lambda own: np.count_nonzero((starts >= own - 1) & (starts < own + length_s))
-        )
+        counts = {own: np.count_nonzero((starts >= own - 1) & (starts < own + length_s)) for own in inside}
+        origin = max(inside, key=lambda own: (counts[own], abs(starts[0] - own) < 0.5 / uniform.rate_hz))
     if not inside.get(origin):
         return False
+    if is_of_day and not origin and 0 < origins[-1] <= starts[0] <= starts[-1] < origins[-1] + length_s:
+        log.warnings.append(
+            "The labels' times count from the first sample. If they are of the day, add the date."
+        )
     log.notes.append(
         f"Labelled intervals count {'on the file’s clock' if origin else 'from the first sample'}."
     )

@@ -13,6 +13,7 @@ from harcube.readers.decoding.load import Kind, load_head
 from harcube.readers.decoding.numbers import is_number
 from harcube.readers.decoding.text import TextGrid
 from harcube.readers.exports.names import (
+    LOOSE,
     Name,
     is_statistic,
     parse_name,
@@ -29,7 +30,7 @@ from harcube.readers.exports.roles import (
     names_a_source,
     tells_streams_apart,
 )
-from harcube.readers.exports.table import KINDS, NO_SENSOR, Layout, NoMotionError
+from harcube.readers.exports.table import KINDS, NO_SENSOR, Layout, NoMotionError, Triple
 from harcube.readers.exports.time_columns import best_clock, find_clocks
 from harcube.readers.exports.triples import find_triples
 from harcube.readers.exports.units import unit_of
@@ -112,6 +113,8 @@ def _first_data(rows: list[list[str]]) -> int:
 def _implied_header(grid: Grid, skip: int, preamble: Preamble, options: ReadOptions) -> list[str]:
     """For a table without one: a device's known columns, or `time, x, y, z` if nothing else can be meant."""
     width = grid.body_width(skip)
+    if preamble.device == "geneactiv" and 7 < width < 12:
+        raise InputError("its commas both separate values and mark decimals. Export it with decimal points.")
     if preamble.device == "geneactiv" and width > 7:
         raise InputError("its rows are GENEActiv's means over epochs, not samples. Export the raw data.")
     if preamble.device == "geneactiv":
@@ -188,7 +191,7 @@ def _recognise(
         raise InputError(
             "each row has a window's start and end, so it is no sample. Pass the recording itself."
         )
-    if len(statistics) >= 3 and not layout.triples:
+    if len(statistics) >= 3 and all(_may_be_statistic(triple, header) for triple in layout.triples):
         raise InputError(
             f"its rows are statistics of windows, such as {layout.shown(min(statistics))}, not samples. "
             "Pass the recording that they were computed from."
@@ -206,6 +209,12 @@ def _recognise(
     used |= {layout.dates, *layout.other_clocks, *(triple.clock for triple in layout.triples)}
     _attach_roles(layout, [column for column in range(len(header)) if column not in used], chosen, options)
     return layout
+
+
+def _may_be_statistic(triple: Triple, header: list[str]) -> bool:
+    """Beside `acc_x_mean`, a name such as `acc_x_slope` is one more."""
+    name = squash(header[triple.columns[0]])
+    return triple.rank == LOOSE and not any(name in squash(cell) for cell in header if statistic_in(cell))
 
 
 def _repeats(cells: list[str]) -> bool:

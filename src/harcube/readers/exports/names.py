@@ -31,6 +31,7 @@ _LOOSELY = (
     ("gyro", "gyr|angularvel|rotationrate"),
     ("mag", "magnet"),
 )
+RATE_IN_NAME = re.compile(r"(?i)\d+([.,p]\d+)?[ _]?(Hz|sps)(?![a-z])")
 LOOSE = 3
 """The rank of a name that merely contains a sensor's."""
 _STATISTIC = re.compile(
@@ -38,6 +39,8 @@ _STATISTIC = re.compile(
     r"range|energy|power|entropy|skew|skewness|kurt|kurtosis|peaks?|ptp|p2p|sum|sma|zcr|fft|psd|"
     r"q[13]|[pq](25|50|75|90|95|99)|percentile|quantile|mittelwert|moyenne|media|promedio)(?![^\W_xyz])"
 )
+_GLUED_ACC_OR_GYRO = re.compile("acc(el)?|gyro?")
+"""As in `meanaccx`."""
 
 
 class Name(NamedTuple):
@@ -99,7 +102,7 @@ def sensor_in(cell: str) -> tuple[str, int] | None:
 def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:
     """The sensor that a file is named for, and the rest of its name: `walk_gyro.csv` gives gyro and walk."""
     stem = re.sub(r"(\.[a-z]\w{1,6})?(\.gz)?$", "", name, flags=re.IGNORECASE)
-    stem = re.sub(r"\d+([.,]\d+)?[ _]?Hz(?![a-z])", " ", stem, flags=re.IGNORECASE)  # sensors differ in it
+    stem = RATE_IN_NAME.sub(" ", stem)  # sensors differ in it
     words = re.findall(r"[a-z]+|\d+|[+<>]|[^\x00-\x7f]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem)))
     for length in (3, 2, 1):
         for start in range(len(words) - length + 1):
@@ -116,6 +119,7 @@ def is_statistic(cell: str) -> bool:
 def statistic_in(cell: str) -> str | None:
     """The statistic of a sensor's axis that a column holds, such as `mean` in `Acc X-mean`."""
     text = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Za-z]{2})", " ", cell))
+    text = _GLUED_ACC_OR_GYRO.sub(r" \g<0> ", text) if not _STATISTIC.search(text) else text
     if not (found := _STATISTIC.search(text)):
         return None
     rest = parse_name(_STATISTIC.sub(" ", text))

@@ -27,6 +27,7 @@ _STEP = re.compile(
 )
 _NOT_SAMPLING = re.compile(
     r"(filter|cut-?off|pass|bandwidth|heart|baud|gps|video|audio|camera|mag\w*|baro\w*|[lh]pf)\W*(\w+\W+)?$"
+    r"|(respirat\w+|breathing|pulse|step|stride|stroke|cadence|metronome)[ _]?((rate|freq\w*)\W*|:\W*)?$"
 )
 _START = re.compile(
     r"\W*(?:recording |start(?:ed)? ?)?(?:start(?:ed)?|date ?time|date|time|recorded)(?: at| on)?\W+(.*)",

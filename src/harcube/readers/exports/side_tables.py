@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
+from harcube.readers.decoding.columns import Columns
 from harcube.readers.decoding.dates import CALENDAR_S
 from harcube.readers.decoding.grid import Grid
 from harcube.readers.decoding.load import Kind, load, open_grids, reading
@@ -36,6 +37,10 @@ def is_table_of(path: Path, needed: set[str], options: ReadOptions) -> bool:
         return False
 
 
+def holds_labels(grid: Grid) -> bool:
+    return _header(grid, {"start", "activity"}) is not None
+
+
 def _header(grid: Grid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
     for skip, row in enumerate(grid.head[:20], 1):
         found: dict[str, int] = {}
@@ -53,7 +58,7 @@ def _header(grid: Grid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
 
 
 def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[dict[str, str]]:
-    """Rows by field. Times are in seconds, and `clock` is `wall` where they are dates with no zone."""
+    """Rows by field. Times are in seconds, and `clock` is their `Interval.clock`."""
     for grid in open_grids(path, options):
         header = _header(grid, needed)
         if header and header[0] < len(grid.head):
@@ -86,9 +91,17 @@ def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[
     rows = [row for row in rows if any(value not in ("", "nan") for value in row.values())]
     if not rows:
         raise InputError("the table has no rows. Fill it in.")
-    if (calendar := columns.stamped.get(found.get("start", -1))) and not calendar.absolute:
-        rows = [row | {"clock": "wall"} for row in rows]
-    return rows
+    if "start" not in found:
+        return rows
+    clock = _clock(grid.head[skip - 1][found["start"]], found["start"], columns)
+    return [row | {"clock": clock} for row in rows]
+
+
+def _clock(header: str, column: int, columns: Columns) -> str:
+    if column in columns.stamped:
+        calendar = columns.stamped[column]
+        return "day" if calendar is None else "" if calendar.absolute else "wall"
+    return "" if unit_of("time", parse_name(header).unit) else _epoch_unit(columns.values[column])
 
 
 def _epoch_unit(times: np.ndarray) -> str:

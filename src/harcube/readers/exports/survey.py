@@ -1,14 +1,15 @@
 """What the files of a folder settle for each other: units that they leave out, and the spelling of names."""
 
+import zipfile
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from harcube.errors import InputError
 from harcube.readers.decoding.load import Kind, load, reading
-from harcube.readers.exports.contents import open_contents
+from harcube.readers.exports.contents import Contents, open_contents
 from harcube.readers.exports.identity import Identity
 from harcube.readers.exports.names import squash
 from harcube.readers.exports.physics import settle
@@ -22,7 +23,7 @@ from harcube.readers.exports.spelling import (
 )
 from harcube.readers.exports.table import APPS, NO_SENSOR, Layout
 from harcube.readers.exports.wearables import wearable_format
-from harcube.readers.files import is_archive
+from harcube.readers.files import is_archive, unpacked
 from harcube.readers.options import ReadOptions
 
 _SAMPLE_ROWS = 10_000
@@ -30,6 +31,9 @@ _ENOUGH_FILES = 6
 """That show a unit. They are spread over the folder."""
 _MOST_FILES = 40
 _NAMED = {"subject": identifier, "device": identifier, "position": snake_case, "activity": activity_name}
+
+Finder = Callable[[Path], list[tuple[Path, ...]]]
+"""Gives the files of each export in an unpacked archive."""
 
 
 @dataclass
@@ -46,32 +50,36 @@ class _Look:
     names: set[tuple[str, str]] = field(default_factory=set)
 
 
-def survey(exports: Sequence[tuple[tuple[Path, ...], Identity]], options: ReadOptions, *, deep: bool) -> str:
+def survey(
+    exports: Sequence[tuple[tuple[Path, ...], Identity]], find: Finder, options: ReadOptions, *, deep: bool
+) -> str:
     """Complete each export's identity, and return the first one's format. Faults are left for the reading.
 
     Without `deep`, only a workbook's sheets are compared.
     """
-    looks = [_look(files, identity, options, deep and len(exports) > 1) for files, identity in exports]
+    looks = [_look(files, identity, find, options, deep and len(exports) > 1) for files, identity in exports]
     alike = defaultdict(list)
     for look in looks:
         if look.open_units and (deep or look.sheets > 1):
             alike[look.layout].append(look)
     for group in alike.values():
-        units = _shown_units(group, options)
+        units = _shown_units(group, find, options)
         for look in group:
             look.identity.units = units
     _spell_alike(looks)
     return looks[0].format
 
 
-def _look(files: tuple[Path, ...], identity: Identity, options: ReadOptions, with_names: bool) -> _Look:
+def _look(
+    files: tuple[Path, ...], identity: Identity, find: Finder, options: ReadOptions, with_names: bool
+) -> _Look:
     look = _Look(files, identity, wearable_format(files[0]) or options.format or "table")
     look.names = {(role, name) for role, name in identity.fields.items() if role in _NAMED}
     look.names |= {("activity", interval.activity) for interval in identity.intervals or ()}
-    if is_archive(files[0]) or wearable_format(files[0]):
+    if wearable_format(files[0]) or (is_archive(files[0]) and (not with_names or _is_from_an_app(files[0]))):
         return look
     with suppress(InputError), reading(files[0].name):
-        for contents in open_contents(files[0].name, files, options, most_rows=1):
+        for contents in _opened(files, find, options, most_rows=1):
             look.format = contents.format
             look.sheets += 1
             for layout in contents.layouts:
@@ -83,6 +91,28 @@ def _look(files: tuple[Path, ...], identity: Identity, options: ReadOptions, wit
                 if with_names:
                     look.names |= _names_in(layout, identity, options)
     return look
+
+
+def _is_from_an_app(archive: Path) -> bool:
+    """Its export names nobody and states its units, so it need not be unpacked."""
+    try:
+        with zipfile.ZipFile(archive) as packed:
+            paths = [f"/{name}" for name in packed.namelist()]
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+    return any(path.endswith(("/Metadata.csv", "/meta/device.csv")) for path in paths)
+
+
+def _opened(
+    files: tuple[Path, ...], find: Finder, options: ReadOptions, most_rows: int
+) -> Iterator[Contents]:
+    if not is_archive(files[0]):
+        yield from open_contents(files[0].name, files, options, most_rows)
+        return
+    with unpacked(files[0]) as root:
+        for inner in (inner for inner in find(root) if not wearable_format(inner[0])):
+            with suppress(InputError):
+                yield from open_contents(inner[0].name, inner, options, most_rows)
 
 
 def _names_in(layout: Layout, identity: Identity, options: ReadOptions) -> set[tuple[str, str]]:
@@ -102,14 +132,14 @@ def _names_in(layout: Layout, identity: Identity, options: ReadOptions) -> set[t
     }
 
 
-def _shown_units(group: list[_Look], options: ReadOptions) -> dict[str, str]:
+def _shown_units(group: list[_Look], find: Finder, options: ReadOptions) -> dict[str, str]:
     """Those on which all the files that show one agree."""
     stride = max(1, len(group) // _ENOUGH_FILES)
     spread = [look for first in range(stride) for look in group[first::stride]]
     shown: dict[str, list[str]] = {kind: [] for kind in sorted(group[0].open_units)}
     for look in spread[:_MOST_FILES]:
         with suppress(InputError), reading(look.files[0].name):
-            for contents in open_contents(look.files[0].name, look.files, options, _SAMPLE_ROWS):
+            for contents in _opened(look.files, find, options, _SAMPLE_ROWS):
                 settle(contents.load(options), contents.format, None, {}, options, contents.log)
                 for kind, units in shown.items():
                     units += contents.log.shown_units.get(kind, ())
