@@ -64,7 +64,7 @@ def feature_blocks(recipe: Recipe, *, rotation: str = "none", augmented: int = 0
 
 
 def unit_folder(unit: Unit, selection: Selection) -> str:
-    return f"features/{digest(unit.stores, selection)}"
+    return f"features/{unit.key(selection)}"
 
 
 def read_block(cache: Cache, sample: Sample, block: FeatureBlock) -> Inputs:

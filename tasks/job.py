@@ -18,6 +18,10 @@ class Sample(Frozen):
     def stores(self) -> frozenset[str]:
         return frozenset(store for unit in self.units for store in unit.stores)
 
+    @property
+    def unit_keys(self) -> list[str]:
+        return [unit.key(self.selection) for unit in self.units]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Job:

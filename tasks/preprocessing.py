@@ -32,7 +32,7 @@ def store_windows(cache: Cache, job: WindowsJob) -> None:
 
 def unit_recordings(cache: Cache, unit: Unit, selection: Selection) -> list[Recording]:
     recordings = [recording for store in unit.stores for recording in read_recordings(cache.workspace, store)]
-    renames = {activity: name for source, activity, name in selection.labels if source == unit.dataset}
+    renames = selection.renames(unit.dataset)
     if renames or selection.optional_sensors:
         recordings = [_as_used(recording, renames, selection.optional_sensors) for recording in recordings]
     return selected(recordings, selection)
@@ -54,7 +54,7 @@ def seeded(*content: object) -> np.random.Generator:
 
 def index_key(unit: Unit, selection: Selection, spec: SignalSpec) -> str:
     code = code_digest(__name__)
-    return f"windows/{digest(code, unit.stores, selection, spec.rate_hz, spec.size, spec.step)}"
+    return f"windows/{digest(code, unit.key(selection), spec.rate_hz, spec.size, spec.step)}"
 
 
 def _store_index(cache: Cache, key: str, recordings: list[Recording], spec: SignalSpec) -> Entry:

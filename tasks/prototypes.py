@@ -31,8 +31,7 @@ class Pool(Frozen):
     seed: int
 
     def key(self, sample: Sample) -> str:
-        stores = [unit.stores for unit in sample.units]
-        return f"pools/{digest(stores, sample.selection, self, self.windows.key, code_digest(__name__))}"
+        return f"pools/{digest(sample.unit_keys, self, self.windows.key, code_digest(__name__))}"
 
     def distance_keys(self, sample: Sample) -> list[str]:
         own = digest(self.key(sample), code_digest(_DISTANCES))

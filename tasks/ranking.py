@@ -23,7 +23,7 @@ class RankingJob(SampleJob):
 
     @property
     def key(self) -> str:
-        data = ([unit.stores for unit in self.sample.units], self.sample.selection, self.labelling, self.seed)
+        data = (self.sample.unit_keys, self.labelling, self.seed)
         return f"rankings/{digest(data, [block.key for block in self.blocks], code_digest(__name__))}"
 
 

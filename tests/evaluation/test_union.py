@@ -80,6 +80,21 @@ def test_a_source_has_its_own_names(train):
     assert renamed.card["windows"] == alone | {"walking": 2 * alone["walking"]}
 
 
+def test_a_person_who_moves_to_another_source_takes_its_names(tmp_path):
+    """The recordings are the same, so only their source tells that the cached windows are out of date."""
+    for source, subject in (("kept", "a"), ("kept", "b"), ("kept", "c"), ("renamed", "d"), ("renamed", "e")):
+        write(tmp_path / source / f"{subject}.csv", subject, SOURCES["lab"], with_gyro=False)
+    recipe = {"recipe": PLAIN, "data": {"union": True, "labels": {"renamed": {"running": "walking"}}}}
+
+    def windows():
+        sources = [tmp_path / "kept", tmp_path / "renamed"]
+        return train_model(recipe, sources, Workspace(tmp_path / "workspace")).model.card["windows"]
+
+    assert windows()["running"] == 3 * 11
+    (tmp_path / "kept" / "c.csv").rename(tmp_path / "renamed" / "c.csv")
+    assert windows()["running"] == 2 * 11
+
+
 def test_a_source_may_lack_an_optional_sensor(train):
     both = PLAIN | {"sensors": "acc+gyro"}
     with pytest.raises(InputError, match="has no gyro"):

@@ -145,6 +145,9 @@ class Selection(Frozen):
     optional_sensors: tuple[str, ...] = ()
     """They read zero where a recording lacks them."""
 
+    def renames(self, source: str) -> dict[str, str]:
+        return {activity: name for own, activity, name in self.labels if own == source}
+
 
 def digest(*content: Any) -> str:
     """A key that changes whenever any of the content does."""

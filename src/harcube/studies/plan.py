@@ -85,7 +85,7 @@ def make_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
     @cache
     def data_key(positions: tuple[str, ...]) -> str:
         return digest(
-            [(unit.subject, unit.position, unit.stores) for unit in scope.at(positions)], scope.selection
+            [(unit.subject, unit.position, unit.key(scope.selection)) for unit in scope.at(positions)]
         )
 
     stage_code = code_digest(_EVALUATION_STAGE)

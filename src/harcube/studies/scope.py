@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from harcube.errors import InputError, unknown_name
-from harcube.recipes.recipe import Labelling, Selection
+from harcube.recipes.recipe import Labelling, Selection, digest
 from harcube.signals.catalogue import Block, Catalogue, natural
 from harcube.signals.spec import Frozen
 from harcube.studies.study import Data
@@ -42,6 +42,10 @@ class Unit(Frozen):
     subject: str
     position: str
     stores: tuple[str, ...]
+
+    def key(self, selection: Selection) -> str:
+        """Of its samples and labels. The same recordings may have other labels in another source."""
+        return digest(self.stores, selection, selection.renames(self.dataset))
 
 
 @dataclass
