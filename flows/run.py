@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from harcube.errors import HarcubeError, InputError
 from harcube.flows.ingest import staged
+from harcube.flows.runtime.forking import may_fork
 from harcube.flows.runtime.preflight import check_address
 from harcube.flows.runtime.processes import Processes
 from harcube.flows.runtime.progress import Progress
@@ -27,6 +28,7 @@ from harcube.studies.plan import Plan
 if TYPE_CHECKING:
     from harcube.flows.runtime.cluster import Cluster
 
+_FLOWS = "harcube.flows.prefect_flows"
 _WORTH_WORKERS_BYTES = 1_000_000_000
 _HANDED_OVER: ContextVar["Run | None"] = ContextVar("run", default=None)
 
@@ -152,6 +154,8 @@ class Run:
     def start_processes(self) -> None:
         self.processes.start_server()
         self.progress.show("Starting the workers", is_logged=False)
+        if self.how.own_workers and may_fork():
+            import_module(_FLOWS)  # Once for all: a worker needs it for its first task.
         self.processes.start_workers(self.how.own_workers)
 
     def as_flow(self, name: str, /, **parameters: Any) -> Any:
@@ -161,7 +165,7 @@ class Run:
         from harcube.flows.runtime.server import prefect_api, quiet_frameworks
         from harcube.flows.runtime.shortcuts import without_events
 
-        flow = getattr(import_module("harcube.flows.prefect_flows"), name)
+        flow = getattr(import_module(_FLOWS), name)
         self._resources.enter_context(quiet_frameworks())
         self.connect(is_in_flow=False)
         with prefect_api(self.processes), nullcontext() if self.processes.user_server else without_events():

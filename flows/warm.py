@@ -1,5 +1,8 @@
 """`python -m harcube.flows.warm` fills Numba's cache, so that no study waits for the compiler."""
 
+import compileall
+from pathlib import Path
+
 import numpy as np
 
 
@@ -30,3 +33,5 @@ def compile_kernels() -> None:
 if __name__ == "__main__":
     print("Compiling the numerical kernels, once for this installation.", flush=True)
     compile_kernels()
+    # pip does this too, but not for an editable install.
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)

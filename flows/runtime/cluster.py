@@ -28,7 +28,10 @@ from harcube.tasks.site import Site
 _WORKER_START_S = 300.0
 _LAST_EVENTS_S = 20.0
 _DASK_SETTINGS = {
+    # Nobody watches a dashboard, and the monitors take the workers' cores.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "1h",
     # A compiled fit can hold the interpreter for minutes; a dead worker is noticed by its closed socket.
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.allowed-failures": 2,

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,6 +21,16 @@ def resampled_length(samples: int, source_hz: float, target_hz: float) -> int:
     return samples if same_rate(source_hz, target_hz) else math.ceil(samples * target_hz / source_hz - 1e-6)
 
 
+@lru_cache(maxsize=8)
+def _kernel(width: float) -> np.ndarray:
+    """Phases × taps. Kept, since every sensor of every segment needs it."""
+    reach = math.ceil(_LOBES * width)
+    offsets = np.arange(-reach, reach + 2) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    inside = np.clip(1 - (offsets / (_LOBES * width)) ** 2, 0, None)
+    weights = np.sinc(offsets / width) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
 class Resampler:
     """A Kaiser-windowed sinc, as in SciPy's `resample_poly`, which needs whole ratios and the whole signal.
 
@@ -32,10 +43,7 @@ class Resampler:
         self._stride = source_hz / target_hz
         width = max(1.0, self._stride)
         self._reach = math.ceil(_LOBES * width)
-        offsets = np.arange(-self._reach, self._reach + 2) - np.arange(_PHASES + 1)[:, None] / _PHASES
-        inside = np.clip(1 - (offsets / (_LOBES * width)) ** 2, 0, None)
-        weights = np.sinc(offsets / width) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
-        self._weights = weights / weights.sum(axis=1, keepdims=True)
+        self._weights = _kernel(width)
         self._held: np.ndarray | None = None
         self._first_held = -self._reach
         self._taken = self._given = 0

@@ -45,9 +45,10 @@ def pack(groups: list[Group], workers: int) -> list[list[Group]]:
     batches: list[list[Group]] = []
     room_s = 0.0
     for group in sorted(groups, key=lambda group: -max(group.seconds, _SHORTEST_BATCH_S)):
-        if group.seconds > room_s:
+        # A short group may overfill a batch, which spares many tasks that would be half empty.
+        if room_s <= 0 or group.seconds > room_s + _SHORTEST_BATCH_S:
             batches.append([])
-            room_s = min(max(left_s / (6 * workers), _SHORTEST_BATCH_S), _LONGEST_BATCH_S)
+            room_s = min(max(left_s / (4 * workers), _SHORTEST_BATCH_S), _LONGEST_BATCH_S)
         batches[-1].append(group)
         room_s = room_s - group.seconds
         left_s = left_s - group.seconds
