@@ -1,9 +1,12 @@
 """What a cache key holds. tests/flows/test_edits.py shows the effect on whole runs."""
 
+import gc
 import importlib
 import importlib.metadata
 import os
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -155,3 +158,21 @@ def test_no_library_of_harcube_needs_the_slow_search_for_its_version():
     code = reachable_code(*roots, *(kind.target.rpartition(".")[0] for kind in PARTS.values()))
     for package in (name.split()[0] for name in code if name.endswith(" version")):
         assert importlib.metadata.version(fingerprint._DISTRIBUTIONS.get(package, [package])[0])
+
+
+def test_threads_may_read_code_at_once():
+    """As on a worker with several threads, where Dask watches the collector."""
+
+    def let_others_run(*_):
+        time.sleep(0)
+
+    def imports(number):
+        text = f"import os  # {number}\n" + "a = [[[[1 + 2]]]]\n" * 300
+        return fingerprint._imports(text.encode(), "", False)
+
+    gc.callbacks.append(let_others_run)
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            assert set(threads.map(imports, range(40))) == {("os",)}
+    finally:
+        gc.callbacks.remove(let_others_run)

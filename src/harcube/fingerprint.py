@@ -6,8 +6,10 @@ serves some recipes only, and their keys hold it (`Kind.also_runs`).
 """
 
 import ast
+import gc
 import hashlib
 import sys
+import threading
 from collections.abc import Collection, Iterator
 from functools import cache
 from importlib.machinery import ModuleSpec
@@ -29,6 +31,7 @@ _DISTRIBUTIONS = {
     "pywt": ("PyWavelets",),
     "sklearn": ("scikit-learn", "scipy", "numpy"),
 }
+_parsing = threading.Lock()
 _seen_texts: dict[str, str] = {}
 _study_folders: set[Path] = set()
 
@@ -198,11 +201,23 @@ def _read(spec: ModuleSpec) -> tuple[str, tuple[str, ...]]:
     return hashlib.sha256(text).hexdigest()[:16], imported
 
 
+def _parse(text: bytes) -> ast.Module:
+    """Python 3.11 fails if a collection lets another thread parse meanwhile (cpython#106905)."""
+    with _parsing:
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return ast.parse(text)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+
 @cache
 def _imports(text: bytes, parent: str, is_package: bool) -> tuple[str, ...]:
     """`from a import b` gives `a.b` too, since `b` may be a module."""
     try:
-        tree = ast.parse(text)
+        tree = _parse(text)
     except (SyntaxError, ValueError):  # Importing it reports the fault.
         return ()
     lines = text.splitlines()
