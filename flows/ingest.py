@@ -175,7 +175,7 @@ class Staging:
             _, catalogue = self._added.popitem()
             for block in catalogue.blocks:
                 if signals.has_store(self.scratch, block.store) and not self._holds([block]):
-                    signals.copy_store(self.scratch, self.workspace, block.store)
+                    signals.move_store(self.scratch, self.workspace, block.store)
             if catalogue != self._known(catalogue.name):
                 signals.write_catalogue(self.workspace, catalogue)
 

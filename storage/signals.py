@@ -66,6 +66,12 @@ def has_store(workspace: Workspace, store: str, *, verify: bool = False) -> bool
     return True
 
 
+def move_store(source: Workspace, target: Workspace, store: str) -> None:
+    """It may stay in `source` too."""
+    if not target.adopt_store(_path(store), source):
+        copy_store(source, target, store)
+
+
 def copy_store(source: Workspace, target: Workspace, store: str) -> None:
     target.write_store(_path(store), source.read_store(_path(store), most_held=_MOST_FILES_HELD))
 

@@ -132,6 +132,15 @@ class Workspace:
         with self._failing("write", path):
             self._backend.write_store(path, files)
 
+    def adopt_store(self, path: str, source: "Workspace") -> bool:
+        """Whether the store could be moved here from `source`, which is far quicker than a copy."""
+        backend = self._backend
+        return (
+            source.is_local
+            and isinstance(backend, Folder)
+            and backend.adopt_store(path, Path(source.url, path))
+        )
+
     def _when_full(self) -> str:
         return (
             f"No space is left for the workspace {self.url}. Free some, for instance with "

@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from lzma import LZMAError
@@ -19,6 +20,7 @@ from typing import IO
 
 from harcube.errors import InputError
 
+_LISTINGS: ContextVar[dict[str, list[str]]] = ContextVar("listings")
 # A week at 100 Hz is about 6 GB of text for each sensor.
 MAX_UNPACKED_BYTES = 200 * 10**9
 MAX_FILES = 200_000
@@ -63,6 +65,23 @@ def find(root: Path, pattern: str) -> list[Path]:
 
 def file_names(root: Path) -> list[str]:
     """What `find` chooses from, as text: making and sorting thousands of `Path`s is slow."""
+    listings = _LISTINGS.get({})
+    if (key := str(root)) not in listings:
+        listings[key] = _walk(root)
+    return listings[key]
+
+
+@contextmanager
+def listing_once() -> Iterator[None]:
+    """Within this, a folder is walked once, however many readers look for their files in it."""
+    token = _LISTINGS.set({})
+    try:
+        yield
+    finally:
+        _LISTINGS.reset(token)
+
+
+def _walk(root: Path) -> list[str]:
     if root.is_file():
         return [str(root)]
     found: list[str] = []

@@ -8,7 +8,7 @@ from pathlib import Path
 from harcube.errors import InputError, unknown_name
 from harcube.fingerprint import code_digest
 from harcube.readers.datasets.registry import DATASETS
-from harcube.readers.files import unpacked
+from harcube.readers.files import listing_once, unpacked
 from harcube.readers.options import EXPORT_FORMATS, ReadOptions
 from harcube.readers.part import Part, memory_for
 
@@ -53,12 +53,14 @@ def open_source(path: str | Path, options: ReadOptions = _NO_OPTIONS) -> Iterato
         raise unknown_name("--format", wanted, [*DATASETS, *EXPORT_FORMATS])
     with unpacked(path) as root:
         detects = wanted is None and not options.columns  # whoever names columns means a table
-        found = [d for d in DATASETS.values() if d.name == wanted or (detects and d.detect(root))]
-        if len(found) > 1:
-            names = ", ".join(dataset.name for dataset in found)
-            raise InputError(f"{path} holds several datasets ({names}). Pass one's folder, or --format.")
+        with listing_once():
+            found = [d for d in DATASETS.values() if d.name == wanted or (detects and d.detect(root))]
+            if len(found) > 1:
+                names = ", ".join(dataset.name for dataset in found)
+                raise InputError(f"{path} holds several datasets ({names}). Pass one's folder, or --format.")
+            parts = found[0].parts(root) if found else []
         if found:
-            yield Source(found[0].name, found[0].parts(root), found[0].credit)
+            yield Source(found[0].name, parts, found[0].credit)
             return
         from harcube.readers.exports.folder import export_parts
 
