@@ -4,7 +4,7 @@ from harcube.flows.ingest import staged
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
 from harcube.studies.batches import Group, group_cells, pack, pack_in_order
-from harcube.studies.costs import feature_seconds
+from harcube.studies.costs import Costs, feature_seconds
 from harcube.studies.plan import make_plan
 from harcube.studies.study import load_study
 
@@ -26,9 +26,13 @@ def test_long_groups_go_first_and_the_last_batches_are_short():
     assert len(batches) < 50
 
 
-def test_only_cells_with_a_costly_step_in_common_are_grouped(plan_of):
-    plan = plan_of(selector=["none", "cfs"], classifier=["gnb", "rf"])
-    assert sorted(len(group.cells) for group in group_cells(plan, plan.cells)) == [1, 1, 2]
+@pytest.mark.parametrize(("cell_s", "sizes"), [(5.0, [1, 1, 1, 3]), (0.6, [1, 2, 3]), (0.1, [3, 3])])
+def test_cells_are_grouped_if_they_share_a_costly_step_or_are_quick(plan_of, monkeypatch, cell_s, sizes):
+    monkeypatch.setattr(Costs, "seconds", lambda _, cells: cell_s * len(cells))
+    plan = plan_of(selector=["none", "cfs"], classifier=["gnb", "dt", "rf"])
+    groups = group_cells(plan, plan.cells)
+    assert sorted(len(group.cells) for group in groups) == sizes
+    assert all(len({planned.levels["selector"] for planned in group.cells}) == 1 for group in groups)
 
 
 def test_a_run_that_may_stop_keeps_its_order(plan_of):

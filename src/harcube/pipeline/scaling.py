@@ -4,6 +4,16 @@ from typing import Self
 
 import numpy as np
 
+_ROWS_AT_ONCE = 64
+
+
+def _down_columns(extreme: np.ufunc, X: np.ndarray) -> np.ndarray:
+    """NumPy would take one row at a time, which is several times slower for short rows."""
+    whole = len(X) - len(X) % _ROWS_AT_ONCE
+    if whole:
+        X = np.concatenate([extreme.reduce(X[:whole].reshape(-1, _ROWS_AT_ONCE, *X.shape[1:])), X[whole:]])
+    return np.asarray(extreme.reduce(X))
+
 
 class Scaler:
     """scikit-learn's `MinMaxScaler` or `StandardScaler` as two arrays. A constant column is only shifted."""
@@ -13,8 +23,8 @@ class Scaler:
 
     def fit(self, X: np.ndarray) -> Self:
         if self.method == "minmax":
-            self.offset_ = X.min(axis=0).astype(float)
-            spread = X.max(axis=0) - self.offset_
+            self.offset_ = _down_columns(np.minimum, X).astype(float)
+            spread = _down_columns(np.maximum, X) - self.offset_
         else:
             self.offset_ = X.mean(axis=0, dtype=float)
             spread = X.std(axis=0, dtype=float)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 
 from harcube.pipeline.chain import front_key
 from harcube.recipes.recipe import Cell, digest
@@ -27,7 +28,26 @@ def group_cells(plan: Plan, cells: Iterable[PlannedCell]) -> list[Group]:
     for planned in {planned.key: planned for planned in cells}.values():
         by_key.setdefault(_sharing_key(planned.cell), []).append(planned)
     costs = Costs(plan.scope)
-    return [Group(by_key[key], costs.seconds(by_key[key])) for key in sorted(by_key)]
+    groups = []
+    for _, keys in groupby(sorted(by_key), key=lambda key: key[:-1]):
+        groups += _quick_ones_joined(Group(by_key[key], costs.seconds(by_key[key])) for key in keys)
+    return groups
+
+
+def _quick_ones_joined(groups: Iterable[Group]) -> list[Group]:
+    """They differ in their classifiers. Beside a quick fit, even the scaling is worth sharing."""
+    joined: list[Group] = []
+    for group in sorted(groups, key=lambda group: group.seconds):
+        both = [*joined[-1:], group]
+        cells = [planned for one in both for planned in one.cells]
+        seconds = sum(one.seconds for one in both)
+        # A user's own classifier might alter its input.
+        is_own = any(part.is_custom for planned in cells for part in planned.cell.recipe.parts())
+        if seconds < 2 * _SHORTEST_BATCH_S and not is_own:
+            joined[-1:] = [Group(cells, seconds)]
+        else:
+            joined.append(group)
+    return joined
 
 
 def _sharing_key(cell: Cell) -> tuple[str, ...]:
@@ -36,7 +56,7 @@ def _sharing_key(cell: Cell) -> tuple[str, ...]:
     worth_sharing = recipe.representation or recipe.selector or recipe.rejection
     back = None if worth_sharing else recipe.members or (recipe.classifier, recipe.backend)
     training = (cell.labelling, split.protocol, split.folds, split.transfer, split.train_on)
-    return digest(split.positions_read, recipe.signal), front_key(recipe), digest(training, back)
+    return digest(split.positions_read, recipe.signal), front_key(recipe), digest(training), digest(back)
 
 
 def pack(groups: list[Group], workers: int) -> list[list[Group]]:
