@@ -2,7 +2,7 @@
 
 New processes inspect and label a simulated 100 Hz CSV of accelerometer and gyroscope, in which the person
 moves three quarters of the time. Start-up counts. They take turns five times, and the medians are compared.
-`--week` runs each once, and needs 4 GB of disk.
+`--week` runs each once, for its memory, and needs 4 GB of disk.
 """
 
 import os
@@ -92,8 +92,8 @@ def main() -> int:
             print(figure)
     return verdict(
         agree=bool(agree),
-        met=ratio <= _MOST_TIMES_INSPECT and predicting.peak_mb <= _MOST_MB,
-        target=f"twice the time of inspect, within {_MOST_MB:,} MB",
+        met=(arguments.week or ratio <= _MOST_TIMES_INSPECT) and predicting.peak_mb <= _MOST_MB,
+        target=f"a day in twice the time of inspect, and a week in {_MOST_MB:,} MB",
         quick=arguments.quick,
         measured=figure,
     )

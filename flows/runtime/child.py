@@ -4,12 +4,10 @@ Each is a `python -m` program, or a fork of the driver. None outlives the driver
 """
 
 import asyncio
-import ctypes
 import gc
 import logging
 import os
 import pickle
-import platform
 import runpy
 import shutil
 import signal
@@ -21,12 +19,11 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from harcube.flows.runtime.lifeline import read_from_driver
+from harcube.numerics.threads import keep_freed_memory
 
 LOOPBACK = "127.0.0.1"
 CALL = "call.pickle"
 ANSWER = "answer.pickle"
-_M_TRIM_THRESHOLD = -1
-_M_MMAP_THRESHOLD = -3
 
 
 def _follow_driver(messages: "SimpleQueue[bytes]", home: str) -> None:
@@ -80,14 +77,6 @@ def import_for_work() -> None:
     import harcube.tasks.prefect_tasks  # noqa: F401
 
 
-def _keep_freed_memory() -> None:
-    """Or glibc gives each fold's tables back to the system, and the next fold faults them in again."""
-    if platform.libc_ver()[0] == "glibc":
-        set_option = ctypes.CDLL(None).mallopt
-        set_option(_M_MMAP_THRESHOLD, 32 << 20)
-        set_option(_M_TRIM_THRESHOLD, 128 << 20)
-
-
 def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
     import_for_work()
     import dask
@@ -104,7 +93,7 @@ def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
             await worker.finished()
 
     _end_start_up()
-    _keep_freed_memory()
+    keep_freed_memory()
     dask.config.refresh()  # A fork has the driver's.
     with nullcontext() if is_watched else without_events():
         asyncio.run(work(messages.get().decode().strip()))

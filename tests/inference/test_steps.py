@@ -74,6 +74,17 @@ def test_the_cutting_of_samples_and_the_delay_of_labels_change_nothing(cuts, del
     assert counter.steps == len(found)
 
 
+def test_a_long_walk_counted_on_threads_has_the_steps_of_its_pieces():
+    samples = UP + gait(1500, 110, 20)
+    windows = windows_of(["walking"] * 1499)
+    counter = StepCounter(20)
+    pieces = [counter.push({"acc": samples[:0]}, windows)]
+    pieces += [counter.push({"acc": piece}, []) for piece in np.array_split(samples, 30)]
+    whole = counted(samples, windows, 20)
+    np.testing.assert_array_equal(whole, np.concatenate([*pieces, counter.finish()]))
+    assert len(whole) == pytest.approx(2750, abs=2)
+
+
 def test_a_counter_keeps_up_in_constant_memory():
     counter = StepCounter(20)
     sizes = []

@@ -22,6 +22,7 @@ _SENSOR_SET_SHARES = (0.42, 0.38, 0.2)
 _BATCH_WINDOWS = 128
 _BATCHES_AT_ONCE = 8
 _BLOCK_WINDOWS = 256
+_NETWORK_WINDOWS = 100
 _LEARNING_RATE = 4e-3
 _LABEL_SMOOTHING = 0.05
 _VIEWS_OF_A_WINDOW = 40
@@ -128,21 +129,30 @@ class PhoneClassifier:
 
     def scores(self, X: np.ndarray) -> np.ndarray:
         """Windows × classes: the networks' mean score over the temperature. No branch depends on `X`."""
-        sensor_set = self.sensor_set
-        with_gravity = sensor_set != "linacc"
+        return self._scores_of(*self._described(X))
+
+    def _described(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with_gravity = self.sensor_set != "linacc"
         acc = self._vectors(X, "acc" if with_gravity else "linacc")
-        gyro = self._vectors(X, "gyro") if sensor_set == "acc+gyro" else None
-        described = motion_channels.describe(acc, gyro, self.rate_hz, with_gravity=with_gravity)
-        total: Any = sum(network.logits(layers, *described) for layers in self._members)
-        return total / np.float32(len(self._members) * self.temperatures_[sensor_set])
+        gyro = self._vectors(X, "gyro") if self.sensor_set == "acc+gyro" else None
+        return motion_channels.describe(acc, gyro, self.rate_hz, with_gravity=with_gravity)
+
+    def _scores_of(self, channels: np.ndarray, summaries: np.ndarray) -> np.ndarray:
+        total: Any = sum(network.logits(layers, channels, summaries) for layers in self._members)
+        return total / np.float32(len(self._members) * self.temperatures_[self.sensor_set])
 
     def decision_function(self, X: np.ndarray) -> np.ndarray:
         """`scores`, in blocks that stay in the processor's cache, and without a gyroscope that reads zero."""
         scores = np.empty((len(X), len(self.classes_)))
-        for start in range(0, len(X), _BLOCK_WINDOWS):
-            block = self._without_dropouts(X[start : start + _BLOCK_WINDOWS])
-            own = scores[start : start + _BLOCK_WINDOWS]
-            own[:] = self.scores(block)
+        if not len(X):
+            return scores
+        n_blocks = max(round(len(X) / _BLOCK_WINDOWS), 1)
+        for windows, own in zip(np.array_split(X, n_blocks), np.array_split(scores, n_blocks), strict=True):
+            block = self._without_dropouts(windows)
+            channels, summaries = self._described(block)
+            for first in range(0, len(block), _NETWORK_WINDOWS):
+                rows = slice(first, first + _NETWORK_WINDOWS)
+                own[rows] = self._scores_of(channels[rows], summaries[rows])
             if self.sensor_set == "acc+gyro":
                 is_silent = ~self._vectors(block, "gyro").any(axis=(1, 2))
                 if is_silent.any():

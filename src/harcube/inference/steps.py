@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from harcube.errors import InputError
 from harcube.inference.gait import LEAST_RATE_HZ, Rhythm
 from harcube.inference.on_foot import is_on_foot
+from harcube.inference.samples import as_vectors
 from harcube.inference.timeline import Interval, cadence_spm, change_s
+from harcube.numerics.threads import map_ahead
 from harcube.signals.recording import GRAVITY
 
 _WORKING_HZ = 20.0
-_SAMPLES_AT_ONCE = 1 << 16
+_SAMPLES_AT_ONCE = 1 << 19
 _FRAMES_AT_ONCE = 128
+_BLOCKS_WORTH_THREADS = 8
 _TICKS_A_STEP = 1 << 16
 """Parts of a step are summed as integers, so the sum does not depend on how the samples were cut."""
 _RECENT_S = 6.0
@@ -145,7 +148,7 @@ class StepCounter:
             raise InputError(
                 f"Steps are counted from {self._sensor or 'acc or linacc'}. Give it in every push."
             )
-        return _as_vectors(self._sensor, samples[self._sensor])
+        return as_vectors(self._sensor, samples[self._sensor])
 
     def _blank(self, length: int) -> np.ndarray:
         """Stands for the time before and after the stretch."""
@@ -179,9 +182,11 @@ class StepCounter:
         on_foot = self._gate.take(times_s)
         ticks = np.zeros(times_s.shape, np.int64)
         wanted = np.flatnonzero(on_foot.any(axis=1))
-        for first in range(0, len(wanted), _FRAMES_AT_ONCE):
-            rows = wanted[first : first + _FRAMES_AT_ONCE]
-            ticks[rows] = rhythm.advance(frames[rows]) * on_foot[rows] * _TICKS_A_STEP
+        blocks = [wanted[first : first + _FRAMES_AT_ONCE] for first in range(0, len(wanted), _FRAMES_AT_ONCE)]
+        spread = map_ahead if len(blocks) > _BLOCKS_WORTH_THREADS else map
+        advances = spread(rhythm.advance, (frames[rows] for rows in blocks))
+        for rows, parts in zip(blocks, advances, strict=True):
+            ticks[rows] = parts * on_foot[rows] * _TICKS_A_STEP
         running = self._ticks + np.cumsum(ticks)
         steps_s = times_s.ravel()[np.diff(running // _TICKS_A_STEP, prepend=0) > 0]
         self._ticks = int(running[-1] % _TICKS_A_STEP)
@@ -259,7 +264,7 @@ def find_steps(acceleration: ArrayLike, rate_hz: float) -> np.ndarray:
     54
     """
     counter = StepCounter(rate_hz)
-    vectors = _as_vectors("acceleration", acceleration)
+    vectors = as_vectors("acceleration", acceleration)
     walk = [Interval("", 0.0, 2 * len(vectors) / rate_hz, "walking", 1.0)]
     sensor = "acc" if _has_gravity(vectors, round(2 * rate_hz)) else "linacc"
     return np.concatenate([counter.push({sensor: vectors}, walk), counter.finish()])
@@ -274,16 +279,3 @@ def _has_gravity(vectors: np.ndarray, stride: int) -> bool:
     if low > 0.9 and high < 1.1:
         raise InputError(f"The acceleration seems to be in g. Multiply it by {GRAVITY} for m/s².")
     return bool(middle > GRAVITY / 2)
-
-
-def _as_vectors(name: str, values: ArrayLike) -> np.ndarray:
-    try:
-        vectors = np.asarray(values, np.float32)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not an array of numbers. Give samples × 3.") from None
-    vectors = vectors.reshape(-1, 3) if vectors.shape in ((0,), (3,)) else vectors
-    if vectors.ndim != 2 or vectors.shape[1] != 3:
-        raise InputError(f"{name} has the shape {vectors.shape}. Give samples × 3.")
-    if not np.isfinite(vectors).all():
-        raise InputError(f"{name} holds values that are not finite. Count each side of a gap on its own.")
-    return vectors

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harcube.errors import InputError, unknown_name
+from harcube.inference.samples import as_vectors
 from harcube.inference.timeline import Interval
 from harcube.numerics.threads import map_ahead
 from harcube.pipeline.decisions import Decider, Verdicts, judge
@@ -121,13 +122,4 @@ class Stream:
 def _vectors(sensor: str, values: ArrayLike) -> np.ndarray:
     if sensor not in SENSOR_UNITS:
         raise unknown_name("sensor", sensor, SENSOR_UNITS)
-    try:
-        vectors = np.asarray(values, np.float32)  # As recordings hold them.
-    except (TypeError, ValueError):
-        raise InputError(f"{sensor} is not an array of numbers. Give samples × 3.") from None
-    vectors = vectors.reshape(-1, 3) if vectors.shape in ((0,), (3,)) else vectors
-    if vectors.ndim != 2 or vectors.shape[1] != 3:
-        raise InputError(f"{sensor} has the shape {vectors.shape}. Give samples × 3.")
-    if not np.isfinite(vectors).all():
-        raise InputError(f"{sensor} holds values that are not finite. Finish the stream at a gap.")
-    return vectors
+    return as_vectors(sensor, values)

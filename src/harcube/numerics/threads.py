@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -19,10 +20,20 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
+def keep_freed_memory() -> None:
+    """Or each round of NumPy's temporary arrays goes back to the system, and is faulted in again.
+
+    glibc keeps twice the largest block under 32 MB that it has freed, so this frees one.
+    """
+    bytes(30 << 20)
+
+
 def map_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map`, with the work on other threads while this one makes the next items. Few wait at a time."""
     n_threads = min(usable_cores(), _MOST_THREADS)
     pending: deque[Future[Result]] = deque()
+    keep_freed_memory()
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:
         for item in items:
             pending.append(pool.submit(work, item))
