@@ -79,8 +79,11 @@ def _outcomes(
     recipe = cells[0].recipe
     try:
         outcomes = evaluate(cells, window_index(cache, sample, recipe.signal), source)
-        if any(part.kind == "placement" for part in recipe.features) and outcomes[0].status == "ok":
-            outcomes[0].details["feature_costs_us"] = _feature_costs(cache, sample, recipe)
+        scored = [outcome for outcome in outcomes if outcome.status == "ok"]
+        if scored and any(part.kind == "placement" for part in recipe.features):
+            costs = _feature_costs(cache, sample, recipe)
+            for outcome in scored:  # A later study may reuse any one of them alone.
+                outcome.details["feature_costs_us"] = costs
     except StorageError:
         raise
     except Exception as error:

@@ -34,3 +34,9 @@ def test_a_star_among_the_training_sides_gives_a_transfer_matrix(run):
     assert list(cube.train_on.values) == ["all", "pocket", "wrist"]
     assert "Transfer matrix" in render(cube)
     assert "A new position costs" in render(cube)
+
+
+def test_feature_costs_are_shown_for_any_cell_that_was_scored_with_others(run):
+    run({"classifier": ["gnb", "dt"]}, features="placement")
+    for classifier in ("gnb", "dt"):
+        assert "Feature costs" in render(run({}, features="placement", classifier=classifier))
