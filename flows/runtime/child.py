@@ -22,6 +22,12 @@ from harcube.flows.runtime.lifeline import read_from_driver
 from harcube.numerics.threads import keep_freed_memory
 
 LOOPBACK = "127.0.0.1"
+# Nobody watches a dashboard, and Dask's monitors take the workers' cores.
+LITTLE_MONITORING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "1h",
+}
 CALL = "call.pickle"
 ANSWER = "answer.pickle"
 
@@ -95,6 +101,7 @@ def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
     _end_start_up()
     keep_freed_memory()
     dask.config.refresh()  # A fork has the driver's.
+    dask.config.set(LITTLE_MONITORING)
     with nullcontext() if is_watched else without_events():
         asyncio.run(work(messages.get().decode().strip()))
 

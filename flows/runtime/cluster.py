@@ -17,7 +17,7 @@ from prefect_dask.client import PrefectDaskClient
 
 from harcube.errors import InputError
 from harcube.flows.runtime import preflight
-from harcube.flows.runtime.child import LOOPBACK
+from harcube.flows.runtime.child import LITTLE_MONITORING, LOOPBACK
 from harcube.flows.runtime.processes import Processes
 from harcube.flows.runtime.shortcuts import settings_as_they_are
 from harcube.recipes.recipe import Part
@@ -27,11 +27,7 @@ from harcube.tasks.site import Site
 
 _WORKER_START_S = 300.0
 _LAST_EVENTS_S = 20.0
-_DASK_SETTINGS = {
-    # Nobody watches a dashboard, and the monitors take the workers' cores.
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "1h",
+_DASK_SETTINGS = LITTLE_MONITORING | {
     # A compiled fit can hold the interpreter for minutes; a dead worker is noticed by its closed socket.
     "distributed.scheduler.worker-ttl": None,
     "distributed.scheduler.allowed-failures": 2,

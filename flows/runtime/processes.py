@@ -29,11 +29,6 @@ _QUIET_PREFECT = {
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
 }
 _FOR_ONE_RUN = {"PREFECT_UI_ENABLED": "false"}
-_LITTLE_MONITORING = {
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
-    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "1h",
-}
 _MOST_REVIVALS = 200
 # Ctrl-C reaches only the driver, which then stops its children in order.
 _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
@@ -149,7 +144,7 @@ class Processes:
 
     def _worker(self) -> Child:
         role = "watched-worker" if self.user_server else "worker"
-        settings = ONE_THREAD | _LITTLE_MONITORING | {"DASK_TEMPORARY_DIRECTORY": str(self.home)}
+        settings = ONE_THREAD | {"DASK_TEMPORARY_DIRECTORY": str(self.home)}
         if may_fork():
             pipes = [other.stdin for other in (self.server, *self._workers) if other]
             worker: Child = Fork(role, self.home, self._environment(role) | settings, pipes)
