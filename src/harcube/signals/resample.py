@@ -22,9 +22,8 @@ def resampled_length(samples: int, source_hz: float, target_hz: float) -> int:
 
 
 @lru_cache(maxsize=8)
-def _kernel(width: float) -> np.ndarray:
+def _kernel(width: float, reach: int) -> np.ndarray:
     """Phases × taps. Kept, since every sensor of every segment needs it."""
-    reach = math.ceil(_LOBES * width)
     offsets = np.arange(-reach, reach + 2) - np.arange(_PHASES + 1)[:, None] / _PHASES
     inside = np.clip(1 - (offsets / (_LOBES * width)) ** 2, 0, None)
     weights = np.sinc(offsets / width) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
@@ -43,7 +42,7 @@ class Resampler:
         self._stride = source_hz / target_hz
         width = max(1.0, self._stride)
         self._reach = math.ceil(_LOBES * width)
-        self._weights = _kernel(width)
+        self._weights = _kernel(width, self._reach)
         self._held: np.ndarray | None = None
         self._first_held = -self._reach
         self._taken = self._given = 0
