@@ -172,7 +172,7 @@ def test_coarse_windows_train_only_on_their_side_and_are_never_tested():
 
 
 def test_the_phone_recipe_is_calibrated_on_sources_left_out(folder):
-    overrides = SMALL_PHONE | {"data.labels.bare.gehen": "walking"}
+    overrides = SMALL_PHONE | {"data.labels.bare.gehen": "walking", "data.public.sources": ["lab", "bare"]}
     sources = [folder / name for name in ("lab", "bare")]
     model = train_model("phone", sources, Workspace(folder / "ws"), overrides=overrides).model
     score = model.card["score"]

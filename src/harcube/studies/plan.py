@@ -17,6 +17,7 @@ from harcube.signals.catalogue import Catalogue
 from harcube.studies.factors import factor_levels
 from harcube.studies.feasibility import Feasibility
 from harcube.studies.ignored import factor_notes, setting_notes
+from harcube.studies.public import with_public_tables
 from harcube.studies.resolve import cell_settings, resolve
 from harcube.studies.scope import Scope, scope_of
 from harcube.studies.study import Study, Table
@@ -75,6 +76,7 @@ class Plan:
 
 
 def make_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
+    study = study.model_copy(update={"data": with_public_tables(study.data, catalogues)})
     scope = scope_of(catalogues, study.data)
     factors = factor_levels(study, scope)
     if (count := math.prod(map(len, factors.values()))) > _MOST_CELLS:

@@ -17,23 +17,34 @@ from harcube.studies.settings import Positive, Settings, Strict, checked
 Table = dict[str, Any]
 Names = Annotated[list[str], Field(min_length=1)]
 _SAFE_NAME = re.compile(r"\w[\w.+-]{0,99}")
-_LISTS_OF_DATA = ("activities", "subjects", "positions", "optional_sensors")
+_LISTS_OF_DATA = ("activities", "subjects", "positions", "optional_sensors", "public.sources")
 OPTION_ROLES = ("features", "selector", "classifier", "rejection")
 """A key such as "classifier.C" sets one option of that part."""
 
 
-class Data(Strict):
+class Classes(Strict):
+    """The tables that make classes of activities, and weigh them."""
+
+    merge: dict[str, Names] = {}
+    coarse: dict[str, Annotated[list[str], Field(min_length=2)]] = {}
+    weights: dict[str, Positive] = {}
+
+
+class Public(Classes):
+    sources: list[str] = []
+    """Further sources to treat as public datasets."""
+
+
+class Data(Classes):
     activities: Names | None = None
     subjects: Annotated[list[str | int], Field(min_length=1)] | None = None
     positions: Names | None = None
     first_seconds: Positive | None = None
     trim_seconds: float = Field(default=0.0, ge=0, allow_inf_nan=False)
-    merge: dict[str, Names] = {}
     union: bool = False
     labels: dict[str, dict[str, str]] = {}
-    coarse: dict[str, Annotated[list[str], Field(min_length=2)]] = {}
-    weights: dict[str, Positive] = {}
     optional_sensors: list[Literal["gyro", "mag"]] = []
+    public: Public | None = None
 
 
 class Study(Strict):
@@ -83,7 +94,7 @@ def read_toml(path: Path) -> Table:
     except TooDeepError:
         raise
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from error
+        raise InputError(f"{path} is not valid TOML: {error}. Fix that line.") from error
 
 
 def load_study(
@@ -179,8 +190,8 @@ def _override(table: Table, key: str, value: Any) -> None:
         inner = inner.setdefault(step, {})
         if not isinstance(inner, dict):
             raise InputError(f"Cannot set {key}: {step} is not a table.")
-    listed = path[0] == "factors" or key.removeprefix("data.") in _LISTS_OF_DATA
-    single = listed and len(path) == 2 and value != "*" and not isinstance(value, list)
+    listed = (path[0] == "factors" and len(path) == 2) or key.removeprefix("data.") in _LISTS_OF_DATA
+    single = listed and len(path) > 1 and value != "*" and not isinstance(value, list)
     inner[path[-1]] = [value] if single else value
     # Fixing a field ends its turn as a factor, and the other way round.
     other = table.get({"recipe": "factors", "factors": "recipe"}.get(path[0], ""))
@@ -204,6 +215,8 @@ def _check_places(table: Table) -> None:
 def _checked_study(table: Table) -> Study:
     _check_places(table)
     if isinstance(table.get("data"), dict):
+        if isinstance(table["data"].get("public"), dict):
+            table["data"]["public"] = checked(Public, table["data"]["public"], "[data.public]")
         table["data"] = checked(Data, table["data"], "[data]")
     study = checked(Study, table, "the study")
     safe_name(study.name, "a study")
