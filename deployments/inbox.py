@@ -14,12 +14,12 @@ from pathlib import Path
 from harcube.errors import InputError, StorageError, one_line
 from harcube.fingerprint import code_digest
 from harcube.flows.ingest import SIMULATED, Staging, staged
+from harcube.readers.columns.layout import parse_columns
+from harcube.readers.columns.unit_names import parse_units
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.exports.folder import NoRecordingsError
-from harcube.readers.exports.identity import Directory
-from harcube.readers.exports.layout import parse_columns
-from harcube.readers.exports.units import parse_units
 from harcube.readers.files import SET_ASIDE, find
+from harcube.readers.labels.identity import Directory
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part
 from harcube.readers.sources import Source, open_source

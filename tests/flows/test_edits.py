@@ -76,6 +76,6 @@ def test_an_edit_recomputes_what_depends_on_it_and_nothing_else(tmp_path):
     assert (third.cells, third.blocks) == (2, 0)
     assert {classifier for _, classifier in changed(third, second)} == {"network"}
 
-    edit(tmp_path, "readers/exports/units.py", '"rad/s": 1.0', '"rad/s": 0.1')
+    edit(tmp_path, "readers/columns/unit_names.py", '"rad/s": 1.0', '"rad/s": 0.1')
     fourth = run(tmp_path)
     assert (fourth.cells, fourth.blocks) == (4, first.blocks)

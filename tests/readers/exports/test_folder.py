@@ -8,9 +8,9 @@ import pytest
 
 from harcube.errors import InputError
 from harcube.readers import files
-from harcube.readers.decoding import grid, load
-from harcube.readers.decoding import text as text_module
 from harcube.readers.inspection import inspect, summarise
+from harcube.readers.opening import grid, load
+from harcube.readers.opening import text as text_module
 from harcube.readers.options import ReadOptions
 from harcube.signals import uniform
 from tests.readers.exports.written import (

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from harcube.readers.decoding import json_tables
-from harcube.readers.decoding import text as text_module
 from harcube.readers.inspection import inspect
+from harcube.readers.opening import json_tables
+from harcube.readers.opening import text as text_module
 from harcube.signals.recording import GRAVITY
 from tests.readers.exports.test_apps import NANOS
 from tests.readers.exports.written import (

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from harcube.readers.exports.spelling import activity_name, merged_spellings
 from harcube.readers.sources import open_source
+from harcube.readers.spelling import activity_name, merged_spellings
 from tests.readers.exports.written import (
     ACC,
     GYRO,

@@ -1,1 +1,1 @@
-"""Recordings from logger apps and from tables."""
+"""Finds the files that make one export, and runs the stages on them."""

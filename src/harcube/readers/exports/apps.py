@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.decoding.dates import CALENDAR_S, Calendar, parse_moment
-from harcube.readers.decoding.grid import Grid
-from harcube.readers.decoding.load import Kind, load
-from harcube.readers.decoding.numbers import is_number
-from harcube.readers.decoding.text import TextGrid
-from harcube.readers.exports.channels import Channel
-from harcube.readers.exports.log import Log
-from harcube.readers.exports.names import squash
-from harcube.readers.exports.spelling import identifier
+from harcube.readers.columns.names import squash
+from harcube.readers.log import Log
+from harcube.readers.opening.dates import CALENDAR_S, Calendar, parse_moment
+from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.load import Kind, load
+from harcube.readers.opening.numbers import is_number
+from harcube.readers.opening.text import TextGrid
 from harcube.readers.options import ReadOptions
+from harcube.readers.spelling import identifier
+from harcube.readers.timing.channels import Channel
 from harcube.signals.zones import zone_name
 
 _READOUT_SENSORS = {0: "acc", 2: "linacc", 3: "gyro", 4: "mag"}

@@ -10,19 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.decoding.grid import Grid
-from harcube.readers.decoding.load import Kind, load_head, open_grids, reading
-from harcube.readers.decoding.numbers import is_number
+from harcube.readers.columns.layout import find_layout
+from harcube.readers.columns.names import split_file_name, squash
+from harcube.readers.columns.table import NO_SENSOR, Layout, NoMotionError
 from harcube.readers.exports.apps import Extras, is_sensorreadout, read_extras, read_sensorreadout
-from harcube.readers.exports.channels import Channel, load_channels
-from harcube.readers.exports.layout import find_layout
-from harcube.readers.exports.log import Log
-from harcube.readers.exports.names import split_file_name, squash
 from harcube.readers.exports.sensor_logger import device_of
-from harcube.readers.exports.side_tables import holds_labels
-from harcube.readers.exports.table import NO_SENSOR, Layout, NoMotionError
 from harcube.readers.exports.wearables import read_wearable, wearable_format
+from harcube.readers.labels.side_tables import holds_labels
+from harcube.readers.log import Log
+from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.load import Kind, load_head, open_grids, reading
+from harcube.readers.opening.numbers import is_number
 from harcube.readers.options import ReadOptions
+from harcube.readers.timing.channels import Channel, load_channels
 from harcube.signals.recording import GRAVITY
 
 COMPANIONS = re.compile(

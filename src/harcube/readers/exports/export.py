@@ -9,22 +9,22 @@ import numpy as np
 
 from harcube.errors import InputError
 from harcube.readers.advice import advised
-from harcube.readers.decoding.dates import Calendar
-from harcube.readers.decoding.load import reading
-from harcube.readers.exports.channels import Channel, Take
-from harcube.readers.exports.clocks import start_of
 from harcube.readers.exports.contents import Contents, open_contents
-from harcube.readers.exports.identity import Identity
-from harcube.readers.exports.intervals import label_intervals
-from harcube.readers.exports.log import Log
-from harcube.readers.exports.physics import settle
-from harcube.readers.exports.spelling import (
+from harcube.readers.labels.identity import Identity
+from harcube.readers.labels.intervals import label_intervals
+from harcube.readers.log import Log
+from harcube.readers.opening.dates import Calendar
+from harcube.readers.opening.load import reading
+from harcube.readers.options import ReadOptions
+from harcube.readers.spelling import (
     lookalike_warnings,
     merged_label_warnings,
     merged_spellings,
     snake_case,
 )
-from harcube.readers.options import ReadOptions
+from harcube.readers.timing.channels import Channel, Take
+from harcube.readers.timing.clocks import start_of
+from harcube.readers.units.physics import settle
 from harcube.signals.clock import Stream, blocks
 from harcube.signals.recording import SENSOR_UNITS, UNLABELLED, Recording, Segment
 from harcube.signals.uniform import Uniform, to_uniform

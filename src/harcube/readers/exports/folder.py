@@ -8,19 +8,19 @@ from functools import partial
 from pathlib import Path
 
 from harcube.errors import InputError
-from harcube.readers.decoding.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
+from harcube.readers.columns.layout import find_layout, parse_columns
+from harcube.readers.columns.names import LOOSE, RATE_IN_NAME, split_file_name, squash
+from harcube.readers.columns.table import Layout, NoMotionError
+from harcube.readers.columns.unit_names import parse_units
 from harcube.readers.exports.contents import COMPANIONS
 from harcube.readers.exports.export import read_export
-from harcube.readers.exports.identity import Directory, Identity
-from harcube.readers.exports.layout import find_layout, parse_columns
-from harcube.readers.exports.names import LOOSE, RATE_IN_NAME, split_file_name, squash
 from harcube.readers.exports.sensor_logger import device_of
-from harcube.readers.exports.side_tables import is_table_of
 from harcube.readers.exports.survey import survey
-from harcube.readers.exports.table import Layout, NoMotionError
-from harcube.readers.exports.units import parse_units
 from harcube.readers.exports.wearables import wearable_format
 from harcube.readers.files import find, is_archive, unpacked
+from harcube.readers.labels.identity import Directory, Identity
+from harcube.readers.labels.side_tables import is_table_of
+from harcube.readers.opening.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part
 from harcube.signals.recording import Recording

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harcube.readers.exports.names import sensor_of, squash
+from harcube.readers.columns.names import sensor_of, squash
 from harcube.signals.recording import GRAVITY
 
 _WORN = {"watch": "watch.*|wristmotion", "headphone": "headphone.*"}

@@ -8,12 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harcube.errors import InputError
-from harcube.readers.decoding.load import Kind, load, reading
+from harcube.readers.columns.names import squash
+from harcube.readers.columns.table import APPS, NO_SENSOR, Layout
 from harcube.readers.exports.contents import Contents, open_contents
-from harcube.readers.exports.identity import Identity
-from harcube.readers.exports.names import squash
-from harcube.readers.exports.physics import settle
-from harcube.readers.exports.spelling import (
+from harcube.readers.exports.wearables import wearable_format
+from harcube.readers.files import is_archive, unpacked
+from harcube.readers.labels.identity import Identity
+from harcube.readers.opening.load import Kind, load, reading
+from harcube.readers.options import ReadOptions
+from harcube.readers.spelling import (
     activity_name,
     identifier,
     lookalike_warnings,
@@ -21,10 +24,7 @@ from harcube.readers.exports.spelling import (
     merged_spellings,
     snake_case,
 )
-from harcube.readers.exports.table import APPS, NO_SENSOR, Layout
-from harcube.readers.exports.wearables import wearable_format
-from harcube.readers.files import is_archive, unpacked
-from harcube.readers.options import ReadOptions
+from harcube.readers.units.physics import settle
 
 _SAMPLE_ROWS = 10_000
 _ENOUGH_FILES = 6

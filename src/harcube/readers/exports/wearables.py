@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.decoding.dates import Calendar
 from harcube.readers.exports.apps import Extras
-from harcube.readers.exports.channels import Channel
-from harcube.readers.exports.log import Log
+from harcube.readers.log import Log
+from harcube.readers.opening.dates import Calendar
 from harcube.readers.options import ReadOptions
+from harcube.readers.timing.channels import Channel
 from harcube.signals.clock import blocks, median_step
 from harcube.signals.zones import zone_name
 

@@ -1,0 +1,1 @@
+"""Stage 2: which column holds which sensor, clock and label."""

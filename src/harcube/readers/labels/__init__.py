@@ -1,0 +1,1 @@
+"""Stage 5: who carried the phone, where, and what they did."""

@@ -1,0 +1,147 @@
+"""Who, where and what: from options, a path pattern, a manifest or labelled intervals."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path, PurePosixPath
+
+from harcube.errors import InputError, unknown_name
+from harcube.readers.labels.intervals import Interval, intervals_of
+from harcube.readers.labels.side_tables import MORE_FIELDS, read_side_table
+from harcube.readers.opening.load import TABLE_SUFFIXES, reading
+from harcube.readers.options import ReadOptions
+from harcube.readers.spelling import identifier
+
+FIELDS = ("subject", "position", "device", "activity")
+# Not \w, which leaves out vowel marks and emoji.
+_LETTER = r"[^\x00-@\[-`{-\x7f]"
+
+
+@dataclass
+class Identity:
+    """What the user, and the other files of its folder, have said about one export."""
+
+    fields: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    intervals: list[Interval] | None = None
+    problem: str = ""
+    """Why the export cannot be read as asked."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By sensor, as files that are laid out alike show them."""
+    spellings: dict[tuple[str, str], str] = field(default_factory=dict)
+    """For a field and a name that other files spell another way, the spelling that they all take."""
+    warnings: list[str] = field(default_factory=list)
+
+
+class Directory:
+    """The options' manifest, pattern and intervals, read once for all exports."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._pattern = _compile(options.pattern) if options.pattern else None
+        self._rows: dict[str, dict[str, str]] = {}
+        self._intervals: dict[str, list[Interval]] = {}
+        self._used: set[str] = set()
+        if options.manifest:
+            with reading(str(options.manifest)):
+                self._read_manifest(options.manifest)
+        if options.labels:
+            with reading(str(options.labels)):
+                self._add_intervals(read_side_table(options.labels, {"start", "activity"}, options))
+
+    def identify(self, paths: list[str], alone: bool) -> Identity:
+        """`paths` are the export's own path and then those of its files, all absolute."""
+        options = self._options
+        identity = Identity()
+        said = {f"--{name}": {name: value} for name in FIELDS if (value := getattr(options, name))}
+        if self._pattern:
+            match = next(filter(None, map(self._pattern.search, [_bare(paths[0]), *paths])), None)
+            if match:
+                said["--pattern"] = match.groupdict()
+            else:
+                identity.problem = f"its path does not fit --pattern {options.pattern!r}. Rename or move it."
+        if options.manifest:
+            if listed := _look_up(self._rows, paths):
+                said["the manifest"] = self._rows[listed]
+                self._used.add(listed)
+            else:
+                identity.problem = f"{options.manifest.name} does not list it. Add a row for it."
+        origins = {name: origin for origin, fields in said.items() for name in fields}
+        identity.fields = {name: identifier(said[origin][name]) for name, origin in origins.items()}
+        identity.notes = [
+            f"The {name} is {identity.fields[name]!r}, from {by}." for name, by in origins.items()
+        ]
+        if self._intervals:
+            unnamed = self._intervals.get("", [])
+            if not alone and not all(interval.subject for interval in unnamed):
+                raise InputError("The labelled intervals do not say whose they are. Add a recording column.")
+            listed = _look_up(self._intervals, paths)
+            identity.intervals = unnamed + (self._intervals[listed] if listed else [])
+        return identity
+
+    def unused(self) -> list[str]:
+        """The manifest's files that no export has matched."""
+        return [row["file"] for key, row in self._rows.items() if key not in self._used]
+
+    def _read_manifest(self, path: Path) -> None:
+        rows = read_side_table(path, {"file"}, self._options)
+        timed = {"start", "end", "activity"} <= rows[0].keys()
+        if timed:
+            self._add_intervals(rows)
+        for row in rows:
+            skipped = ("start", "end", "duration", "clock", *["activity"] * timed)
+            fields = {name: value for name, value in row.items() if value and name not in skipped}
+            if row["file"] and self._rows.setdefault(_key(row["file"]), fields) != fields:
+                raise InputError(f"{row['file']!r} is listed twice, with different facts. Keep one row.")
+
+    def _add_intervals(self, rows: list[dict[str, str]]) -> None:
+        for interval in intervals_of(rows):
+            self._intervals.setdefault(_key(interval.file), []).append(interval)
+
+
+def _compile(pattern: str) -> re.Pattern[str]:
+    """A pattern fits the end of a path."""
+    seen: list[str] = []
+    regex = ""
+    tokens = re.split(r"(\{[^{}]*\}|\*\*/|\*|\?)", pattern.replace("\\", "/").removeprefix("./").strip("/"))
+    for token, following in pairwise([*filter(None, tokens), ""]):
+        if token.startswith("{") and token.endswith("}"):
+            name = {"label": "activity"}.get(token[1:-1].lower(), token[1:-1].lower())
+            if name not in FIELDS + MORE_FIELDS:
+                raise unknown_name("field in --pattern", name, FIELDS + MORE_FIELDS)
+            # Before a star, a field is one word: `{activity}*` takes walk from walk2.zip.
+            body = (
+                "[^/]+?"
+                if following != "*"
+                else f"{_LETTER}+"
+                if name == "activity"
+                else rf"(?:{_LETTER}|\d)+"
+            )
+            if name == "activity":  # it may hold the pattern's own separator, as in stairs_up_1.zip
+                body = f"(?:stairs|walk(?:ing)?)[ _-](?:up|down)(?:[ _-]?stairs)?|{body}"
+            regex += f"(?P={name})" if name in seen else f"(?P<{name}>{body})"
+            seen.append(name)
+        else:
+            regex += {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}.get(token, re.escape(token))
+    if not seen:
+        raise InputError(f"--pattern {pattern!r} has no field. Write it as '{{subject}}/{{activity}}_*.zip'.")
+    return re.compile(f"/{regex}$", re.IGNORECASE)
+
+
+def _bare(path: str) -> str:
+    suffixes = "|".join(map(re.escape, (*TABLE_SUFFIXES, ".zip", ".tar", ".tgz", ".cwa", ".gt3x", ".bin")))
+    return re.sub(rf"({suffixes})(\.gz)?$", "", path, flags=re.IGNORECASE)
+
+
+def _key(file: str) -> str:
+    return identifier(file).replace("\\", "/").removeprefix("./").strip("/").lower()
+
+
+def _look_up(table: dict, paths: list[str]) -> str | None:
+    """The longest ending of an export's path that the table has, with or without its suffix."""
+    for path in [paths[0], _bare(paths[0]), *paths[1:]]:
+        parts = PurePosixPath(_key(path)).parts
+        for start in range(len(parts)):
+            if (ending := "/".join(parts[start:])) in table:
+                return ending
+    return None

@@ -1,0 +1,112 @@
+"""Reads a manifest or a table of labels into rows."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from harcube.errors import InputError
+from harcube.readers.columns.names import parse_name, squash
+from harcube.readers.columns.roles import ROLES
+from harcube.readers.columns.time_columns import is_clock_name
+from harcube.readers.columns.unit_names import UNITS, unit_of
+from harcube.readers.opening.cells import Columns
+from harcube.readers.opening.dates import CALENDAR_S
+from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.load import Kind, load, open_grids, reading
+from harcube.readers.options import ReadOptions
+from harcube.readers.spelling import snake_case
+
+_COLUMNS = {
+    "file": "(file|recording|export)(name|path)?|path",
+    "start": "(start|begin|from|onset)(time|timestamp)?|t(ime)?start",
+    "end": "(end|stop|to|until|offset)(time|timestamp)?|t(ime)?(end|stop)",
+    "duration": "duration|length",
+    "activity": ROLES["label"] + "|action|exercise|event|text",
+    **{role: ROLES[role] for role in ("subject", "position", "device")},
+}
+MORE_FIELDS = ("model", "orientation", "session", "trial")
+_TIMES = ("start", "end", "duration")
+
+
+def is_table_of(path: Path, needed: set[str], options: ReadOptions) -> bool:
+    try:
+        with reading(path.name):
+            return any(_header(grid, needed) for grid in open_grids(path, options))
+    except InputError:
+        return False
+
+
+def holds_labels(grid: Grid) -> bool:
+    return _header(grid, {"start", "activity"}) is not None
+
+
+def _header(grid: Grid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
+    for skip, row in enumerate(grid.head[:20], 1):
+        found: dict[str, int] = {}
+        for column, cell in enumerate(row):
+            spellings = (squash(cell), parse_name(cell).stem)
+            known = (n for n, pattern in _COLUMNS.items() if any(re.fullmatch(pattern, s) for s in spellings))
+            if name := next(known, snake_case(cell) if snake_case(cell) in MORE_FIELDS else None):
+                found.setdefault(name, column)
+        clocks = [column for column, cell in enumerate(row) if is_clock_name(parse_name(cell))]
+        if "start" in needed and "start" not in found and clocks:
+            found["start"] = clocks[0]
+        if needed <= found.keys() and len(found) > 1:
+            return skip, found
+    return None
+
+
+def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[dict[str, str]]:
+    """Rows by field. Times are in seconds, and `clock` is their `Interval.clock`."""
+    for grid in open_grids(path, options):
+        header = _header(grid, needed)
+        if header and header[0] < len(grid.head):
+            break
+    else:
+        wanted = (
+            "file and subject, position, device or activity"
+            if "file" in needed
+            else "start_s, end_s, activity, or of time and activity"
+        )
+        raise InputError(f"no rows were found under a header of {wanted}. Name the columns so.")
+    skip, found = header
+    kinds: dict[int, Kind] = {c: "time" if name in _TIMES else "text" for name, c in found.items()}
+    columns = load(grid, skip, kinds, options)
+    if columns.warnings:
+        raise InputError(columns.warnings[0].replace("; they were left out.", ". Mend them."))
+    table = {}
+    for name, column in found.items():
+        if kinds[column] == "text":
+            table[name] = [columns.texts[column][code] for code in columns.values[column]]
+        else:
+            unit = unit_of("time", parse_name(grid.head[skip - 1][column]).unit)
+            scale = (
+                1.0
+                if column in columns.stamped
+                else UNITS["time"][unit or _epoch_unit(columns.values[column])]
+            )
+            table[name] = [repr(value) for value in (columns.values[column] * scale).tolist()]
+    rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+    rows = [row for row in rows if any(value not in ("", "nan") for value in row.values())]
+    if not rows:
+        raise InputError("the table has no rows. Fill it in.")
+    if "start" not in found:
+        return rows
+    clock = _clock(grid.head[skip - 1][found["start"]], found["start"], columns)
+    return [row | {"clock": clock} for row in rows]
+
+
+def _clock(header: str, column: int, columns: Columns) -> str:
+    if column in columns.stamped:
+        calendar = columns.stamped[column]
+        return "day" if calendar is None else "" if calendar.absolute else "wall"
+    return "" if unit_of("time", parse_name(header).unit) else _epoch_unit(columns.values[column])
+
+
+def _epoch_unit(times: np.ndarray) -> str:
+    size = float(np.median(np.nan_to_num(times))) if len(times) else 0.0
+    return next(
+        (unit for unit in ("ms", "us", "ns") if CALENDAR_S[0] < size * UNITS["time"][unit] < CALENDAR_S[1]),
+        "s",
+    )
