@@ -57,6 +57,7 @@ nav:
       - Read your recordings: recordings.md
       - Calibrate a phone: calibration.md
       - Count steps and days: steps-and-days.md
+      - Score a model on your recordings: evaluate.md
       - Label live: live.md
       - Put a model in an app: onnx.md
       - Query a cube: queries.md

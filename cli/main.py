@@ -11,7 +11,17 @@ from typing import NoReturn
 
 import typer
 
-from harcube.cli import export, live, operations, prediction, recordings, results, studies, training
+from harcube.cli import (
+    evaluation,
+    export,
+    live,
+    operations,
+    prediction,
+    recordings,
+    results,
+    studies,
+    training,
+)
 from harcube.cli.flags import with_read_options
 from harcube.errors import HarcubeError, InputError, one_line
 
@@ -37,6 +47,7 @@ app.command("query")(results.query)
 app.command("report")(results.report)
 app.command("train")(with_read_options(training.train))
 app.command("predict")(with_read_options(prediction.predict))
+app.command("evaluate")(with_read_options(evaluation.evaluate))
 app.command("live")(with_read_options(live.live))
 app.command("export")(export.export)
 app.command("serve")(with_read_options(operations.serve))

@@ -22,20 +22,25 @@ _BUILT_IN = "phone"
 _LISTED_BOUTS = 40
 _LISTED_WARNINGS = 10
 
+# The parser fills these from the left, so a lone PATH arrives as the first.
+ModelArgument = Annotated[
+    str | None,
+    Argument(
+        metavar="MODEL", help=f"A file from `harcube train`. By default {_BUILT_IN}, the built-in model."
+    ),
+]
+PathArgument = Annotated[
+    str | None,
+    Argument(metavar="PATH", help="A recording, a folder or archive of them, or simulated. Required."),
+]
+NoSmoothFlag = Annotated[bool, Option("--no-smooth", help="Label each window on its own.")]
+
 
 def predict(
-    # The parser fills these from the left, so a lone PATH arrives as the first.
-    first: Annotated[
-        str | None,
-        Argument(
-            metavar="MODEL", help=f"A file from `harcube train`. By default {_BUILT_IN}, the built-in model."
-        ),
-    ] = None,
-    second: Annotated[
-        str | None, Argument(metavar="PATH", help="A recording, or a folder or archive of them. Required.")
-    ] = None,
+    first: ModelArgument = None,
+    second: PathArgument = None,
     *,
-    no_smooth: Annotated[bool, Option("--no-smooth", help="Label each window on its own.")] = False,
+    no_smooth: NoSmoothFlag = False,
     on_foot: Annotated[
         str | None,
         Option(metavar="A,B", help="The labels during which steps count, if their names do not say so."),
@@ -52,7 +57,7 @@ def predict(
     """Label recordings: the time of each activity, the steps, and each day's totals."""
     from harcube.storage.bundles import BUILT_IN_FILE, load_model
 
-    model_name, path = _model_and_path(first, second)
+    model_name, path = model_and_path("predict", first, second)
     if plot and _format(plot) not in ("png", "svg", "pdf"):
         raise InputError(f"Cannot draw {plot}. End its name in .png, .svg or .pdf.")
     if report and _format(report) not in ("html", "htm"):
@@ -74,20 +79,24 @@ def predict(
     if as_json:
         print_json({"model": model.card["name"], **_document(timeline, left_out), **written})
         return
-    warn(f"Warning: {warning}" for warning in timeline.warnings[:_LISTED_WARNINGS])
-    if len(timeline.warnings) > _LISTED_WARNINGS:
-        warn([f"--json lists all {len(timeline.warnings):,} warnings."])
+    print_warnings(timeline.warnings)
     _print_timeline(timeline, model.card["name"])
     titles = {"out": "Windows", "plot": "Plot", "report": "Report"}
     print_lines(f"{title}: {written[key]}" for key, title in titles.items() if written[key])
 
 
-def _model_and_path(first: str | None, second: str | None) -> tuple[str | None, str]:
+def print_warnings(warnings: list[str]) -> None:
+    warn(f"Warning: {warning}" for warning in warnings[:_LISTED_WARNINGS])
+    if len(warnings) > _LISTED_WARNINGS:
+        warn([f"--json lists all {len(warnings):,} warnings."])
+
+
+def model_and_path(command: str, first: str | None, second: str | None) -> tuple[str | None, str]:
     if first is None:
-        raise InputError("Name the recording to label, as in: harcube predict walk.zip")
+        raise InputError(f"Name the recording to label, as in: harcube {command} walk.zip")
     if second is None:
         if _is_model(first):
-            raise InputError(f"{first} is a model. Name the recording too: harcube predict {first} PATH")
+            raise InputError(f"{first} is a model. Name the recording too: harcube {command} {first} PATH")
         return None, first
     if Path(first).suffix == Path(second).suffix != "" and Path(first).is_file() and not _is_model(first):
         raise InputError(f"{first} is not a harcube model. To label several recordings, pass their folder.")

@@ -1,21 +1,18 @@
 """A trained model as users meet it."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Collection, Iterator, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from harcube.errors import InputError
 from harcube.inference.on_foot import chosen_on_foot
+from harcube.inference.scoring import AnswerKey, Evaluation
+from harcube.inference.sources import named_recordings, noting
 from harcube.inference.streaming import Stream
 from harcube.inference.summary import summarise
 from harcube.inference.timeline import Timeline
 from harcube.pipeline.trained import Trained
-from harcube.readers.datasets.registry import DATASETS
-from harcube.readers.options import read_options
-from harcube.readers.sources import open_source
-from harcube.recipes.recipe import UNKNOWN
+from harcube.recipes.recipe import UNKNOWN, Labelling
 from harcube.signals.recording import Recording
 
 if TYPE_CHECKING:
@@ -24,7 +21,6 @@ if TYPE_CHECKING:
 _LOW_RATE_SHARE = 0.75
 # A phone asked for 15 Hz gives 14.9.
 _CLOCK_TOLERANCE = 0.98
-_Readers = Mapping[str, Callable[[], list[Recording]]]
 
 
 class Model:
@@ -72,7 +68,8 @@ class Model:
         Parameters
         ----------
         source
-            A file, folder or archive, a tree from `harcube.read`, or one recording's dataset.
+            A file, folder or archive, a tree from `harcube.read`, one recording's dataset, or
+            ``"simulated"``.
         smooth
             False labels each window on its own, without the recipe's smoothing.
         on_foot
@@ -103,24 +100,84 @@ class Model:
         ['still']
         """
         timeline = Timeline(on_foot=chosen_on_foot(self.labels, on_foot))
-        with _opened(source, options, timeline.errors) as (readers, format):
-            for part, read in readers.items():
-                recordings = []
-                with _noting(timeline.errors, part):
-                    recordings = read()
-                for recording in recordings:
-                    name = recording.name
-                    if format in (*DATASETS, "simulated"):  # Their recordings have no paths of their own.
-                        name = f"{recording.subject}/{recording.position}/{name}"
-                    with _noting(timeline.errors, name):
-                        self._label(recording, name, smooth, timeline)
+        for name, _, recording in named_recordings(source, options, timeline.errors):
+            with noting(timeline.errors, name):
+                self._label(recording, name, smooth, timeline)
+            del recording  # Before the next is read.
         if not timeline.windows:
-            reason = next(iter(timeline.errors.values()), "It holds none.")
-            count = len(timeline.errors)
-            raise InputError(reason if count == 1 else f"No recording can be labelled. {reason}")
-        if self.card["simulated"]:
-            timeline.warnings.append("The model learned from simulated data: do not trust it on real people.")
+            raise _nothing_labelled(timeline.errors)
+        timeline.warnings += self._caveats()
         return timeline
+
+    def evaluate(
+        self,
+        source: "str | PathLike[str] | xr.DataTree | xr.Dataset",
+        *,
+        smooth: bool = True,
+        accept: Mapping[str, str | Collection[str]] | None = None,
+        **options: Any,
+    ) -> Evaluation:
+        """Score the model on labelled recordings, by time.
+
+        The recordings' labels go through the model's own merges, such as `sitting` into `still`.
+
+        Parameters
+        ----------
+        source
+            As for `predict`. In xarray data the labels are `activity`, and an empty one is not scored.
+        smooth
+            False labels each window on its own, without the recipe's smoothing.
+        accept
+            For a label of yours, those of the model that are right: ``{"bus": ["still", "other"]}``.
+        **options
+            How to read a path, as in `harcube.read`.
+
+        Returns
+        -------
+        Evaluation
+            The scores over all, by activity, by person, by recording and by length of bout.
+
+        Raises
+        ------
+        InputError
+            If no time has both a label that the model knows and one that it gave.
+
+        Examples
+        --------
+        >>> import harcube
+        >>> "still" in harcube.load_model("phone").evaluate("simulated").recall
+        True
+        """
+        key = AnswerKey(self.labels, Labelling(**self._trained.labelling), accept or {})
+        result = Evaluation(warnings=self._caveats())
+        learned = {data["format"] for data in self.card["data"] if data["credit"]}
+        for name, format, recording in named_recordings(source, options, result.errors):
+            if not recording.activity_counts().any():
+                result.warnings.append(f"{name}: it has no labels, and is not scored.")
+                continue
+            timeline = Timeline()
+            with noting(result.errors, name):
+                self._label(recording, name, smooth, timeline)
+            result.add(name, recording, timeline.windows, key)
+            result.warnings += timeline.warnings
+            if format in learned or recording.subject in self._own_subjects():
+                whom = format if format in learned else f"a subject named {recording.subject}"
+                result.warnings.insert(0, f"The model learned from {whom}: expect less on new people.")
+        result.warnings = list(dict.fromkeys(result.warnings))
+        if result.bouts:
+            return result
+        if result.errors:
+            raise _nothing_labelled(result.errors)
+        if not result.left_out:
+            raise InputError(
+                "No recording has labels. Give them in a column, or with --activity, --pattern, --manifest "
+                "or --labels."
+            )
+        found = "; ".join(f"{row['label']}: {row['reason']}" for row in result.left_out[:5])
+        raise InputError(
+            f"No labelled time can be scored ({found}). The model's labels are {', '.join(self.labels)}. "
+            "Say which is right for one of yours with --accept YOURS=ITS."
+        )
 
     def stream(self, rate_hz: float, *, start_s: float = 0.0, smooth: bool = True) -> Stream:
         """Start labelling samples as they come. The labels are those that `predict` would give.
@@ -149,6 +206,15 @@ class Model:
         [(0.0, 'still'), (2.0, 'still')]
         """
         return Stream(self._trained, rate_hz, start_s=start_s, smooth=smooth)
+
+    def _caveats(self) -> list[str]:
+        simulated = "The model learned from simulated data: do not trust it on real people."
+        return [simulated] if self.card["simulated"] else []
+
+    def _own_subjects(self) -> list[str]:
+        """Those that it learned from, if they are its user's own: a public dataset's are mere numbers."""
+        is_public = all(data["credit"] for data in self.card["data"])
+        return [] if is_public else [subject.rpartition("/")[2] for subject in self.card["subjects"]]
 
     def _label(self, recording: Recording, name: str, smooth: bool, timeline: Timeline) -> None:
         trained = self._trained.for_sensors(recording.sensors)
@@ -189,39 +255,6 @@ class Model:
                 )
 
 
-@contextmanager
-def _noting(errors: dict[str, str], name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        errors[name] = str(error) if name in str(error).partition(":")[0] else f"{name}: {error}"
-
-
-@contextmanager
-def _opened(source: Any, options: dict[str, Any], errors: dict[str, str]) -> Iterator[tuple[_Readers, str]]:
-    """The source's parts by name, and its format."""
-    if isinstance(source, str | PathLike):
-        with open_source(str(source), read_options(options)) as opened:
-            yield {part.name: part.read for part in opened.parts}, opened.format
-        return
-
-    import xarray as xr
-
-    from harcube.signals.labelled import from_dataset
-
-    def read(dataset: xr.Dataset) -> list[Recording]:
-        return [from_dataset(dataset)]
-
-    if options:
-        raise InputError(f"{min(options)} says how to read a file. Give it to harcube.read.")
-    if isinstance(source, xr.Dataset):
-        yield {source.attrs.get("recording", ""): partial(read, source)}, ""
-    elif isinstance(source, xr.DataTree):
-        errors |= source.attrs.get("errors", {})
-        nodes = {node.path: partial(read, node.to_dataset()) for node in source.subtree if node.data_vars}
-        yield nodes, source.root.attrs.get("format", "")
-    else:
-        raise InputError(
-            f"Cannot label a {type(source).__name__}. Pass a path or what harcube.read returns, or push "
-            "arrays into stream()."
-        )
+def _nothing_labelled(errors: dict[str, str]) -> InputError:
+    reason = next(iter(errors.values()), "It holds none.")
+    return InputError(reason if len(errors) == 1 else f"No recording can be labelled. {reason}")

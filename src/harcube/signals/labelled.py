@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from harcube.errors import InputError
@@ -66,6 +67,7 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
     paused_s = np.zeros(len(edges[:-1]))
     if "paused_s" in dataset.attrs and "segment" in dataset.coords:
         paused_s = np.asarray(dataset.attrs["paused_s"])[dataset["segment"].values[edges[:-1]]]
+    labels, activities = _coded_labels(dataset)
     began = dataset.attrs.get("start")
     return Recording(
         name=dataset.attrs.get("recording", ""),
@@ -75,8 +77,8 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
         sensors={
             name: dataset[name].transpose("time", ...).values for name in SENSOR_UNITS if name in dataset
         },
-        labels=np.full(len(seconds), UNLABELLED, np.int16),
-        activities=(),
+        labels=labels,
+        activities=activities,
         segments=tuple(
             Segment(start, stop, float(seconds[start]), float(pause_s))
             for (start, stop), pause_s in zip(pairwise(edges), paused_s, strict=True)
@@ -85,6 +87,16 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
         start=datetime.fromisoformat(began) if began else None,
         zone=dataset.attrs.get("time_zone"),
     )
+
+
+def _coded_labels(dataset: xr.Dataset) -> tuple[np.ndarray, tuple[str, ...]]:
+    """The code of each sample's `activity`, and their names. An empty or missing value is no label."""
+    if "activity" not in dataset.variables:
+        return np.full(dataset.sizes["time"], UNLABELLED), ()
+    codes, names = pd.factorize(dataset["activity"].broadcast_like(dataset["time"]).values)
+    activities = tuple(str(name) for name in names if name != "")
+    recoded = [UNLABELLED if name == "" else activities.index(str(name)) for name in names]
+    return np.array([*recoded, UNLABELLED], np.int16)[codes], activities
 
 
 def to_tree(recordings: Iterable[Recording], attrs: dict[str, Any]) -> xr.DataTree:

@@ -50,6 +50,16 @@ def simulate(subjects: int = 6, seconds: float = 30, seed: int = 0) -> list[Part
     return [Part(name, (), partial(_subject, name, seconds, seed)) for name in names]
 
 
+def simulated_outing() -> Recording:
+    """One person with a phone on the belt, who sits, walks, stands, runs and sits again."""
+    order = ("sitting", "walking", "standing", "running", "sitting")
+    parts = {own.name: own for own in _subject("02", 30, 0) if own.position == "belt"}
+    first = parts[order[0]]
+    sensors = {name: np.vstack([parts[own].sensors[name] for own in order]) for name in first.sensors}
+    labels = np.repeat([order.index(own) for own in order], len(first))
+    return Recording("simulated", "", "belt", _RATE_HZ, sensors, labels, order[:-1], warnings=first.notes)
+
+
 def _subject(subject: str, seconds: float, seed: int) -> list[Recording]:
     number = int(subject) - 1
     rng = np.random.default_rng([seed, number])
