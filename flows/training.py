@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 
 from harcube.errors import InputError
 from harcube.evaluation.metrics import METRICS, recalls
-from harcube.export.portable.codec import check_portable
 from harcube.fingerprint import installed_version
 from harcube.flows import inline
 from harcube.flows.computation import Computation
@@ -27,6 +26,7 @@ from harcube.recipes.protocol_names import ACROSS_POSITIONS, check_protocol
 from harcube.recipes.recipe import digest
 from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles
+from harcube.storage.bundles.codec import check_portable
 from harcube.storage.signals import find_catalogue
 from harcube.storage.workspace import Workspace
 from harcube.studies.batches import group_cells

@@ -8,7 +8,6 @@ from harcube.errors import DamagedError, InputError
 
 SIGNALS_FORMAT = 1
 CUBE_FORMAT = 1
-BUNDLE_FORMAT = 1
 
 
 def is_versioned_json(start: bytes) -> bool:

@@ -10,9 +10,9 @@ import pytest
 
 import harcube
 from harcube.errors import InputError
-from harcube.export.portable import codec
 from harcube.outputs import MODEL, write_output
 from harcube.storage import bundles
+from harcube.storage.bundles import codec
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 

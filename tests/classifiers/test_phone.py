@@ -6,8 +6,8 @@ from scipy.signal import correlate
 from harcube.classifiers import conv_network as network
 from harcube.classifiers.phone import PhoneClassifier
 from harcube.errors import InputError, UnavailableError
-from harcube.export.portable.codec import freeze, thaw
 from harcube.numerics.probabilities import softmax
+from harcube.storage.bundles.codec import freeze, thaw
 
 CHANNELS = tuple(f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz")
 

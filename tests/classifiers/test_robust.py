@@ -5,8 +5,8 @@ from scipy.optimize import approx_fprime
 from harcube.classifiers import dropout_network as network
 from harcube.classifiers.robust import RobustClassifier
 from harcube.errors import InputError
-from harcube.export.portable.codec import freeze, thaw
 from harcube.numerics.probabilities import softmax
+from harcube.storage.bundles.codec import freeze, thaw
 from tests.contracts import ClassifierContract, toy_table
 
 NAMES = ("acc_magnitude.moving", "acc_offset.gravity", "acc_vertical.moment.skew")

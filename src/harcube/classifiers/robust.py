@@ -12,8 +12,6 @@ from harcube.classifiers import dropout_network as network
 from harcube.errors import InputError
 from harcube.numerics.probabilities import softmax
 
-VERSION = 3
-
 _GATE = "acc_magnitude.moving"
 _AT_REST = re.compile(r"^(?!acc_trunk).*(_posture_|_offset\.|\.size|\.band\.)")
 # The spectra of the finer signals tell more of where the phone is carried than of the activity.

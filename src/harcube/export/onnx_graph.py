@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from onnx import ModelProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
-from harcube.export.portable.trees import Trees
+from harcube.classifiers.portable.trees import Trees
 
 # Old enough for the runtimes on phones.
 _OPSETS = {"": 17, "ai.onnx.ml": 3}

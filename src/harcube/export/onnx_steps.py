@@ -11,12 +11,12 @@ from harcube.classifiers.c50 import C50Classifier
 from harcube.classifiers.fast.svm import FastSVC
 from harcube.classifiers.fast.trees import FastForestClassifier, FastTreeClassifier
 from harcube.classifiers.perceptron import PerceptronClassifier
+from harcube.classifiers.portable import dense
+from harcube.classifiers.portable.distance import Kernel, SupportVectors
+from harcube.classifiers.portable.trees import Boosting, Forest, Trees, single_trees
 from harcube.classifiers.pruned_tree import PrunedTreeClassifier
 from harcube.errors import UnavailableError
 from harcube.export.onnx_graph import Graph
-from harcube.export.portable import dense
-from harcube.export.portable.distance import Kernel, SupportVectors
-from harcube.export.portable.trees import Boosting, Forest, Trees, single_trees
 from harcube.pipeline.chain import RecipeModel
 from harcube.selection.reduction import Reduction
 

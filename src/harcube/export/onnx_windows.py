@@ -8,10 +8,10 @@ import numpy as np
 from onnx import ModelProto, TensorProto, helper
 
 from harcube.classifiers.bayes_net import BayesNetClassifier
+from harcube.classifiers.portable.distance import Neighbours
 from harcube.errors import UnavailableError
 from harcube.export.onnx_graph import Graph
 from harcube.export.onnx_steps import add_classifier, add_scaling_and_selector
-from harcube.export.portable.distance import Neighbours
 from harcube.export.raw_window import RawWindow
 from harcube.export.tracing.arrays import Traced, UntraceableError
 from harcube.export.tracing.modules import Modules

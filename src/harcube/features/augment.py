@@ -6,8 +6,6 @@ from harcube.features import body_frame as frame
 from harcube.features.waveform import Operators, operators_for
 from harcube.features.windows import Windows
 
-VERSION = 4
-
 _BLOCK_WINDOWS = 256
 # Changes of gait fade in between these spreads of acc's magnitude, in m/s².
 _GAIT_SPREADS = (0.3, 0.8)

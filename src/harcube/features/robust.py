@@ -7,8 +7,6 @@ from harcube.features.posture import offset_features, posture_features
 from harcube.features.waveform import FLOOR, Operators, Waveforms, operators_for
 from harcube.features.windows import Features, Windows
 
-VERSION = 3
-
 # Few enough to stay in the processor's cache.
 _BLOCK_WINDOWS = 256
 # The spread of acc's magnitude, in m/s², above fidgeting and below slow walking.

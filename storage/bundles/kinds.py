@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from harcube.classifiers.portable.base import damaged
+from harcube.classifiers.portable.trees import Forest, single_trees
 from harcube.errors import InputError
-from harcube.export.portable.base import damaged
-from harcube.export.portable.trees import Forest, single_trees
 from harcube.recipes.recipe import Recipe
 
-_PORTABLE = "harcube.export.portable"
+_PORTABLE = "harcube.classifiers.portable"
 _MOST_FEATURES = 1_000_000
 
 _TABLE_STEPS = {

@@ -21,7 +21,7 @@ from sklearn.svm import SVC, LinearSVC, OneClassSVM
 from sklearn.tree import DecisionTreeClassifier
 
 from harcube.errors import InputError
-from tests.export.portable.files import assert_same_outputs, through_files
+from tests.bundles.files import assert_same_outputs, through_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

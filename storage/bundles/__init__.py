@@ -11,21 +11,22 @@ import numpy as np
 
 from harcube.documents import parse_json
 from harcube.errors import DamagedError, InputError
-from harcube.export.portable.codec import freeze, thaw
 from harcube.inference.prediction import Model
 from harcube.outputs import MODEL, MODEL_CARD
 from harcube.pipeline.trained import Trained
-from harcube.storage.formats import BUNDLE_FORMAT, versioned_json
+from harcube.storage.bundles.codec import freeze, thaw
+from harcube.storage.formats import versioned_json
 
+BUNDLE_FORMAT = 1
 BUILT_IN = "phone"
-BUILT_IN_FILE = Path(__file__).with_name("phone.harcube")
+BUILT_IN_FILE = Path(__file__).parent.with_name("phone.harcube")
 _STEPS = "steps.json"
 _ARRAYS = "arrays/"
 _DEEPEST_STEPS = 200
 """Each level of a model's steps takes up to three of JSON."""
 _START_BYTES = 100
 _MOST_BYTES = 4 * 2**30
-_MEND = "Copy or train it again."
+_ADVICE = "Copy or train it again."
 
 
 def load_model(path: str | Path) -> Model:
@@ -93,7 +94,7 @@ def _read(file: Any, name: str) -> Model:
             is_bundle |= MODEL_CARD in archive.namelist()
             if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
                 raise ValueError("too large")
-            card = versioned_json(archive.read(MODEL_CARD), BUNDLE_FORMAT, name, _MEND)
+            card = versioned_json(archive.read(MODEL_CARD), BUNDLE_FORMAT, name, _ADVICE)
             steps = parse_json(archive.read(_STEPS), name, deepest=_DEEPEST_STEPS)
             arrays = {
                 Path(member).stem: np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
@@ -108,6 +109,6 @@ def _read(file: Any, name: str) -> Model:
         raise
     except Exception as error:  # Zip, zlib, JSON and NumPy have no common error.
         if is_bundle:
-            raise InputError(f"{name} is damaged. {_MEND}") from error
+            raise InputError(f"{name} is damaged. {_ADVICE}") from error
         raise InputError(f"{name} is not a harcube model. Pass a file from `harcube train`.") from error
     return model

@@ -15,13 +15,13 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
 from harcube.errors import InputError
-from harcube.export.portable import codec
-from harcube.export.portable.codec import freeze, thaw
-from harcube.export.portable.kinds import KINDS
 from harcube.recipes import parts
 from harcube.signals.calibration import Calibration
+from harcube.storage.bundles import codec
+from harcube.storage.bundles.codec import freeze, thaw
+from harcube.storage.bundles.kinds import KINDS
+from tests.bundles.files import assert_same_outputs, through_files
 from tests.contracts import CHANNELS, toy_table, toy_windows
-from tests.export.portable.files import assert_same_outputs, through_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -188,7 +188,7 @@ def test_portable_estimators_run_without_scikit_learn(tmp_path):
     np.savez(tmp_path / "arrays.npz", **arrays)
     script = (
         "import json, sys, numpy; sys.modules['sklearn'] = None\n"
-        "from harcube.export.portable.codec import thaw\n"
+        "from harcube.storage.bundles.codec import thaw\n"
         "print(thaw(json.load(sys.stdin), numpy.load(sys.argv[1])).predict(9 * numpy.eye(8)[:3]).shape)"
     )
     command = [sys.executable, "-c", script, tmp_path / "arrays.npz"]

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 
-from harcube.export.portable.codec import freeze, thaw
+from harcube.storage.bundles.codec import freeze, thaw
 
 
 def through_files(step):

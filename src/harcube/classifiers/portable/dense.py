@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from harcube.export.portable.base import (
+from harcube.classifiers.portable.base import (
     PortableClassifier,
     PortableEstimator,
     damaged,

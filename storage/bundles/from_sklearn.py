@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from harcube.classifiers.portable import dense, distance
+from harcube.classifiers.portable.trees import Boosting, Forest, Trees
 from harcube.errors import InputError
-from harcube.export.portable import dense, distance
-from harcube.export.portable.trees import Boosting, Forest, Trees
 
 
 def check_convertible(name: str) -> None:

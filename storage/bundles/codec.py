@@ -18,12 +18,12 @@ from typing import Any
 
 import numpy as np
 
+from harcube.classifiers.portable.base import damaged
 from harcube.errors import InputError, UnavailableError
-from harcube.export.portable.base import damaged
-from harcube.export.portable.from_sklearn import check_convertible, to_portable
-from harcube.export.portable.kinds import KINDS, check_recipe, check_thawed, foreign
 from harcube.recipes.parts import load
 from harcube.recipes.recipe import Recipe
+from harcube.storage.bundles.from_sklearn import check_convertible, to_portable
+from harcube.storage.bundles.kinds import KINDS, check_recipe, check_thawed, foreign
 
 _FORMAT = 1
 _DEEPEST = 40

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from harcube.classifiers.tree_walk import check_trees, find_leaves
-from harcube.export.portable.base import (
+from harcube.classifiers.portable.base import (
     PortableClassifier,
     PortableEstimator,
     damaged,
     flat_if_single,
     softmax,
 )
+from harcube.classifiers.tree_walk import check_trees, find_leaves
 
 # Many windows through a few trees at a time keeps the nodes in the processor's cache.
 _BLOCK_ROWS = 1024
