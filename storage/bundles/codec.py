@@ -19,11 +19,19 @@ from typing import Any
 import numpy as np
 
 from harcube.classifiers.portable.base import damaged
+from harcube.classifiers.portable.trees import Forest
 from harcube.errors import InputError, UnavailableError
 from harcube.recipes.parts import load
 from harcube.recipes.recipe import Recipe
 from harcube.storage.bundles.from_sklearn import check_convertible, to_portable
-from harcube.storage.bundles.kinds import KINDS, check_recipe, check_thawed, foreign
+from harcube.storage.bundles.kinds import (
+    KINDS,
+    TREE_KINDS,
+    check_recipe,
+    check_thawed,
+    foreign,
+    stored_forest,
+)
 
 _FORMAT = 1
 _DEEPEST = 40
@@ -113,6 +121,8 @@ class _Freezer:
         if path not in _KIND_OF_CLASS:
             raise foreign(path)
         parameters, fitted = _state(value)
+        if _KIND_OF_CLASS[path] in TREE_KINDS:
+            return self.node(Forest(value.n_features_in_, value.classes_, value.trees_), depth)
         return {
             "kind": _KIND_OF_CLASS[path],
             "parameters": {name: self.node(item, depth + 1) for name, item in parameters.items()},
@@ -180,6 +190,8 @@ def _thawed(node: Any, arrays: dict[str, np.ndarray], depth: int) -> Any:
             return np.array(node["items"], dtype=str)
         case "recipe":
             return check_recipe(Recipe.model_validate(inner(node["fields"])))
+        case kind if kind in TREE_KINDS:
+            return stored_forest(kind, {name: inner(item) for name, item in node["fitted"].items()})
         case kind if kind not in KINDS:
             raise InputError(f"The model holds a step of the unknown kind {kind!r:.60}: upgrade harcube.")
     module, _, name = KINDS[node["kind"]].rpartition(".")

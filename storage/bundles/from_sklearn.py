@@ -1,12 +1,12 @@
 """Makes a fitted scikit-learn estimator portable. Only this file knows scikit-learn's attributes."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from harcube.classifiers.portable import dense, distance
-from harcube.classifiers.portable.trees import Boosting, Forest, Trees
+from harcube.classifiers.portable.trees import Boosting, Forest, TreeNodes, join_trees
 from harcube.errors import InputError
 
 
@@ -142,46 +142,14 @@ def _neighbours(model: Any) -> distance.Neighbours:
     )
 
 
-class _Nodes(NamedTuple):
-    is_leaf: np.ndarray
-    left: np.ndarray
-    right: np.ndarray
-    feature: np.ndarray
-    threshold: np.ndarray
-    outputs: np.ndarray
-
-
-def _nodes(tree: Any, outputs: np.ndarray) -> _Nodes:
+def _nodes(tree: Any, outputs: np.ndarray) -> TreeNodes:
     left = tree.children_left
-    return _Nodes(left < 0, left, tree.children_right, tree.feature, tree.threshold, outputs)
-
-
-def _joined(model: Any, trees: Iterable[_Nodes], *, single_precision: bool) -> Trees:
-    trees = list(trees)
-    sizes = [len(tree.left) for tree in trees]
-    roots = np.cumsum([0, *sizes[:-1]])
-    nodes = _Nodes(*map(np.concatenate, zip(*trees, strict=True)))
-    children = np.column_stack([nodes.left, nodes.right]) + np.repeat(roots, sizes)[:, None]
-    children[nodes.is_leaf] = np.flatnonzero(nodes.is_leaf)[:, None]
-    output_row = np.zeros(len(children), np.int32)
-    # Most leaves of a forest are pure, so few rows are distinct.
-    outputs, output_row[nodes.is_leaf] = np.unique(nodes.outputs[nodes.is_leaf], axis=0, return_inverse=True)
-    return Trees(
-        model.n_features_in_,
-        roots=roots,
-        children=children.astype(np.int32),
-        feature=np.where(nodes.is_leaf, 0, nodes.feature).astype(np.int32),
-        # An infinite threshold parts missing values from the rest.
-        threshold=np.nan_to_num(np.where(nodes.is_leaf, 0.0, nodes.threshold)),
-        output_row=output_row,
-        outputs=outputs,
-        single_precision=single_precision,
-    )
+    return TreeNodes(left < 0, left, tree.children_right, tree.feature, tree.threshold, outputs)
 
 
 def _forest(model: Any) -> Forest:
     trees = (_nodes(one.tree_, one.tree_.value[:, 0]) for one in getattr(model, "estimators_", [model]))
-    return Forest(*_head(model), _joined(model, trees, single_precision=True))
+    return Forest(*_head(model), join_trees(model.n_features_in_, trees, single_precision=True))
 
 
 def _gradient_boosting(model: Any) -> Boosting:
@@ -193,7 +161,7 @@ def _gradient_boosting(model: Any) -> Boosting:
         for one, step in zip(stage, steps, strict=True)
     )
     baseline = model._raw_predict_init(np.zeros((1, model.n_features_in_)))[0]
-    joined = _joined(model, trees, single_precision=True)
+    joined = join_trees(model.n_features_in_, trees, single_precision=True)
     return Boosting(*_head(model), joined, baseline, 2.0 if model.loss == "exponential" else 1.0)
 
 
@@ -201,7 +169,7 @@ def _histogram_boosting(model: Any) -> Boosting:
     _require(model, model.is_categorical_ is None, "categorical features")
     _require(model, len(model.classes_) > 1, "a single class")
     trees = (
-        _Nodes(
+        TreeNodes(
             one.nodes["is_leaf"].astype(bool),
             one.nodes["left"],
             one.nodes["right"],
@@ -212,7 +180,7 @@ def _histogram_boosting(model: Any) -> Boosting:
         for stage in model._predictors
         for one, column in zip(stage, np.eye(len(stage)), strict=True)
     )
-    joined = _joined(model, trees, single_precision=False)
+    joined = join_trees(model.n_features_in_, trees, single_precision=False)
     return Boosting(*_head(model), joined, model._baseline_prediction[0], 1.0)
 
 

@@ -1,11 +1,12 @@
 """Every class that a model file can hold. A kind's name is part of the format, and never changes."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from harcube.classifiers.portable.base import damaged
-from harcube.classifiers.portable.trees import Forest, single_trees
+from harcube.classifiers.portable.trees import Forest, TreeNodes, join_trees
 from harcube.errors import InputError
 from harcube.recipes.recipe import Recipe
 
@@ -14,12 +15,8 @@ _MOST_FEATURES = 1_000_000
 
 _TABLE_STEPS = {
     "bayes_net": "harcube.classifiers.bayes_net.BayesNetClassifier",
-    "c50": "harcube.classifiers.c50.C50Classifier",
-    "fast_forest": "harcube.classifiers.fast.trees.FastForestClassifier",
     "fast_svm": "harcube.classifiers.fast.svm.FastSVC",
-    "fast_tree": "harcube.classifiers.fast.trees.FastTreeClassifier",
     "perceptron": "harcube.classifiers.perceptron.PerceptronClassifier",
-    "pruned_tree": "harcube.classifiers.pruned_tree.PrunedTreeClassifier",
     "rejector": "harcube.classifiers.rejection.Rejector",
     "robust": "harcube.classifiers.robust.RobustClassifier",
     "cfs": "harcube.selection.cfs.CFSSelector",
@@ -47,7 +44,16 @@ _TABLE_STEPS = {
 """They take windows × `n_features_in_`, so each can be tried as it is thawed. The kinds that start with
 `twin.` stand for scikit-learn's estimators."""
 
+TREE_KINDS = {
+    "c50": "harcube.classifiers.c50.C50Classifier",
+    "fast_forest": "harcube.classifiers.fast.trees.FastForestClassifier",
+    "fast_tree": "harcube.classifiers.fast.trees.FastTreeClassifier",
+    "pruned_tree": "harcube.classifiers.pruned_tree.PrunedTreeClassifier",
+}
+"""They are written as `twin.forest`. Release 0.1 wrote these kinds, which `stored_forest` reads."""
+
 KINDS = {
+    **TREE_KINDS,
     **_TABLE_STEPS,
     "analytical_transform": "harcube.features.analytical.AnalyticalTransform",
     "calibration": "harcube.signals.calibration.Calibration",
@@ -69,18 +75,31 @@ KINDS = {
 """Estimators thaw from parameters and attributes that end in `_`; dataclasses from their fields."""
 
 
+def stored_forest(kind: str, fitted: dict[str, Any]) -> Forest:
+    """The forest in a step of `TREE_KINDS`, each of which had a layout of its own."""
+    if kind == "c50":
+        trees = [
+            TreeNodes(t["left"] == 0, t["left"], t["left"] + 1, t["feature"], t["threshold"], t["shares"])
+            for t in fitted["trees_"]
+        ]
+    elif kind == "pruned_tree":
+        left, right = fitted["children_"].T
+        is_leaf = left == np.arange(len(left))
+        trees = [TreeNodes(is_leaf, left, right, fitted["feature_"], fitted["threshold_"], fitted["shares_"])]
+    else:
+        trees = []
+        for root, end in pairwise([*fitted["roots_"], None]):
+            feature, threshold, child = (
+                fitted[name][root:end] for name in ("feature_", "threshold_", "child_")
+            )
+            shares = fitted["shares_"][child * (feature < 0)]
+            trees.append(TreeNodes(feature < 0, child - root, child - root + 1, feature, threshold, shares))
+    width = fitted["n_features_in_"]
+    return Forest(width, fitted["classes_"], join_trees(width, trees, single_precision=kind != "c50"))
+
+
 def check_thawed(kind: str, step: Any) -> None:
     """Tries a step on one row, so that attributes that do not fit together fail now and not in use."""
-    if kind in ("c50", "pruned_tree"):  # One row visits few nodes, and could go round in circles.
-        for tree in single_trees(step):
-            Forest(step.n_features_in_, step.classes_, tree)
-    if kind in ("fast_tree", "fast_forest"):  # Their kernel checks the links itself.
-        indices = (step.roots_, step.feature_, step.child_)
-        if (
-            any(values.dtype.kind != "i" or values.ndim != 1 for values in indices)
-            or step.threshold_.ndim != 1
-        ):
-            raise damaged("its trees are not lists of nodes")
     if kind == "phone":
         step.predict(np.ones((1, len(step.channels), 64), np.float32))
     if kind in _TABLE_STEPS:

@@ -14,12 +14,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
+from harcube.classifiers.portable.trees import Forest
 from harcube.errors import InputError
 from harcube.recipes import parts
 from harcube.signals.calibration import Calibration
 from harcube.storage.bundles import codec
 from harcube.storage.bundles.codec import freeze, thaw
-from harcube.storage.bundles.kinds import KINDS
+from harcube.storage.bundles.kinds import KINDS, TREE_KINDS
 from tests.bundles.files import assert_same_outputs, through_files
 from tests.contracts import CHANNELS, toy_table, toy_windows
 
@@ -59,7 +60,7 @@ def test_harcubes_own_steps_come_back_the_same(kind):
         pytest.importorskip("jax")
     data = toy_table if kind in ON_TABLES else toy_windows
     step = fitted(kind, data)
-    assert type(through_files(step)) is type(step)
+    assert type(through_files(step)) is (Forest if kind in TREE_KINDS else type(step))
     assert_same_outputs(through_files(step), step, data(30, seed=1)[0], 1e-5)
 
 
@@ -167,7 +168,6 @@ def damaged_copies(root, arrays):
         KNeighborsClassifier(),
         MLPClassifier(4, max_iter=2, random_state=0),
         GaussianNB(),
-        *(parts.load(KINDS[kind])() for kind in ("pruned_tree", "c50", "fast_tree")),
     ],
     ids=lambda model: type(model).__name__,
 )

@@ -13,6 +13,7 @@ from matplotlib.image import imread
 from onnxruntime import InferenceSession
 
 import harcube
+from harcube.export.tracing import elementwise
 from harcube.features.basic import basic_features
 from harcube.features.windows import Windows
 from harcube.flows.training import train_model
@@ -166,7 +167,7 @@ def test_export_writes_what_a_runtime_needs(cli, model_file):
 
 
 def test_an_export_that_disagrees_is_not_written(cli, model_file, monkeypatch):
-    monkeypatch.setattr("harcube.export.onnx_graph.Graph.standardised", lambda graph, table, *_: table)
+    monkeypatch.setitem(elementwise._REAL, "divide", np.multiply)
     assert "agrees with the model on only" in cli("export", model_file, "--out", "m.onnx", code=1).err
     assert not list(Path().glob("m.*"))
 

@@ -28,7 +28,6 @@ MEMBERS = {
     "trees": {"features": "fs1", "classifier": "dt", "sensors": "gyro"},
     "margins": {"features": "raw", "classifier": "svm", "filter": "gaussian"},
 }
-NO_ONNX = ("knn", "bayes_net")
 FIXED = [name for name, kind in FEATURES.items() if kind.takes != "windows" and name != "robust"]
 ON_TABLES = [name for name, kind in CLASSIFIERS.items() if kind.takes == "table" and name != "robust"]
 SMALL = {
@@ -133,7 +132,7 @@ def test_every_way_gives_the_same_labels(settings, train, recordings, workspace,
     np.testing.assert_allclose([w.confidence for w in live], [w.confidence for w in windows], atol=2e-4)
 
     recipe = model._trained.recipe
-    if recipe.takes_windows or recipe.members or recipe.classifier.kind in NO_ONNX:
+    if recipe.takes_windows or recipe.members:
         with pytest.raises(UnavailableError, match="has no ONNX form"):
             export(model._trained)
     elif settings.keys() & {"frame", "filter", "rejection"} == set():

@@ -23,9 +23,9 @@ def test_the_arrays_predict_as_c50py_does(options):
 def test_pruning_leaves_the_one_true_split_among_noisy_labels():
     rng = np.random.default_rng(0)
     X = rng.random((600, 4))
-    (tree,) = C50Classifier().fit(X, (X[:, 2] > 0.4) ^ (rng.random(600) < 0.1)).trees_
-    assert tree["left"].tolist() == [1, 0, 0]
-    assert (tree["feature"][0], tree["threshold"][0]) == (2, pytest.approx(0.4, abs=0.02))
+    tree = C50Classifier().fit(X, (X[:, 2] > 0.4) ^ (rng.random(600) < 0.1)).trees_
+    assert tree.children.tolist() == [[1, 2], [1, 1], [2, 2]]
+    assert (tree.feature[0], tree.threshold[0]) == (2, pytest.approx(0.4, abs=0.02))
 
 
 @pytest.mark.parametrize("options", [{"trials": 0}, {"confidence": 25}, {"min_cases": 0.5}])

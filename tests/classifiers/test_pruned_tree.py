@@ -27,5 +27,5 @@ def test_pruning_sheds_label_noise():
     training = table[:1000], truth[:1000] ^ (rng.random(1000) < 0.1)
     pruned = PrunedTreeClassifier().fit(*training)
     full = DecisionTreeClassifier(criterion="entropy", min_samples_leaf=2, random_state=0).fit(*training)
-    assert len(pruned.children_) < full.tree_.node_count / 2
+    assert len(pruned.shares_) < full.tree_.node_count / 2
     assert pruned.score(table[1000:], truth[1000:]) > full.score(table[1000:], truth[1000:])

@@ -7,12 +7,9 @@ from pathlib import Path
 import numpy as np
 import onnx
 import pytest
-from onnxruntime import InferenceSession
 
 import harcube
 from harcube.export.onnx_export import compare_windows, export_windows
-from harcube.export.onnx_graph import Graph
-from harcube.export.onnx_steps import add_scaling_and_selector
 from harcube.export.raw_window import raw_window
 from harcube.export.tracing import arrays, modules
 from harcube.flows.training import train_model
@@ -82,18 +79,6 @@ def test_the_built_in_model_is_exported_whole(sensors, cli):
     )
 
 
-def test_a_projection_keeps_its_precision(train):
-    trained = harcube.load_model(train({"features": "statistical", "classifier": "logistic"}))._trained
-    graph = Graph()
-    width = len(trained.input_names[0])
-    graph.add("Identity", add_scaling_and_selector(graph, "features", trained.chain, width), name="reduced")
-    output = onnx.helper.make_tensor_value_info("reduced", onnx.TensorProto.DOUBLE, None)
-    session = InferenceSession(graph.model({"features": (width,)}, [output]).SerializeToString())
-    table = np.random.default_rng(0).normal(size=(20, width)).astype(np.float32)
-    expected = trained.chain.selector_.transform(trained.chain.scaler_.transform(table))
-    np.testing.assert_array_equal(session.run(None, {"features": table})[0].astype(np.float32), expected)
-
-
 def test_the_example_is_short():
     assert len(EXAMPLE.read_text().splitlines()) < 30
 
@@ -115,7 +100,10 @@ def test_a_faster_sensor_is_resampled_in_the_graph(train, cli):
         ({"sensors": "acc+orientation"}, "the sensor orientation"),
         ({"features": "raw"}, "raw has no ONNX form. Train one classifier on a fixed feature set"),
         ({"filter": "butterworth", "cutoff_hz": 0.05}, "higher cutoff_hz"),
-        ({"classifier": "knn", "classifier.metric": "cosine"}, "Train with euclidean"),
+        (
+            {"classifier": "knn", "classifier.metric": "cosine"},
+            "uses the function cdist. Train with other options",
+        ),
     ],
 )
 def test_a_refusal_says_what_to_do(settings, words, train):

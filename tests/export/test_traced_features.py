@@ -7,9 +7,10 @@ import pytest
 from onnx import TensorProto, helper
 from onnxruntime import InferenceSession
 
-from harcube.export.onnx_graph import Graph
-from harcube.export.onnx_windows import traced_inputs
+from harcube.export.onnx_graph import traced_inputs
 from harcube.export.raw_window import raw_window
+from harcube.export.tracing.modules import Modules
+from harcube.export.tracing.recorder import Recorder
 from harcube.features.extract import as_windows, extract
 from harcube.readers.datasets.simulated import simulate
 from harcube.recipes.parts import FEATURES
@@ -53,10 +54,10 @@ def assert_same_features(samples, kind, signal, sensors, multiple):
     trained = SimpleNamespace(recipe=recipe, recorded=sensors, input_names=[expected.names])
 
     window = raw_window(trained, 25 * multiple)
-    graph = Graph()
-    graph.add("Identity", traced_inputs(graph, trained, window)[0][0].name(), name="features")
+    recorder = Recorder()
+    recorder.add("Identity", traced_inputs(Modules(recorder), trained, window)[0].name(), output="features")
     output = helper.make_tensor_value_info("features", TensorProto.DOUBLE, ["windows", len(expected.names)])
-    model = graph.model(dict.fromkeys(window.inputs, (window.samples, 3)), [output])
+    model = recorder.model([output])
     raw = {sensor: window.cut(samples[sensor]) for sensor in window.inputs}
     (found,) = InferenceSession(model.SerializeToString()).run(None, raw)
 

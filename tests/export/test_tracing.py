@@ -5,9 +5,8 @@ import pytest
 from onnx import TensorProto, helper
 from onnxruntime import InferenceSession
 
-from harcube.export.onnx_graph import Graph
 from harcube.export.tracing import modules  # noqa: F401  (It loads the rules.)
-from harcube.export.tracing.arrays import Traced, UntraceableError
+from harcube.export.tracing.arrays import UntraceableError, traced_input
 from harcube.export.tracing.recorder import Recorder
 
 
@@ -41,11 +40,9 @@ EXPRESSIONS = [
 
 
 def traced(expression):
-    graph = Graph()
-    recorder = Recorder(graph)
-    result = expression(Traced(recorder, recorder.number_output(graph.cast("x", float), (3, 8))))
-    graph.add("Identity", result.name(), name="y")
-    model = graph.model({"x": (3, 8)}, [helper.make_tensor_value_info("y", TensorProto.DOUBLE, None)])
+    recorder = Recorder()
+    recorder.add("Identity", expression(traced_input(recorder, "x", (3, 8))).name(), output="y")
+    model = recorder.model([helper.make_tensor_value_info("y", TensorProto.DOUBLE, None)])
     return InferenceSession(model.SerializeToString())
 
 

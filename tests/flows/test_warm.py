@@ -8,5 +8,5 @@ from harcube.shape import dtw_kernel
 def test_the_slow_kernels_are_compiled():
     compile_kernels()
     kernels = [basic_kernels._summarise, codebook_kernels.soft_histograms, entropy_kernels.mdl_cuts]
-    kernels += [_svm_kernels.optimise, _tree_kernels.grow, _tree_kernels.add_votes]
+    kernels += [_svm_kernels.optimise, _tree_kernels.grow, _tree_kernels.add_leaves]
     assert all(kernel.signatures for kernel in [*kernels, dtw_kernel.asymmetric_distances])

@@ -87,13 +87,10 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
         """The probability of each of `classes_` for each row of `X`: windows × classes."""
         table = matching_table(self, X)
         bins = self.discretiser_.transform(table)
-        scores = np.tile(self.log_prior_, (len(bins), 1))
-        for feature, parent in enumerate(self.parents_):
-            rows = self.offsets_[feature] + bins[:, feature]
-            if parent >= 0:
-                rows += bins[:, parent] * self.discretiser_.n_bins_[feature]
-            scores += self.log_chances_[rows]
-        return softmax(scores)
+        parents_bins = bins[:, self.parents_] * (self.parents_ >= 0)
+        rows = self.offsets_ + bins + parents_bins * self.discretiser_.n_bins_
+        scores = [chances[rows].sum(axis=1, dtype=float) for chances in self.log_chances_.T]
+        return softmax(self.log_prior_ + np.column_stack(scores))
 
     def predict(self, X: Any) -> np.ndarray:
         """The most probable label for each row of `X`, windows × features."""

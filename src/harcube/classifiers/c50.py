@@ -4,13 +4,14 @@ from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
+from harcube.classifiers.portable.trees import TreeNodes, join_trees
+from harcube.classifiers.tree_classifier import TreeClassifier
 from harcube.errors import InputError
 
 
-class C50Classifier(ClassifierMixin, BaseEstimator):
+class C50Classifier(TreeClassifier):
     """A gain-ratio tree with pessimistic and global pruning, or a boosted set of them.
 
     Fitting needs c50py; predicting needs only NumPy.
@@ -32,8 +33,8 @@ class C50Classifier(ClassifierMixin, BaseEstimator):
         The labels, in the order of `predict_proba`.
     n_features_in_ : int
         The number of columns in training.
-    trees_ : list of dict
-        Each tree's nodes as the arrays `left`, `feature`, `threshold` and `shares` (nodes × classes).
+    trees_ : Trees
+        The nodes of all trees, as the arrays `roots`, `children`, `feature` and `threshold`.
 
     References
     ----------
@@ -52,9 +53,6 @@ class C50Classifier(ClassifierMixin, BaseEstimator):
     >>> model.predict([[0, 0], [6, 6]]).tolist()
     ['sitting', 'walking']
     """
-
-    classes_: np.ndarray
-    trees_: list[dict[str, np.ndarray]]
 
     def __init__(
         self, *, trials: int = 1, confidence: float = 0.25, min_cases: int = 2, winnow: bool = False
@@ -79,23 +77,13 @@ class C50Classifier(ClassifierMixin, BaseEstimator):
         grown = C5Classifier(
             trials=self.trials, cf=self.confidence, min_samples_leaf=self.min_cases, winnow=self.winnow
         ).fit(X, codes)
-        self.trees_ = [_as_arrays(root, len(classes)) for root in grown.ensemble_ or [grown.tree_]]
+        trees = (_nodes(root, len(classes)) for root in grown.ensemble_ or [grown.tree_])
+        self.trees_ = join_trees(self.n_features_in_, trees, single_precision=False)
         return self
 
-    def predict_proba(self, X: np.ndarray) -> np.ndarray:
-        """The probability of each of `classes_` for each row of `X`: windows × classes."""
-        check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        return np.mean([tree["shares"][_leaves(tree, X)] for tree in self.trees_], axis=0)
 
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        """The most probable label for each row of `X`, windows × features."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
-
-
-def _as_arrays(root: Any, classes: int) -> dict[str, np.ndarray]:
-    """Nodes in breadth-first order. A right child follows its left one, and a leaf's `left` is 0."""
+def _nodes(root: Any, classes: int) -> TreeNodes:
+    """In breadth-first order, so that a right child follows its left one."""
     nodes = [root]
     lefts = []
     for node in nodes:
@@ -106,17 +94,9 @@ def _as_arrays(root: Any, classes: int) -> dict[str, np.ndarray]:
         [[node.class_distribution.get(code, 0) for code in range(classes)] for node in nodes], float
     )
     counts[counts.sum(axis=1) <= 0] = 1
-    return {
-        "left": np.array(lefts),
-        "feature": np.array([0 if node.is_leaf else node.feature_index for node in nodes]),
-        "threshold": np.array([0.0 if node.is_leaf else node.threshold for node in nodes]),
-        "shares": counts / counts.sum(axis=1, keepdims=True),
-    }
-
-
-def _leaves(tree: dict[str, np.ndarray], X: np.ndarray) -> np.ndarray:
-    nodes = np.zeros(len(X), np.intp)
-    while len(rows := np.flatnonzero(tree["left"][nodes])):
-        at = nodes[rows]
-        nodes[rows] = tree["left"][at] + (X[rows, tree["feature"][at]] > tree["threshold"][at])
-    return nodes
+    left = np.array(lefts)
+    feature = np.array([0 if node.is_leaf else node.feature_index for node in nodes])
+    threshold = np.array([0.0 if node.is_leaf else node.threshold for node in nodes])
+    return TreeNodes(
+        left == 0, left, left + 1, feature, threshold, counts / counts.sum(axis=1, keepdims=True)
+    )

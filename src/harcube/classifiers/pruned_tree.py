@@ -3,14 +3,14 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 
-from harcube.classifiers.tree_walk import find_leaves
+from harcube.classifiers.portable.trees import TreeNodes, join_trees
+from harcube.classifiers.tree_classifier import TreeClassifier
 from harcube.errors import InputError
-from harcube.numerics.checks import encoded, matching_table, training_table, whole_number
+from harcube.numerics.checks import encoded, training_table, whole_number
 
 
-class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
+class PrunedTreeClassifier(TreeClassifier):
     """A tree grown by information gain, in which each branch that would not err less than a leaf becomes one.
 
     A leaf's errors are estimated by their upper binomial limit. Unlike C4.5, splits are not chosen by gain
@@ -80,24 +80,11 @@ class PrunedTreeClassifier(ClassifierMixin, BaseEstimator):
         kept = np.arange(len(children)) == 0
         for node in np.flatnonzero(~is_leaf):
             kept[children[node]] = kept[node]
-        children[is_leaf] = np.flatnonzero(is_leaf)[:, None]
-        self.children_ = (np.cumsum(kept) - 1)[children[kept]]
-        self.feature_ = np.where(is_leaf, 0, tree.feature)[kept]
-        self.threshold_ = tree.threshold[kept]
+        left, right = (np.cumsum(kept) - 1)[children[kept]].T
         self.shares_ = shares[kept]
+        nodes = TreeNodes(is_leaf[kept], left, right, tree.feature[kept], tree.threshold[kept], self.shares_)
+        self.trees_ = join_trees(self.n_features_in_, [nodes], single_precision=True)
         return self
-
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """The probability of each of `classes_` for each row of `X`: windows × classes."""
-        table = matching_table(self, X).astype(np.float32)  # As the tree saw them while it grew.
-        return self.shares_[
-            find_leaves(table, np.zeros(1), self.children_, self.feature_, self.threshold_)[0]
-        ]
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The most probable label for each row of `X`, windows × features."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
 
 def _pessimistic_errors(counts: np.ndarray, confidence: float) -> np.ndarray:

@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from harcube.classifiers import dropout_network as network
 from harcube.errors import InputError
+from harcube.numerics.checks import matching_table
 from harcube.numerics.probabilities import softmax
+from harcube.numerics.shortcuts import fill_rows
 
 _GATE = "acc_magnitude.moving"
 _AT_REST = re.compile(r"^(?!acc_trunk).*(_posture_|_offset\.|\.size|\.band\.)")
@@ -18,7 +21,6 @@ _AT_REST = re.compile(r"^(?!acc_trunk).*(_posture_|_offset\.|\.size|\.band\.)")
 _NOT_IN_MOTION = re.compile(r"_posture_|_offset\.|^(?!acc_(vertical|magnitude|horizontal)\.).*\.band\.")
 _MIN_EXPERT_ROWS = 20
 _CLIP_DEVIATIONS = 5.0
-_BLOCK_ROWS = 4096
 _FOREST_ROWS = 5000
 _NEVER_LOGIT = -30.0
 
@@ -80,17 +82,11 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float32, reset=False)
-        experts = self._expert_of(X)
-        logits = np.zeros((len(X), len(self.classes_)))
+        table = matching_table(self, X, np.float32)
+        experts = self._expert_of(table)
+        logits = np.zeros((len(table), len(self.classes_)))
         for index, expert in enumerate(self.experts_):
-            rows = np.flatnonzero(experts == index)
-            for start in range(0, len(rows), _BLOCK_ROWS):
-                block = rows[start : start + _BLOCK_ROWS]
-                table = _standardise(X[block].take(expert["columns"], axis=1), expert)
-                members = [_logits(member, table) for member in expert["members"]]
-                logits[block] = np.mean(members, axis=0) / expert["temperature"]
+            fill_rows(logits, experts == index, partial(_expert_logits, expert), table)
         return softmax(logits)
 
     def predict(self, X: Any) -> np.ndarray:
@@ -205,6 +201,11 @@ def _forest(table: np.ndarray, codes: np.ndarray, shares: np.ndarray, rng: np.ra
         16, min_samples_leaf=3, max_features=0.15, random_state=int(rng.integers(2**31))
     )
     return forest.fit(table[rows], codes[rows])
+
+
+def _expert_logits(expert: _Expert, table: np.ndarray) -> np.ndarray:
+    table = _standardise(table.take(expert["columns"], axis=1), expert)
+    return np.mean([_logits(member, table) for member in expert["members"]], axis=0) / expert["temperature"]
 
 
 def _logits(member: _Member, table: np.ndarray) -> np.ndarray:

@@ -74,23 +74,19 @@ def export_windows(trained: Trained, rate_hz: float | None = None) -> Export:
     """From raw windows at `rate_hz`. Refuses unless ONNX Runtime gives the model's own answers."""
     recipe = trained.recipe
     _check_exportable(trained)
-    from harcube.export.onnx_windows import to_onnx
+    from harcube.export.onnx_graph import to_onnx
 
     window = raw_window(trained, rate_hz)
-    labels = [trained.classes[code] for code in trained.chain.classes_]
     definitions = {
-        "format_version": _DEFINITIONS_FORMAT,
-        "harcube": installed_version("harcube"),
-        "labels": labels,
+        **_heading(trained),
         "units": {sensor: SENSOR_UNITS[sensor] for sensor in window.inputs},
         "rate_hz": window.rate_hz,
         "window_samples": recipe.signal.size * window.multiple,
         "step_samples": recipe.signal.step * window.multiple,
         "samples_before": window.before * window.multiple,
         "samples_after": window.after * window.multiple,
-        "left_out": _left_out(recipe),
     }
-    content = to_onnx(trained, window, labels, definitions).SerializeToString()
+    content = to_onnx(trained, window, definitions)
     comparison = compare_windows(trained, window, content, _trial_stretches(window))
     return Export(content, definitions | {"parity": comparison.checked_parity()})
 
@@ -99,7 +95,7 @@ def compare_windows(
     trained: Trained, window: RawWindow, content: bytes, stretches: Iterable[Mapping[str, np.ndarray]]
 ) -> Comparison:
     """The model reads each stretch whole, and the graph reads each of its raw windows alone."""
-    from harcube.export.onnx_windows import with_features
+    from harcube.export.onnx_graph import with_features
 
     raw = []
     cut = []
@@ -119,11 +115,10 @@ def export(trained: Trained) -> Export:
             f"A model with {recipe.classifier.kind} has no ONNX form that takes features. Add --windows."
         )
     _check_exportable(trained)
-    from harcube.export.onnx_steps import to_onnx
+    from harcube.export.onnx_graph import to_onnx
 
-    labels = [trained.classes[code] for code in trained.chain.classes_]
     (names,) = trained.input_names
-    content = to_onnx(trained.chain, len(names), labels).SerializeToString()
+    content = to_onnx(trained, None, {})
     windows = _trial_windows(recipe)
     rows = trained.rows({recipe.signal: windows})
     table = rows.inputs(recipe).values
@@ -131,9 +126,7 @@ def export(trained: Trained) -> Export:
     samples = as_windows(recipe.signal, windows)
     shown = int(np.argmax(comparison.is_same))
     definitions = {
-        "format_version": _DEFINITIONS_FORMAT,
-        "harcube": installed_version("harcube"),
-        "labels": labels,
+        **_heading(trained),
         "features": list(names),
         "feature_sets": [_described(part) for part in recipe.features],
         "signal": recipe.signal.model_dump()
@@ -143,7 +136,6 @@ def export(trained: Trained) -> Export:
             "cutoff_hz": None if recipe.signal.filter == "none" else recipe.signal.low_pass_hz,
         }
         | {"units": {sensor: SENSOR_UNITS.get(sensor, "rad") for sensor in recipe.sensors}},
-        "left_out": _left_out(recipe),
         "parity": comparison.checked_parity(),
         "example": {
             "window": dict(zip(samples.channels, samples.values[shown].tolist(), strict=True)),
@@ -168,12 +160,20 @@ def _check_exportable(trained: Trained) -> None:
             f"A model with {part.kind} has no ONNX form. Train one classifier on a fixed feature set, such "
             "as robust or fs3."
         )
+    if trained.chain.classifier_ is None:
+        raise UnavailableError("A model of one activity has no ONNX form. Train it on two or more.")
     if not (find_spec("onnx") and find_spec("onnxruntime")):
         raise UnavailableError("Exporting needs two libraries: pip install onnx onnxruntime")
 
 
-def _left_out(recipe: Recipe) -> list[str]:
-    return ["rejection"] * bool(recipe.rejection) + ["smoothing"] * (recipe.smoothing != "none")
+def _heading(trained: Trained) -> dict[str, Any]:
+    recipe = trained.recipe
+    return {
+        "format_version": _DEFINITIONS_FORMAT,
+        "harcube": installed_version("harcube"),
+        "labels": [trained.classes[code] for code in trained.chain.classes_],
+        "left_out": ["rejection"] * bool(recipe.rejection) + ["smoothing"] * (recipe.smoothing != "none"),
+    }
 
 
 def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.ndarray]) -> Comparison:

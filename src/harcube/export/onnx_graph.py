@@ -1,128 +1,88 @@
-"""Builds an ONNX graph from NumPy constants. A value is known by its name."""
+"""A model as an ONNX graph. Every step gets its form in one way: its own NumPy code is traced."""
 
-from collections.abc import Mapping
-from itertools import count
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from onnx import ModelProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
+from onnx import ModelProto, TensorProto, helper
 
-from harcube.classifiers.portable.trees import Trees
+from harcube.errors import UnavailableError
+from harcube.export.raw_window import RawWindow
+from harcube.export.tracing.arrays import Traced, UntraceableError, traced_input
+from harcube.export.tracing.modules import Modules
+from harcube.export.tracing.recorder import Recorder
+from harcube.numerics.probabilities import softmax
+from harcube.pipeline.trained import Trained
 
-# Old enough for the runtimes on phones.
-_OPSETS = {"": 17, "ai.onnx.ml": 3}
-_IR_VERSION = 8
+
+def to_onnx(trained: Trained, window: RawWindow | None, metadata: Mapping[str, Any]) -> bytes:
+    """From raw windows or, without `window`, from features."""
+    recorder = Recorder()
+    modules = Modules(recorder)
+    if window is None:
+        inputs = traced_input(recorder, "features", (len(trained.input_names[0]),), np.float32)[None]
+    else:
+        with _tracing("features use", "another feature set, such as fs3, or export without --windows"):
+            inputs = traced_inputs(modules, trained, window)
+        if trained.recipe.features:  # Named, for `with_features`.
+            table = recorder.add("Cast", inputs[0].name(), to=TensorProto.FLOAT, output="features")
+            inputs = inputs.output(recorder.cast(table, float), inputs.shape[1:], np.float32)[None]
+    with _tracing("classifier uses", "other options or another classifier, such as robust, rf or svm"):
+        probabilities, codes = _classified(modules.traceable(trained.chain), inputs)
+    labels = recorder.constant(trained.classes, object)
+    recorder.add("Gather", labels, recorder.cast(codes[0].name(), np.int64), output="label")
+    recorder.add("Cast", probabilities[0].name(), to=TensorProto.FLOAT, output="probabilities")
+    outputs = [
+        helper.make_tensor_value_info("label", TensorProto.STRING, ["windows"]),
+        helper.make_tensor_value_info("probabilities", TensorProto.FLOAT, ["windows", probabilities.size]),
+    ]
+    model = recorder.model(outputs)
+    helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata.items()})
+    return model.SerializeToString()
 
 
-class Graph:
-    def __init__(self) -> None:
-        self._nodes: list[NodeProto] = []
-        self._constants: list[TensorProto] = []
-        self._names = (f"v{number}" for number in count())
+def with_features(content: bytes) -> bytes:
+    """The same graph, with its features as a last output."""
+    model = ModelProto.FromString(content)
+    model.graph.output.append(helper.make_tensor_value_info("features", TensorProto.FLOAT, None))
+    return model.SerializeToString()
 
-    def constant(self, values: Any, dtype: Any = np.float32) -> str:
-        self._constants.append(numpy_helper.from_array(np.asarray(values, dtype), name := next(self._names)))
-        return name
 
-    def add(self, operator: str, *inputs: Any, name: str = "", **attributes: Any) -> str:
-        """An input that is not a name becomes a constant in float32."""
-        names = [value if isinstance(value, str) else self.constant(value) for value in inputs]
-        name = name or next(self._names)
-        self._nodes.append(helper.make_node(operator, names, [name], **attributes))
-        return name
+def traced_inputs(modules: Modules, trained: Trained, window: RawWindow) -> Any:
+    """What the model's first fitted step takes, for one window: its features, or else its channels."""
+    samples = {name: traced_input(modules.recorder, name, (window.samples, 3)) for name in window.inputs}
+    channels = window.channels(samples, modules.load("harcube.signals.stream.WindowStream"))
+    as_windows = modules.load("harcube.features.extract.as_windows")
+    windows = as_windows(window.spec, {sensor: values[None] for sensor, values in channels.items()})
+    (names,) = trained.input_names
+    if not trained.recipe.features:
+        return windows.values[:, [windows.channels.index(name) for name in names]]
+    features: dict[str, Any] = {}
+    for part in trained.recipe.features:
+        named = modules.load("harcube.features.extract.named_features")
+        features = named(modules.load(part.entry.target), part, windows) | features
+    return np.stack([features[name] for name in names], axis=1)
 
-    def cast(self, values: str, dtype: type) -> str:
-        return self.add("Cast", values, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
 
-    def smallest(self, values: str, count: int) -> tuple[str, str]:
-        """In rising order along the last axis, and their places. Of equal values, the first comes first."""
-        names = (next(self._names), next(self._names))
-        self._nodes.append(
-            helper.make_node("TopK", [values, self.constant([count], np.int64)], names, largest=0)
-        )
-        return names
+def _classified(chain: Any, inputs: Traced) -> tuple[Any, Any]:
+    """The window's probabilities, and its class."""
+    rows = SimpleNamespace(inputs=lambda _: SimpleNamespace(values=inputs))
+    if chain.recipe.features:
+        probabilities = chain.predict_proba(rows)
+    else:
+        probabilities = softmax(chain.classifier_.scores(inputs))
+    if hasattr(chain.classifier_, "predict_proba"):
+        return probabilities, chain.classes_[probabilities.argmax(axis=1)]
+    return probabilities, chain.predict(rows)
 
-    def columns(self, table: str, columns: Any) -> str:
-        return self.add("Gather", table, self.constant(columns, np.int64), axis=1)
 
-    def affine(self, table: str, weights: Any, bias: Any) -> str:
-        return self.add("Add", self.add("MatMul", table, weights), bias)
-
-    def standardised(self, table: str, mean: Any, scale: Any) -> str:
-        return self.add("Div", self.add("Sub", table, mean), scale)
-
-    def row_sums(self, table: str) -> str:
-        """Windows × 1."""
-        return self.add("ReduceSum", table, self.constant([1], np.int64))
-
-    def softmax(self, scores: str) -> str:
-        return self.add("Softmax", scores, axis=1)
-
-    def summed_leaves(self, table: str, trees: Trees) -> str:
-        """`table` has the precision of the trees."""
-        nodes = np.arange(len(trees.feature))
-        tree = np.searchsorted(trees.roots, nodes, side="right") - 1
-        root = trees.roots[tree]
-        is_leaf = trees.children[:, 0] == nodes
-        children = np.where(is_leaf[:, None], 0, trees.children - root[:, None])
-        if trees.single_precision:  # Rounded down, a threshold parts float32 values exactly as it did.
-            largest = np.finfo(np.float32).max
-            rounded = trees.threshold.clip(-largest, largest).astype(np.float32)
-            rounded = np.where(rounded > trees.threshold, np.nextafter(rounded, -largest), rounded)
-            thresholds: dict[str, Any] = {"nodes_values": rounded.tolist()}
-        else:
-            thresholds = {"nodes_values_as_tensor": numpy_helper.from_array(trees.threshold.astype(float))}
-        leaves = np.flatnonzero(is_leaf)
-        outputs = trees.outputs[trees.output_row[leaves]]
-        # Every leaf needs one entry at least.
-        row, target = np.nonzero((outputs != 0) | (np.arange(outputs.shape[1]) == 0))
-        return self.add(
-            "TreeEnsembleRegressor",
-            table,
-            domain="ai.onnx.ml",
-            n_targets=outputs.shape[1],
-            nodes_treeids=tree.tolist(),
-            nodes_nodeids=(nodes - root).tolist(),
-            nodes_modes=np.where(is_leaf, "LEAF", "BRANCH_LEQ").tolist(),
-            nodes_featureids=trees.feature.tolist(),
-            nodes_truenodeids=children[:, 0].tolist(),
-            nodes_falsenodeids=children[:, 1].tolist(),
-            target_treeids=tree[leaves[row]].tolist(),
-            target_nodeids=(leaves - root[leaves])[row].tolist(),
-            target_ids=target.tolist(),
-            target_weights=outputs[row, target].astype(float).tolist(),
-            **thresholds,
-        )
-
-    def finished(
-        self, inputs: Mapping[str, tuple[int, ...]], labels: list[str], probabilities: str, ranking: str
-    ) -> ModelProto:
-        """`inputs` has one window's shape for each. `label` is the one with the highest `ranking`."""
-        best = self.add("ArgMax", ranking, axis=1, keepdims=0)
-        self.add("Gather", self.constant(labels, object), best, name="label")
-        self.add("Identity", probabilities, name="probabilities")
-        outputs = [
-            helper.make_tensor_value_info("label", TensorProto.STRING, ["windows"]),
-            helper.make_tensor_value_info("probabilities", TensorProto.FLOAT, ["windows", len(labels)]),
-        ]
-        return self.model(inputs, outputs)
-
-    def model(self, inputs: Mapping[str, tuple[int, ...]], outputs: list[ValueInfoProto]) -> ModelProto:
-        """With only what the outputs need."""
-        needed = {output.name for output in outputs}
-        nodes = []
-        for node in reversed(self._nodes):
-            if not needed.isdisjoint(node.output):
-                needed.update(node.input)
-                nodes.append(node)
-        constants = [constant for constant in self._constants if constant.name in needed]
-        given = [
-            helper.make_tensor_value_info(name, TensorProto.FLOAT, ["windows", *shape])
-            for name, shape in inputs.items()
-        ]
-        return helper.make_model(
-            helper.make_graph(nodes[::-1], "classifier", given, outputs, constants),
-            opset_imports=[helper.make_opsetid(domain, version) for domain, version in _OPSETS.items()],
-            ir_version=_IR_VERSION,
-            producer_name="harcube",
-        )
+@contextmanager
+def _tracing(subject: str, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except UntraceableError as error:
+        message = f"The model has no ONNX form, since its {subject} {error}. Train with {advice}."
+        raise UnavailableError(message) from error

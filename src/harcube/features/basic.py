@@ -8,7 +8,7 @@ import numpy as np
 
 from harcube.errors import unknown_name
 from harcube.features.windows import Features, Windows
-from harcube.numerics.loading import Allowance
+from harcube.numerics.shortcuts import UncompiledBudget
 
 TYPES = (
     *("mean", "median", "std", "variance", "range", "min", "max", "integration", "correlation"),
@@ -19,7 +19,7 @@ _FROM_SAMPLES = {"correlation", "zero_crossings", "fft_sum", "entropy"}
 _FFT_COEFFICIENTS = 5
 _BLOCK_VALUES = 100_000
 """A block of this many samples stays in the processor's cache between the passes."""
-_WITHOUT_KERNEL = Allowance(30_000_000)
+_WITHOUT_KERNEL = UncompiledBudget(30_000_000)
 
 
 def _numpy_summaries(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harcube.errors import UnavailableError
 from harcube.features.windows import Windows
+from harcube.numerics.shortcuts import fill_rows
 
 _TINY = 1e-12
 _MIN_SAMPLES = 8
@@ -120,12 +121,9 @@ def _mean_where(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def without_dropouts(motion: np.ndarray) -> np.ndarray:
     """`filled_dropouts`, for only the windows that have any."""
-    rows = np.flatnonzero((motion == 0).all(axis=1).any(axis=1))
-    if not len(rows):
-        return motion
-    motion = motion.copy()
-    motion[rows] = filled_dropouts(motion[rows])
-    return motion
+    filled = motion.copy()
+    fill_rows(filled, (motion == 0).all(axis=1).any(axis=1), filled_dropouts, motion)
+    return filled
 
 
 def filled_dropouts(values: np.ndarray) -> np.ndarray:

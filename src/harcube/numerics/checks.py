@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from harcube.errors import InputError
+from harcube.numerics.shortcuts import all_finite
 
 
 def is_count(value: Any, least: int = 1) -> bool:
@@ -81,7 +82,6 @@ def _finite(X: Any, dtype: Any, axes: tuple[str, ...], fitted: Sequence[int | No
     for axis, size, expected in zip(axes[1:], values.shape[1:], fitted or (), strict=False):
         if expected is not None and size != expected:
             raise InputError(f"Training saw {expected} {axis} but got {size} {axis} here: give the same.")
-    # A sum needs no temporary array of the input's size.
-    if not np.isfinite(values.sum(dtype=np.float64)):
-        raise InputError("The input holds NaN or infinite values: mend or drop those windows.")
+    if not all_finite(values):
+        raise InputError("The input holds NaN or infinite values: fix or drop those windows.")
     return values

@@ -38,9 +38,9 @@ class MDLDiscretiser(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> np.ndarray:
         table = matching_table(self, X)
-        bins = np.empty(table.shape, np.int32, order="F")
-        for feature, cuts in enumerate(self.cuts_):
-            bins[:, feature] = np.searchsorted(cuts, table[:, feature])
+        bins = np.zeros(table.shape, np.int32)
+        for cuts in self.cuts_.T:
+            bins += table > cuts
         return bins
 
 

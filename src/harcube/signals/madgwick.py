@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from harcube.numerics.loading import Allowance
+from harcube.numerics.shortcuts import UncompiledBudget
 
-_UNCOMPILED_SAMPLES = Allowance(150_000)
+_UNCOMPILED_SAMPLES = UncompiledBudget(150_000)
 
 
 def madgwick(

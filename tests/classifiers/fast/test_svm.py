@@ -32,7 +32,7 @@ def test_the_machine_is_that_of_scikit_learn(classes, options):
     ours = FastSVC(**options).fit(table[:900], y[:900])
     theirs = SVC(decision_function_shape="ovo", **options).fit(table[:900], y[:900])
     expected = theirs.decision_function(table).reshape(len(table), -1) * (-1 if classes == 2 else 1)
-    np.testing.assert_allclose(ours._pair_values(table), expected, atol=0.02 if "C" in options else 0.003)
+    np.testing.assert_allclose(ours._margins(table), expected, atol=0.02 if "C" in options else 0.003)
     np.testing.assert_allclose(ours.n_support_, theirs.n_support_, atol=4)
     clear = np.abs(expected).min(axis=1) > 0.02
     assert np.array_equal(ours.predict(table)[clear], theirs.predict(table)[clear])
@@ -70,7 +70,7 @@ def test_few_rows_repeated_rows_and_constant_columns(data, rows, features, class
     y = np.arange(rows) % classes
     ours, theirs = FastSVC().fit(table, y), SVC(decision_function_shape="ovo").fit(table, y)
     expected = theirs.decision_function(table).reshape(rows, -1) * (-1 if y.max() == 1 else 1)
-    np.testing.assert_allclose(ours._pair_values(table), expected, atol=0.01)
+    np.testing.assert_allclose(ours._margins(table), expected, atol=0.01)
 
 
 def test_bad_input_is_refused():

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -51,18 +53,18 @@ def least_impurity(table, members, criterion, leaf):
 )
 def test_every_node_holds_the_best_of_all_cuts(criterion, leaf, rows):
     table, y = noisy_table(rows)
-    tree = FastTreeClassifier(criterion=criterion, min_samples_leaf=leaf, random_state=0).fit(table, y)
+    tree = FastTreeClassifier(criterion=criterion, min_samples_leaf=leaf, random_state=0).fit(table, y).trees_
     waiting = [(0, table, np.eye(4)[y])]
     while waiting:
         node, values, members = waiting.pop()
-        least, child = least_impurity(values, members, criterion, leaf), tree.child_[node]
-        if tree.feature_[node] < 0:
+        least, child = least_impurity(values, members, criterion, leaf), tree.children[node, 0]
+        if child == node:
             assert least == np.inf or members.mean(axis=0).max() == 1
-            np.testing.assert_allclose(tree.shares_[child], members.mean(axis=0))
+            np.testing.assert_allclose(tree.outputs[tree.output_row[node]], members.mean(axis=0))
             continue
-        column = values[:, tree.feature_[node]].astype(float)
-        left = column <= tree.threshold_[node]
-        assert tree.threshold_[node] == (column[left].max() + column[~left].min()) / 2
+        column = values[:, tree.feature[node]].astype(float)
+        left = column <= tree.threshold[node]
+        assert tree.threshold[node] == (column[left].max() + column[~left].min()) / 2
         found = sum(impurity(members[side].sum(axis=0), criterion) for side in (left, ~left))
         assert found == pytest.approx(least, rel=1e-6, abs=1e-9)
         waiting += [(child, values[left], members[left]), (child + 1, values[~left], members[~left])]
@@ -94,14 +96,16 @@ def test_a_forest_has_the_size_and_probabilities_of_scikit_learn(options):
     )
     between_seeds = np.abs(one.predict_proba(table) - other.predict_proba(table)).mean()
     assert np.abs(one.predict_proba(table) - ours.predict_proba(table)).mean() < 1.2 * between_seeds
-    assert len(ours.feature_) == pytest.approx(sum(t.tree_.node_count for t in one.estimators_), rel=0.04)
+    assert len(ours.trees_.feature) == pytest.approx(
+        sum(t.tree_.node_count for t in one.estimators_), rel=0.04
+    )
 
 
 def test_the_seed_decides_the_forest():
     table, y = noisy_table(300)
     first, again, other = (FastForestClassifier(5, random_state=seed).fit(table, y) for seed in (1, 1, 2))
-    assert np.array_equal(first.threshold_, again.threshold_)
-    assert not np.array_equal(first.threshold_, other.threshold_)
+    assert np.array_equal(first.trees_.threshold, again.trees_.threshold)
+    assert not np.array_equal(first.trees_.threshold, other.trees_.threshold)
 
 
 @settings(max_examples=60)
@@ -132,11 +136,18 @@ def test_bad_input_is_refused():
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("child_", 0), ("child_", 10**6), ("feature_", 8), ("roots_", -1)]
+    ("name", "value"), [("children", 0), ("children", 10**6), ("feature", 8), ("roots", -1)]
 )
 def test_damaged_trees_are_refused(name, value):
-    table, y = toy_table()
-    forest = FastForestClassifier(2).fit(table, y)
-    getattr(forest, name)[0] = value
+    trees = FastForestClassifier(2).fit(*toy_table()).trees_
+    getattr(trees, name).flat[0] = value
     with pytest.raises(InputError, match="damaged"):
-        forest.predict(table)
+        dataclasses.replace(trees)
+
+
+def test_the_walk_gives_the_same_bits_without_numba(monkeypatch):
+    table, y = noisy_table(1500)
+    forest = FastForestClassifier(20, min_samples_leaf=3, random_state=0).fit(table, y)
+    compiled = forest.predict_proba(table)
+    monkeypatch.setattr("harcube.numerics.shortcuts.UncompiledBudget.covers", lambda *_: True)
+    np.testing.assert_array_equal(forest.predict_proba(table), compiled)

@@ -21,9 +21,10 @@ class Limits(NamedTuple):
 class Tree(NamedTuple):
     """Room for one tree and for growing it."""
 
-    feature: np.ndarray  # per node, or LEAF
+    feature: np.ndarray  # these four as in `Trees`
     threshold: np.ndarray
-    child: np.ndarray  # the left one, with the right one after it; for a leaf its label, or −1 if mixed
+    children: np.ndarray
+    output_row: np.ndarray  # a pure leaf's label
     mixed: np.ndarray  # mixed leaves × (node, first row, last row + 1)
     gains: np.ndarray  # fall in impurity per feature
     feature_order: np.ndarray
@@ -175,10 +176,11 @@ def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap:
                     wanted += not varies
 
         impurity, feature, cut = best
-        tree.feature[index] = feature
+        tree.feature[index] = max(feature, 0)
+        tree.output_row[index] = node.classes[0] if present == 1 else 0
         if feature == LEAF:
             tree.threshold[index] = 0
-            tree.child[index] = node.classes[0] if present == 1 else -1
+            tree.children[index, 0] = tree.children[index, 1] = index
             if present > 1:
                 tree.mixed[n_mixed, 0] = index
                 tree.mixed[n_mixed, 1] = first
@@ -190,7 +192,8 @@ def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap:
         tree.gains[feature] += max(_impurity(node, present) - impurity, 0.0)
         middle, low, high = _partition(node, tree, present, feature, cut, top)
         tree.threshold[index] = ordered[feature, low] / 2.0 + ordered[feature, high] / 2.0
-        tree.child[index] = n_nodes
+        tree.children[index, 0] = n_nodes
+        tree.children[index, 1] = n_nodes + 1
         swap = middle - first < end - middle
         if swap:
             for c in range(len(node.totals)):
@@ -231,46 +234,26 @@ def rank_rows(values: np.ndarray, keys: np.ndarray, ranks: np.ndarray, ordered: 
 
 
 @inlined_kernel
-def _descend(row: np.ndarray, at: int, feature: np.ndarray, threshold: np.ndarray, child: np.ndarray) -> int:
+def _descend(
+    row: np.ndarray, at: int, children: np.ndarray, feature: np.ndarray, threshold: np.ndarray
+) -> int:
     """One level down, or nowhere from a leaf."""
-    column = feature[unsigned(at)]
-    below = child[unsigned(at)] + (row[unsigned(max(column, 0))] > threshold[unsigned(at)])
-    return at + (below - at) * (column != LEAF)
-
-
-@inlined_kernel
-def _vote(votes: np.ndarray, row: int, leaf: int, shares: np.ndarray) -> None:
-    if leaf < votes.shape[1]:  # the first rows of `shares` are the pure leaves
-        votes[unsigned(row), unsigned(leaf)] += 1
-    else:
-        for label in range(votes.shape[1]):
-            votes[row, label] += shares[leaf, label]
+    goes_right = row[unsigned(feature[unsigned(at)])] > threshold[unsigned(at)]
+    return signed(children[unsigned(2 * at + goes_right)])
 
 
 @kernel
-def add_votes(
+def add_leaves(
     table: np.ndarray,
     roots: np.ndarray,
+    children: np.ndarray,
     feature: np.ndarray,
+    output_row: np.ndarray,
     threshold: np.ndarray,
-    child: np.ndarray,
-    shares: np.ndarray,
-    votes: np.ndarray,
-) -> bool:
-    """Add each tree's class shares to `votes`. False if the arrays, perhaps from a file, are no trees."""
-    n_nodes = len(feature)
-    n_classes = votes.shape[1]
-    sound = len(threshold) == len(child) == n_nodes and shares.shape[1] == n_classes and len(roots) > 0
-    for root in roots:
-        sound &= 0 <= root < n_nodes
-    for i in range(n_nodes if sound else 0):
-        is_leaf = (feature[i] == LEAF) & (child[i] >= 0) & (child[i] < len(shares))
-        is_split = (
-            (feature[i] >= 0) & (feature[i] < table.shape[1]) & (child[i] > i) & (child[i] < n_nodes - 1)
-        )
-        sound &= is_leaf | is_split
-    if not sound:
-        return False
+    outputs: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Add to `sums` the output of each row's leaf in each tree. `Trees` has checked the arrays."""
     last = len(table) - 1
     for root in roots:
         # Four rows at once, since each step of one waits for the step before.
@@ -280,12 +263,13 @@ def add_votes(
             moved = True
             while moved:
                 before = a + b + c + d
-                a = _descend(table[rows[0]], a, feature, threshold, child)
-                b = _descend(table[rows[1]], b, feature, threshold, child)
-                c = _descend(table[rows[2]], c, feature, threshold, child)
-                d = _descend(table[rows[3]], d, feature, threshold, child)
+                a = _descend(table[rows[0]], a, children, feature, threshold)
+                b = _descend(table[rows[1]], b, children, feature, threshold)
+                c = _descend(table[rows[2]], c, children, feature, threshold)
+                d = _descend(table[rows[3]], d, children, feature, threshold)
                 moved = a + b + c + d != before
             leaves = (a, b, c, d)
             for k in range(min(4, len(table) - first)):
-                _vote(votes, first + k, child[unsigned(leaves[k])], shares)
-    return True
+                output = unsigned(output_row[unsigned(leaves[k])])
+                for column in range(unsigned(sums.shape[1])):
+                    sums[unsigned(first + k), column] += outputs[output, column]

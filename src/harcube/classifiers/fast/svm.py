@@ -7,13 +7,14 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from harcube.classifiers.fast._training_rows import rows_by_class
+from harcube.classifiers.portable.distance import PairwiseVoting
 from harcube.errors import InputError
 from harcube.numerics.checks import is_positive, matching_table, require
 
 _KERNEL_BLOCK_VALUES = 2**17
 
 
-class FastSVC(ClassifierMixin, BaseEstimator):
+class FastSVC(PairwiseVoting, ClassifierMixin, BaseEstimator):
     """The method of scikit-learn's `SVC` with the RBF kernel: a machine for each pair of classes votes.
 
     `cache_size` bounds the memory for kernel values, in MB. `dual_coef_` and `intercept_` have libsvm's
@@ -21,8 +22,8 @@ class FastSVC(ClassifierMixin, BaseEstimator):
     """
 
     backend = "harcube"
-
-    classes_: np.ndarray
+    pairwise = False
+    break_ties = False
 
     def __init__(
         self, *, C: float = 1.0, gamma: float | str = "scale", tol: float = 1e-3, cache_size: float = 200
@@ -68,8 +69,7 @@ class FastSVC(ClassifierMixin, BaseEstimator):
         self.intercept_ = np.array(intercepts)
         return self
 
-    def _pair_values(self, X: Any) -> np.ndarray:
-        """Rows × pairs of classes."""
+    def _margins(self, X: Any) -> np.ndarray:
         table = np.ascontiguousarray(matching_table(self, X, np.float64))
         n_classes = len(self.classes_)
         centre = self.support_vectors_.sum(axis=0) / max(len(self.support_vectors_), 1)
@@ -95,21 +95,3 @@ class FastSVC(ClassifierMixin, BaseEstimator):
                 sums[start : start + step, label] = np.exp(values, out=values) @ weights[own]
         first, second = np.triu_indices(n_classes, 1)
         return sums[:, first, second - 1] + sums[:, second, first] + self.intercept_
-
-    def _votes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each class, the pairs that it wins and the sum of its margins."""
-        n_classes = len(self.classes_)
-        first, second = (np.eye(n_classes)[labels] for labels in np.triu_indices(n_classes, 1))
-        return (values > 0) @ first + (values <= 0) @ second, values @ (first - second)
-
-    def decision_function(self, X: Any) -> np.ndarray:
-        """As `SVC`: votes with the margins as a fraction; for two classes, the second one's margin."""
-        values = self._pair_values(X)
-        if len(self.classes_) == 2:
-            return -values[:, 0]
-        votes, margins = self._votes(values)
-        return votes + margins / (3 * (np.abs(margins) + 1))
-
-    def predict(self, X: Any) -> np.ndarray:
-        votes, _ = self._votes(self._pair_values(X))
-        return self.classes_[votes.argmax(axis=1)]

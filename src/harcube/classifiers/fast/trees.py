@@ -9,12 +9,12 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
 
 from harcube.classifiers.fast._training_rows import rows_by_class
-from harcube.errors import InputError
-from harcube.numerics.checks import is_count, is_positive, matching_table, require
+from harcube.classifiers.portable.trees import Trees
+from harcube.classifiers.tree_classifier import TreeClassifier
+from harcube.numerics.checks import is_count, is_positive, require
 
 if TYPE_CHECKING:
     from harcube.classifiers.fast._split_kernels import Node
@@ -65,7 +65,8 @@ def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["No
     tree = Tree(
         feature=np.empty(2 * n_rows, np.int32),
         threshold=np.empty(2 * n_rows, np.float64),
-        child=np.empty(2 * n_rows, np.int32),
+        children=np.empty((2 * n_rows, 2), np.int32),
+        output_row=np.empty(2 * n_rows, np.int32),
         mixed=np.empty((n_rows, 3), np.int64),
         gains=np.zeros(n_features),
         feature_order=np.arange(n_features, dtype=np.int64),
@@ -89,17 +90,9 @@ def _class_shares(node: "Node", first: np.ndarray, end: np.ndarray) -> np.ndarra
     return weight / weight.sum(axis=1, keepdims=True)
 
 
-class _Trees(ClassifierMixin, BaseEstimator):
-    """The nodes of all trees lie in flat arrays, each tree starting at its entry in `roots_`.
-
-    A row goes to node `child_[i]` if its `feature_[i]` is at most `threshold_[i]`, else to the next node.
-    A leaf has feature −1, and its `child_` is a row of `shares_`, the class probabilities.
-    """
-
+class _FastTrees(TreeClassifier):
     backend = "harcube"
 
-    classes_: np.ndarray
-    n_features_in_: int
     criterion: str
     max_depth: int | None
     min_samples_split: float
@@ -144,14 +137,12 @@ class _Trees(ClassifierMixin, BaseEstimator):
         )
 
     def _grow(self, X: Any, y: Any, n_trees: int, bootstrap: bool) -> Self:
-        from harcube.classifiers.fast._tree_kernels import LEAF, grow
+        from harcube.classifiers.fast._tree_kernels import grow
 
         table, codes = rows_by_class(self, X, y, np.float32)
         node, tree, ordered = _workspace(table, codes, self.criterion != "gini")
         limits = self._limits(*table.shape)
-        features = []
-        thresholds = []
-        children = []
+        grown = []
         shares = [np.eye(len(self.classes_))]
         roots = [0]
         n_shares = len(self.classes_)
@@ -162,40 +153,23 @@ class _Trees(ClassifierMixin, BaseEstimator):
             n_nodes, n_mixed = grow(node, tree, ordered, limits, bootstrap)
             if n_mixed:
                 leaves, first, end = tree.mixed[:n_mixed].T
-                tree.child[leaves] = n_shares + np.arange(n_mixed)
+                tree.output_row[leaves] = n_shares + np.arange(n_mixed)
                 shares.append(_class_shares(node, first, end))
                 n_shares += n_mixed
-            features.append(tree.feature[:n_nodes].copy())
-            thresholds.append(tree.threshold[:n_nodes].copy())
-            children.append(tree.child[:n_nodes] + np.int32(roots[-1]) * (features[-1] != LEAF))
+            arrays = (tree.feature, tree.threshold, tree.output_row)
+            grown.append(
+                [tree.children[:n_nodes] + roots[-1], *(values[:n_nodes].copy() for values in arrays)]
+            )
             roots.append(roots[-1] + n_nodes)
             importances += tree.gains / (tree.gains.sum() or 1)
-        self.roots_ = np.array(roots[:-1], np.int32)
-        self.feature_ = np.concatenate(features)
-        self.threshold_ = np.concatenate(thresholds)
-        self.child_ = np.concatenate(children)
-        self.shares_ = np.concatenate(shares)
+        children, feature, threshold, output_row = map(np.concatenate, zip(*grown, strict=True))
+        nodes = (children, feature, threshold, output_row, np.concatenate(shares))
+        self.trees_ = Trees(self.n_features_in_, np.array(roots[:-1]), *nodes, single_precision=True)
         self.feature_importances_ = importances / (importances.sum() or 1)
         return self
 
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """Rows × classes: the mean over the trees of the class shares in the row's leaf."""
-        from harcube.classifiers.fast._tree_kernels import add_votes
 
-        table = np.ascontiguousarray(matching_table(self, X, np.float32))
-        votes = np.zeros((len(table), len(self.classes_)))
-        if not add_votes(
-            table, self.roots_, self.feature_, self.threshold_, self.child_, self.shares_, votes
-        ):
-            raise InputError("The model's trees are damaged: train it again.")
-        return votes / len(self.roots_)
-
-    def predict(self, X: Any) -> np.ndarray:
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
-
-
-class FastTreeClassifier(_Trees):
+class FastTreeClassifier(_FastTrees):
     """The method of scikit-learn's `DecisionTreeClassifier`. The seed decides between equally good splits."""
 
     def __init__(
@@ -220,7 +194,7 @@ class FastTreeClassifier(_Trees):
         return self._grow(X, y, 1, False)
 
 
-class FastForestClassifier(_Trees):
+class FastForestClassifier(_FastTrees):
     """The method of scikit-learn's `RandomForestClassifier`."""
 
     def __init__(

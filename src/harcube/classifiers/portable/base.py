@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError
+from harcube.numerics.shortcuts import all_finite
 
 _BLOCK_VALUES = 1_000_000
 
@@ -48,7 +49,7 @@ class PortableEstimator:
             raise InputError(
                 f"The model takes windows × {self.n_features_in_} features, not shape {table.shape}."
             )
-        if not np.isfinite(table).all():
+        if not all_finite(table):
             raise InputError("The model got NaN or infinite features: fill them or drop those windows.")
         return table
 
@@ -70,16 +71,11 @@ class PortableClassifier(PortableEstimator):
             raise damaged("it has no list of classes")
         return {"c": len(self.classes_), "s": 1 if len(self.classes_) == 2 else len(self.classes_)}
 
+    def predict(self, X: Any) -> np.ndarray:
+        return self._best(self.predict_proba(X))  # type: ignore[attr-defined]
+
     def _best(self, scores: np.ndarray) -> np.ndarray:
         return self.classes_[scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0).astype(int)]
-
-
-def softmax(scores: np.ndarray) -> np.ndarray:
-    """Windows × classes, from as many scores, or from the second class's log-odds."""
-    if scores.ndim == 1:
-        scores = np.column_stack([np.zeros_like(scores), scores])
-    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def flat_if_single(scores: np.ndarray) -> np.ndarray:

@@ -6,13 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from harcube.classifiers.portable.base import (
-    PortableClassifier,
-    PortableEstimator,
-    damaged,
-    flat_if_single,
-    softmax,
-)
+from harcube.classifiers.portable.base import PortableClassifier, PortableEstimator, damaged, flat_if_single
+from harcube.numerics.probabilities import softmax
 
 _ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "identity": lambda values: values,
@@ -113,9 +108,6 @@ class NaiveBayes(PortableClassifier):
 
         return softmax(self._in_blocks(X, self.means.size, scores))
 
-    def predict(self, X: Any) -> np.ndarray:
-        return self._best(self.predict_proba(X))
-
 
 @dataclass(eq=False, repr=False)
 class Perceptron(PortableClassifier):
@@ -141,9 +133,6 @@ class Perceptron(PortableClassifier):
 
         logits = self._in_blocks(X, max(map(len, self.biases)), scores)
         return softmax(logits[:, 0] if len(self.classes_) == 2 else logits)
-
-    def predict(self, X: Any) -> np.ndarray:
-        return self._best(self.predict_proba(X))
 
 
 @dataclass(eq=False, repr=False)

@@ -55,9 +55,38 @@ class Kernel(PortableEstimator):
         return products**self.degree if self.name == "poly" else np.tanh(products)
 
 
+class PairwiseVoting:
+    """One machine for each pair of classes, as in scikit-learn's `SVC`."""
+
+    classes_: np.ndarray
+    pairwise: bool
+    """Whether `decision_function` gives a column a pair, not a column a class."""
+    break_ties: bool
+
+    def _margins(self, X: Any) -> np.ndarray:
+        """Rows × pairs of classes. A positive margin votes for the first."""
+        raise NotImplementedError
+
+    def _tally(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each class's votes, and a share below a third of a vote that grows with its margins."""
+        first, second = np.eye(len(self.classes_))[np.array(np.triu_indices(len(self.classes_), 1))]
+        summed = margins @ (first - second)
+        return (margins > 0) @ first + (margins <= 0) @ second, summed / (3 * (np.abs(summed) + 1))
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        margins = self._margins(X)
+        if len(self.classes_) == 2:
+            return -margins[:, 0]
+        return margins if self.pairwise else np.add(*self._tally(margins))
+
+    def predict(self, X: Any) -> np.ndarray:
+        votes, confidence = self._tally(self._margins(X))
+        return self.classes_[(votes + confidence if self.break_ties else votes).argmax(axis=1)]
+
+
 @dataclass(eq=False, repr=False)
-class SupportVectors(PortableClassifier):
-    """One machine for each pair of classes, laid out as in LIBSVM. A positive margin votes for the first."""
+class SupportVectors(PairwiseVoting, PortableClassifier):
+    """Laid out as in LIBSVM."""
 
     kernel: Kernel
     vectors_per_class: np.ndarray
@@ -65,7 +94,6 @@ class SupportVectors(PortableClassifier):
     """Other classes × vectors."""
     bias: np.ndarray
     pairwise: bool
-    """Whether `decision_function` gives a column a pair, not a column a class."""
     break_ties: bool
 
     def __post_init__(self) -> None:
@@ -88,22 +116,6 @@ class SupportVectors(PortableClassifier):
             return pulls[:, first, second - 1] + pulls[:, second, first] + self.bias
 
         return self._in_blocks(X, len(self.kernel.vectors) + 2 * len(first), margins)
-
-    def _tally(self, margins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each class's votes, and a share below a third of a vote that grows with its margins."""
-        first, second = np.eye(len(self.classes_))[np.array(np.triu_indices(len(self.classes_), 1))]
-        summed = margins @ (first - second)
-        return (margins > 0) @ first + (margins <= 0) @ second, summed / (3 * (np.abs(summed) + 1))
-
-    def decision_function(self, X: Any) -> np.ndarray:
-        margins = self._margins(X)
-        if len(self.classes_) == 2:
-            return -margins[:, 0]
-        return margins if self.pairwise else np.add(*self._tally(margins))
-
-    def predict(self, X: Any) -> np.ndarray:
-        votes, confidence = self._tally(self._margins(X))
-        return self._best(votes + confidence if self.break_ties else votes)
 
 
 @dataclass(eq=False, repr=False)
@@ -160,17 +172,12 @@ class Neighbours(PortableClassifier):
         if self.by_distance:
             distances = np.take_along_axis(distances, nearest, axis=1)
             if self.metric == "euclidean":  # Afresh, so that a stored window is at exactly 0.
-                distances = np.column_stack(
-                    [np.linalg.norm(self.stored[n] - rows, axis=1) for n in nearest.T]
-                )
+                distances = np.linalg.norm(self.stored[nearest] - rows[:, None], axis=2)
             exact = distances == 0
             weights = np.where(exact.any(axis=1, keepdims=True), exact, 1 / np.where(exact, 1, distances))
-        votes = np.zeros((len(rows), len(self.classes_)))
-        np.add.at(votes, (np.arange(len(rows))[:, None], self.labels[nearest]), weights)
+        is_class = self.labels[nearest][:, :, None] == np.arange(len(self.classes_))
+        votes = (weights[:, :, None] * is_class).sum(axis=1)
         return votes / votes.sum(axis=1, keepdims=True)
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        return self._in_blocks(X, len(self.stored), self._shares)
-
-    def predict(self, X: Any) -> np.ndarray:
-        return self._best(self.predict_proba(X))
+        return self._in_blocks(X, len(self.stored) + self.n_neighbours * self.n_features_in_, self._shares)

@@ -1,65 +1,123 @@
-"""Trees, forests and gradient boosting, in NumPy."""
+"""The one layout of decision trees, and the forests and boosted models that are made of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from harcube.classifiers.portable.base import (
-    PortableClassifier,
-    PortableEstimator,
-    damaged,
-    flat_if_single,
-    softmax,
-)
-from harcube.classifiers.tree_walk import check_trees, find_leaves
+from harcube.classifiers.portable.base import PortableClassifier, PortableEstimator, damaged, flat_if_single
+from harcube.numerics.probabilities import softmax
+from harcube.numerics.shortcuts import UncompiledBudget
 
+_UNCOMPILED_WALKS = UncompiledBudget(5_000_000)
 # Many windows through a few trees at a time keeps the nodes in the processor's cache.
 _BLOCK_ROWS = 1024
-_BLOCK_WALKERS = 16_384
+_BLOCK_WALKS = 16_384
+_LEVELS_BETWEEN_SWEEPS = 4
 
 
 @dataclass(eq=False, repr=False)
 class Trees(PortableEstimator):
-    """The nodes of all trees, as `tree_walk` takes them. A leaf's output is `outputs[output_row]`."""
+    """The nodes of all trees in flat arrays. A window goes right where its feature is above the threshold."""
 
     roots: np.ndarray
     children: np.ndarray
+    """Nodes × (left, right). A leaf is its own child; any other node's children come after it."""
     feature: np.ndarray
     threshold: np.ndarray
     output_row: np.ndarray
+    """A leaf's output is `outputs[output_row]`."""
     outputs: np.ndarray
     single_precision: bool
     """Whether features are rounded to float32 before they meet a threshold."""
 
     def __post_init__(self) -> None:
-        self._check_shapes(roots="t", children="nk", feature="n", threshold="n", output_row="n", outputs="rs")
+        shapes = {"roots": "t", "children": "nk", "feature": "n", "threshold": "n", "output_row": "n"}
+        self._check_shapes({"k": 2}, outputs="rs", **shapes)
         self._check_indices("roots", len(self.feature))
         self._check_indices("children", len(self.feature))
         self._check_indices("feature", self.n_features_in_)
         self._check_indices("output_row", len(self.outputs))
-        check_trees(self.children, self.feature, self.n_features_in_)
-
-    @cached_property
-    def _nodes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """With indices as wide as NumPy's own, which it would otherwise convert at every step."""
-        return self.children.astype(np.intp), self.feature.astype(np.intp), self.threshold
+        left, right = np.sign(self.children.T - np.arange(len(self.feature)))
+        if (left != right).any() or (left < 0).any():
+            raise damaged("its trees go round in circles")
 
     def summed(self, X: Any) -> np.ndarray:
-        table = self._table(X)
-        sums = np.zeros((len(table), self.outputs.shape[1]))
-        for start in range(0, len(table), _BLOCK_ROWS):
-            rows = table[start : start + _BLOCK_ROWS]
-            rows = np.ascontiguousarray(rows, np.float32 if self.single_precision else np.float64)
-            n_trees = _BLOCK_WALKERS // len(rows)
-            for first in range(0, len(self.roots), n_trees):
-                leaves = find_leaves(rows, self.roots[first : first + n_trees], *self._nodes)
-                outputs = self.outputs.take(self.output_row.take(leaves), axis=0)
-                # Tree by tree, so that rounding settles a tie the same way in any batch.
-                outputs[0] += sums[start : start + _BLOCK_ROWS]
-                sums[start : start + _BLOCK_ROWS] = outputs.sum(axis=0)
+        """For each window, the sum of the outputs of the leaves that it reaches."""
+        dtype = np.float32 if self.single_precision else np.float64
+        return summed_leaves(self, np.ascontiguousarray(self._table(X), dtype))
+
+
+def summed_leaves(trees: Trees, table: np.ndarray) -> np.ndarray:
+    """Adds tree by tree, so that rounding settles a tie the same way in any batch, compiled or not."""
+    sums = np.zeros((len(table), trees.outputs.shape[1]))
+    if not _UNCOMPILED_WALKS.covers(len(table) * len(trees.roots)):
+        from harcube.classifiers.fast._tree_kernels import add_leaves
+
+        indices = (trees.roots, trees.children.ravel(), trees.feature, trees.output_row)
+        numbers = (np.asarray(values, float) for values in (trees.threshold, trees.outputs))
+        add_leaves(table, *(np.asarray(values, np.int32) for values in indices), *numbers, sums)
         return sums
+    for start in range(0, len(table), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        n_trees = _BLOCK_WALKS // len(table[rows])
+        for first in range(0, len(trees.roots), n_trees):
+            leaves = _find_leaves(trees, table[rows], trees.roots[first : first + n_trees])
+            outputs = trees.outputs.take(trees.output_row.take(leaves), axis=0)
+            outputs[0] += sums[rows]
+            sums[rows] = outputs.sum(axis=0)
+    return sums
+
+
+def _find_leaves(trees: Trees, table: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Trees × windows: the leaf that each window reaches."""
+    nodes = np.repeat(roots, len(table))
+    row_starts = np.tile(np.arange(len(table)) * table.shape[1], len(roots))
+    leaves = np.empty_like(nodes)
+    walks = np.arange(len(nodes))
+    while len(walks):
+        for _ in range(_LEVELS_BETWEEN_SWEEPS):
+            goes_right = table.take(row_starts + trees.feature.take(nodes)) > trees.threshold.take(nodes)
+            nodes = trees.children.take(2 * nodes + goes_right)
+        leaves[walks] = nodes
+        unfinished = np.flatnonzero(trees.children.take(2 * nodes) != nodes)
+        walks, nodes, row_starts = (values.take(unfinished) for values in (walks, nodes, row_starts))
+    return leaves.reshape(len(roots), len(table))
+
+
+class TreeNodes(NamedTuple):
+    """One tree as its grower gives it, the root first. Only `outputs` is read at a leaf."""
+
+    is_leaf: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+    feature: np.ndarray
+    threshold: np.ndarray
+    outputs: np.ndarray
+
+
+def join_trees(n_features: int, trees: Iterable[TreeNodes], *, single_precision: bool) -> Trees:
+    trees = list(trees)
+    sizes = [len(tree.left) for tree in trees]
+    roots = np.cumsum([0, *sizes[:-1]])
+    nodes = TreeNodes(*map(np.concatenate, zip(*trees, strict=True)))
+    children = np.column_stack([nodes.left, nodes.right]) + np.repeat(roots, sizes)[:, None]
+    children[nodes.is_leaf] = np.flatnonzero(nodes.is_leaf)[:, None]
+    output_row = np.zeros(len(children), np.int32)
+    # Most leaves of a forest are pure, so few rows are distinct.
+    outputs, output_row[nodes.is_leaf] = np.unique(nodes.outputs[nodes.is_leaf], axis=0, return_inverse=True)
+    return Trees(
+        n_features,
+        roots=roots,
+        children=children.astype(np.int32),
+        feature=np.where(nodes.is_leaf, 0, nodes.feature).astype(np.int32),
+        # An infinite threshold parts missing values from the rest.
+        threshold=np.nan_to_num(np.where(nodes.is_leaf, 0.0, nodes.threshold)),
+        output_row=output_row,
+        outputs=outputs,
+        single_precision=single_precision,
+    )
 
 
 @dataclass(eq=False, repr=False)
@@ -72,9 +130,6 @@ class Forest(PortableClassifier):
 
     def predict_proba(self, X: Any) -> np.ndarray:
         return self.trees.summed(X) / len(self.trees.roots)
-
-    def predict(self, X: Any) -> np.ndarray:
-        return self._best(self.predict_proba(X))
 
 
 @dataclass(eq=False, repr=False)
@@ -96,20 +151,3 @@ class Boosting(PortableClassifier):
 
     def predict(self, X: Any) -> np.ndarray:
         return self._best(self.decision_function(X))
-
-
-def single_trees(step: Any) -> list[Trees]:
-    """The trees of a `C50Classifier`, or the one of a `PrunedTreeClassifier`."""
-
-    def tree(children: np.ndarray, feature: np.ndarray, threshold: np.ndarray, shares: np.ndarray) -> Trees:
-        nodes = (children, feature, threshold, np.arange(len(feature)), shares)
-        return Trees(step.n_features_in_, np.zeros(1, int), *nodes, single_precision=not is_c50)
-
-    if not (is_c50 := hasattr(step, "trees_")):
-        return [tree(step.children_, step.feature_, step.threshold_, step.shares_)]
-    trees = []
-    for own in step.trees_:
-        left = own["left"]
-        children = np.where(left == 0, np.arange(len(left)), [left, left + 1]).T
-        trees.append(tree(children, own["feature"], own["threshold"], own["shares"]))
-    return trees

@@ -150,6 +150,11 @@ class Constant(np.ndarray):
         return array.view(np.ndarray)[()] if not array.ndim else array.view(Constant)
 
 
+def traced_input(recorder: Recorder, name: str, shape: tuple[int, ...], dtype: type = float) -> Traced:
+    """One window of a new input of the graph."""
+    return Traced(recorder, recorder.add_input(name, shape), dtype)
+
+
 def first_traced(value: Any) -> Traced | None:
     """Among nested lists and tuples."""
     if isinstance(value, list | tuple):

@@ -51,14 +51,18 @@ def _taken_along(_: Any, values: Any, places: Any, axis: int = -1) -> Traced:
 @rule("look_up")
 def _looked_up(_: Any, table: Traced, places: Any) -> Traced:
     """`table[places]`."""
-    if not isinstance(places, Traced) or places.dtype.kind != "i" or table.ndim != 1:
+    if (
+        not isinstance(places, Traced)
+        or places.dtype.kind != "i"
+        or not (table.ndim == 1 or table.is_constant)
+    ):
         raise UntraceableError("a selection that depends on the samples")
     recorder = table.recorder
-    indices = recorder.cast(places.ravel().name(), np.int64)
     if table.is_constant:
-        found = recorder.add("Gather", table.name(), indices)
-    else:
-        found = recorder.add("GatherElements", table.name(), indices, axis=1)
+        found = recorder.add("Gather", table.name(), recorder.cast(places.name(), np.int64))
+        return table.output(found, places.shape + table.shape[1:], table.dtype)
+    indices = recorder.cast(places.ravel().name(), np.int64)
+    found = recorder.add("GatherElements", table.name(), indices, axis=1)
     return table.output(found, (places.size,), table.dtype).reshape(places.shape)
 
 
@@ -147,10 +151,18 @@ def _place_of_extreme(function: Any, values: Traced, axis: int, keepdims: bool =
 @rule("sort", "argsort")
 def _sorted(function: Any, values: Traced, axis: int = -1, **_: Any) -> Any:
     values = values.swapaxes(axis, -1)
-    ordered, places = values.recorder.sorted(values.name(), values.shape[-1])
+    ordered, places = values.recorder.smallest(values.name(), values.shape[-1])
     if function is np.sort:
         return values.output(ordered, values.shape, values.dtype).swapaxes(axis, -1)
     return values.output(values.recorder.cast(places, float), values.shape, int).swapaxes(axis, -1)
+
+
+@rule("argpartition")
+def _nearest(_: Any, values: Traced, last: int, axis: int = -1) -> Any:
+    """Only the places up to `last`, which are all that a caller may rely on."""
+    values = values.swapaxes(axis, -1)
+    places = values.recorder.cast(values.recorder.smallest(values.name(), last + 1)[1], float)
+    return values.output(places, (*values.shape[:-1], last + 1), int).swapaxes(axis, -1)
 
 
 @rule("quantile", "percentile", "median")

@@ -13,16 +13,18 @@ from typing import Any
 
 import numpy as np
 
-from harcube.export.tracing import algebra, axes, elementwise  # noqa: F401  (They register their rules.)
-from harcube.export.tracing.arrays import Traced, call
+from harcube.export.tracing import algebra, axes, elementwise, trees  # noqa: F401  (They register their rules.)
+from harcube.export.tracing.arrays import Constant, Traced, call
 from harcube.export.tracing.recorder import Recorder
 
 _SIGNAL_CHAIN = ("attitude", "channels", "filters", "resample", "rotation", "stream")
-_COPIED = ("harcube.features", "harcube.classifiers", *(f"harcube.signals.{name}" for name in _SIGNAL_CHAIN))
+_COPIED = (
+    *(f"harcube.{name}" for name in ("features", "selection", "classifiers", "numerics.checks")),
+    *(f"harcube.{name}" for name in ("numerics.shortcuts", "pipeline.chain", "pipeline.scaling")),
+    *(f"harcube.signals.{name}" for name in _SIGNAL_CHAIN),
+)
 _LIBRARIES = ("numpy", "scipy", "pywt", "functools")
 _BUFFERS = ("zeros", "empty", "ones", "full")
-_SHORTCUTS = {"harcube.features.body_frame": {"without_dropouts": "filled_dropouts"}}
-"""Functions that branch on the samples only to save time, each with one that gives the same without."""
 
 
 class _Library:
@@ -45,20 +47,40 @@ class _Library:
         return Traced(self._recorder, np.empty(0, int)).like(values)
 
 
-class _NoKernels:
-    """For `Allowance`: the NumPy form of a compiled kernel is always chosen."""
+def _fill_rows(target: Any, chosen: Any, work: Any, values: Any) -> None:
+    target[...] = np.where(chosen[(...,) + (None,) * (target.ndim - 1)], work(values), target)
 
-    def __init__(self, amount: int) -> None:
-        pass
 
-    def covers(self, amount: int) -> bool:
-        return True
+_REPLACED: dict[str, dict[str, Any]] = {
+    "harcube.classifiers.portable.trees": {"summed_leaves": trees.summed_leaves},
+    "harcube.numerics.shortcuts": {
+        "UncompiledBudget": lambda _: SimpleNamespace(covers=lambda _: True),
+        "all_finite": lambda _: True,
+        "fill_rows": _fill_rows,
+    },
+}
+"""By module: what branches on the samples, and what gives the same without."""
 
 
 class Modules:
     def __init__(self, recorder: Recorder) -> None:
-        self._recorder = recorder
-        self._copies: dict[str, Any] = {"harcube.numerics.loading": SimpleNamespace(Allowance=_NoKernels)}
+        self.recorder = recorder
+        self._copies: dict[str, Any] = {}
+
+    def traceable(self, step: Any) -> Any:
+        """A fitted step as an instance of its copied class, and likewise the steps inside it."""
+        kind = type(step)
+        if kind in (list, tuple):
+            return kind(map(self.traceable, step))
+        if kind is dict:
+            return {key: self.traceable(value) for key, value in step.items()}
+        if kind is np.ndarray:
+            return step.view(Constant)
+        if not kind.__module__.startswith(_COPIED):
+            return step
+        copy = object.__new__(self.load(f"{kind.__module__}.{kind.__name__}"))
+        vars(copy).update(self.traceable(vars(step)))
+        return copy
 
     def load(self, path: str) -> Any:
         """A function or class, by its dotted path."""
@@ -74,18 +96,17 @@ class Modules:
             self._copies[name] = module
             vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
             spec.loader.exec_module(module)
-            for shortcut, function in _SHORTCUTS.get(name, {}).items():
-                setattr(module, shortcut, getattr(module, function))
+            vars(module).update(_REPLACED.get(name, {}))
         return self._copies[name]
 
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Sequence[str] = (), level: int = 0
     ) -> Any:
-        if fromlist and (name.startswith(_COPIED) or name in self._copies):
+        if fromlist and name.startswith(_COPIED):
             module = self._copy(name)
             for member in fromlist:
                 if hasattr(module, "__path__") and not hasattr(module, member):
                     setattr(module, member, self._copy(f"{name}.{member}"))
             return module
         module = builtins.__import__(name, globals, locals, fromlist, level)
-        return _Library(module, self._recorder) if name.partition(".")[0] in _LIBRARIES else module
+        return _Library(module, self.recorder) if name.partition(".")[0] in _LIBRARIES else module

@@ -3,11 +3,15 @@
 from bisect import bisect_right
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
+from onnx import ModelProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
-from harcube.export.onnx_graph import Graph
+# Old enough for the runtimes on phones.
+_OPSETS = {"": 17, "ai.onnx.ml": 3}
+_IR_VERSION = 8
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,11 @@ class Recorder:
     windows as an extra first axis.
     """
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+    def __init__(self) -> None:
+        self._inputs: list[ValueInfoProto] = []
+        self._nodes: list[NodeProto] = []
+        self._tensors: list[TensorProto] = []
+        self._names = (f"v{number}" for number in count())
         self._outputs: list[_Output] = []
         self._count = 0
         self._constants = np.zeros(0)
@@ -48,31 +55,54 @@ class Recorder:
         """Of constants."""
         return np.asarray(self._constants[-1 - numbers])
 
+    def add_input(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        """It takes windows × `shape` in float32. Returns its elements' numbers."""
+        self._inputs.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, ["windows", *shape]))
+        return self.number_output(self.cast(name, float), shape)
+
     def constant(self, values: Any, dtype: type = float) -> str:
         values = np.asarray(values, dtype)
+        with np.errstate(over="ignore"):
+            if dtype is float and values.ndim > 1 and (values.astype(np.float32) == values).all():
+                return self.cast(self.constant(values, np.float32), float)  # Half the bytes in the file.
         key = (dtype, values.shape, values.tobytes())
         if key not in self._known:
-            with np.errstate(over="ignore"):
-                is_narrow = dtype is float and values.ndim > 1 and (values.astype(np.float32) == values).all()
-            name = self._graph.constant(values, np.float32 if is_narrow else dtype)
-            self._known[key] = self.cast(name, float) if is_narrow else name
+            self._known[key] = next(self._names)
+            self._tensors.append(numpy_helper.from_array(values, self._known[key]))
         return self._known[key]
 
-    def add(self, operator: str, *inputs: str, **attributes: Any) -> str:
+    def add(self, operator: str, *inputs: str, output: str = "", **attributes: Any) -> str:
         """An operator that the graph has already is not added again."""
-        key = (operator, inputs, tuple(attributes.items()))
+        key = (operator, inputs, output, repr(attributes))
         if key not in self._known:
-            self._known[key] = self._graph.add(operator, *inputs, **attributes)
+            name = self._known[key] = output or next(self._names)
+            outputs = [name, f"{name}_places"] if operator == "TopK" else [name]
+            self._nodes.append(helper.make_node(operator, inputs, outputs, **attributes))
         return self._known[key]
 
     def cast(self, name: str, dtype: type) -> str:
-        if (name, dtype) not in self._known:
-            self._known[name, dtype] = self._graph.cast(name, dtype)
-        return self._known[name, dtype]
+        return self.add("Cast", name, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
 
-    def sorted(self, name: str, count: int) -> tuple[str, str]:
-        """The values in rising order along the last axis, and where they came from."""
-        return self._graph.smallest(name, count)
+    def smallest(self, name: str, count: int) -> tuple[str, str]:
+        """In rising order along the last axis, and their places. Of equal values, the first comes first."""
+        values = self.add("TopK", name, self.constant([count], np.int64), largest=0)
+        return values, f"{values}_places"
+
+    def model(self, outputs: list[ValueInfoProto]) -> ModelProto:
+        """With only what the outputs need."""
+        needed = {output.name for output in outputs}
+        nodes = []
+        for node in reversed(self._nodes):
+            if not needed.isdisjoint(node.output):
+                needed.update(node.input)
+                nodes.append(node)
+        tensors = [tensor for tensor in self._tensors if tensor.name in needed]
+        return helper.make_model(
+            helper.make_graph(nodes[::-1], "classifier", self._inputs, outputs, tensors),
+            opset_imports=[helper.make_opsetid(domain, version) for domain, version in _OPSETS.items()],
+            ir_version=_IR_VERSION,
+            producer_name="harcube",
+        )
 
     def assembled(self, numbers: np.ndarray) -> str:
         """The name of an array that holds these elements."""

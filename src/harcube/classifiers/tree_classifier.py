@@ -1,0 +1,27 @@
+"""What harcube's classifiers that grow trees share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+from harcube.classifiers.portable.trees import Trees
+from harcube.numerics.checks import matching_table
+
+
+class TreeClassifier(ClassifierMixin, BaseEstimator):
+    """Its `fit` sets `trees_`, whose leaves hold the share of each class."""
+
+    classes_: np.ndarray
+    n_features_in_: int
+    trees_: Trees
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_` for each row of `X`: windows × classes."""
+        table = matching_table(self, X)
+        return self.trees_.summed(table) / len(self.trees_.roots)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The most probable label for each row of `X`, windows × features."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
