@@ -1,8 +1,10 @@
-"""A workspace on S3. A request that meets a passing fault is sent again, and any other fault raises.
+"""A workspace on S3. A request that meets a transient fault is sent again, and any other fault raises.
 
 It calls botocore itself, since fsspec reads an error as "absent" and s3fs hides a refused delete.
 """
 
+import base64
+import hashlib
 import os
 import random
 import time
@@ -25,8 +27,8 @@ _READ_TIMEOUT_S = 20.0
 _AT_ONCE = 16
 _MOST_BYTES_AT_ONCE = 2**28
 _KEYS_A_REQUEST = 1000
-_PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
-_PASSING_CODES = {"BadDigest", "InternalError", "RequestTimeout", "ServiceUnavailable", "SlowDown"}
+_TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
+_TRANSIENT_CODES = {"BadDigest", "InternalError", "RequestTimeout", "ServiceUnavailable", "SlowDown"}
 
 _T = TypeVar("_T")
 
@@ -35,7 +37,7 @@ class _IncompleteAnswerError(OSError):
     """The status says success, and the body does not."""
 
 
-_PASSING_ERRORS = (
+_TRANSIENT_ERRORS = (
     exceptions.ConnectionError,
     exceptions.HTTPClientError,
     exceptions.IncompleteReadError,
@@ -135,7 +137,7 @@ class Bucket:
         for fault in answer.get("Errors", ()):
             if fault.get("Code") == "NoSuchKey":
                 keys.discard(fault["Key"])
-            elif fault.get("Code") not in _PASSING_CODES:
+            elif fault.get("Code") not in _TRANSIENT_CODES:
                 raise PermissionError(f"S3 refused to delete {fault.get('Key')} ({fault.get('Code')})")
         if keys:
             raise _IncompleteAnswerError(f"S3 did not delete {min(keys)}")
@@ -147,12 +149,12 @@ class Bucket:
         """S3 holds every name apart."""
 
 
-def may_pass(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether the fault is the network's or the service's, and not the request's."""
     if isinstance(error, exceptions.ClientError):
         status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-        return status in _PASSING_STATUSES or _code(error) in _PASSING_CODES
-    return isinstance(error, _PASSING_ERRORS) and not isinstance(error, exceptions.SSLError)
+        return status in _TRANSIENT_STATUSES or _code(error) in _TRANSIENT_CODES
+    return isinstance(error, _TRANSIENT_ERRORS) and not isinstance(error, exceptions.SSLError)
 
 
 def _code(error: Any) -> str:
@@ -165,7 +167,7 @@ def _retried(request: Callable[[], _T], is_wanted: Callable[[], bool] = lambda: 
         try:
             return request()
         except Exception as error:
-            if not (may_pass(error) and is_wanted()):
+            if not (is_transient(error) and is_wanted()):
                 raise
         time.sleep(wait_s * random.uniform(0.5, 1))  # Workers that failed together do not return together.
     return request()
@@ -192,7 +194,15 @@ def _client(settings: tuple[tuple[str, str], ...]) -> Any:
         max_pool_connections=_AT_ONCE,
         retries={"mode": "standard", "total_max_attempts": 1},
     )
-    return get_session().create_client("s3", config=config)
+    client = get_session().create_client("s3", config=config)
+    client.meta.events.register("before-sign.s3.DeleteObjects", _add_content_md5)
+    return client
+
+
+def _add_content_md5(request: Any, **_: Any) -> None:
+    """botocore sends only a CRC32 with a bulk delete, and several services insist on this header."""
+    digest = hashlib.md5(request.body, usedforsecurity=False).digest()
+    request.headers["Content-MD5"] = base64.b64encode(digest).decode()
 
 
 @cache

@@ -1,5 +1,7 @@
 """A small S3 on loopback that fails on demand. The tests on moto check harcube against a fuller one."""
 
+import base64
+import hashlib
 import threading
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -120,7 +122,9 @@ class _Handler(BaseHTTPRequestHandler):
         return 200, _tag("ListBucketResult", *more, *map(entries.get, page))
 
     def delete(self, body, fault, **_):
-        """With `key:CODE`, the first key stays."""
+        """With `key:CODE`, the first key stays. Like several services, it insists on Content-MD5."""
+        if self.headers.get("Content-MD5") != base64.b64encode(hashlib.md5(body).digest()).decode():
+            return 400, _error("MissingContentMD5")
         keys = [element.text for element in ElementTree.fromstring(body).iterfind(".//{*}Key")]
         refused = [_error(fault.removeprefix("key:"), keys.pop(0))] if fault.startswith("key:") else []
         for key in keys:
