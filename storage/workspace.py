@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from harcube.errors import HarcubeError, InputError, StorageError, one_line
-from harcube.outputs import MODEL, STUDY_REPORT, OutputKind
+from harcube.outputs import MODEL, OutputKind
 from harcube.storage.backend import STORE_MARKER, Backend, FileFacts
 from harcube.storage.folder import Folder
 from harcube.storage.formats import is_versioned_json
@@ -22,9 +22,11 @@ _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _BYTES_TO_RECOGNISE = 2**20
 # Users choose these names, and the workspace may be a folder that holds files of theirs.
 _NAMED_FILES = {
-    "signals/*.json": OutputKind("a catalogue of signals", is_versioned_json),
-    "cubes/*/current.json": OutputKind("harcube's pointer to a cube", is_versioned_json),
-    "reports/*.html": STUDY_REPORT,
+    "signals/*.json": OutputKind("a catalogue of signals", (".json",), is_versioned_json),
+    "cubes/*/current.json": OutputKind("harcube's pointer to a cube", (".json",), is_versioned_json),
+    "reports/*.html": OutputKind(
+        "a study's report", (".html",), lambda start: b'"brand">harcube report' in start
+    ),
     "models/*/*.harcube": MODEL,
 }
 
@@ -157,14 +159,16 @@ class Workspace:
             if getattr(error, "errno", None) in _NO_SPACE:
                 raise StorageError(self._when_full()) from error
             cause = (getattr(error, "strerror", None) or one_line(error)).rstrip(".")
-            raise StorageError(f"Cannot {verb} {self.locate(path)}: {cause}. {self._mend(error)}") from error
+            raise StorageError(
+                f"Cannot {verb} {self.locate(path)}: {cause}. {self._advice(error)}"
+            ) from error
 
-    def _mend(self, error: Exception) -> str:
+    def _advice(self, error: Exception) -> str:
         if self.is_local:
             return "Check the workspace and its permissions."
-        from harcube.storage.s3 import may_pass
+        from harcube.storage.s3 import is_transient
 
-        if may_pass(error):
+        if is_transient(error):
             return "Every try failed. Check the network and AWS_ENDPOINT_URL, or run again later."
         return "Check the AWS credentials, the bucket's policy and AWS_ENDPOINT_URL."
 

@@ -7,7 +7,6 @@ from markupsafe import Markup
 from harcube.inference import tables
 from harcube.inference.days import calendar_of
 from harcube.inference.timeline import Bout, Timeline
-from harcube.outputs import RECORDING_REPORT_MARK
 from harcube.report.colours import activity_colours
 from harcube.report.markup import Section, element, figure, table
 from harcube.report.panels import panels_of
@@ -34,7 +33,6 @@ def render(timeline: Timeline, name: str, model: str) -> str:
         facts.append(f"from {tables.moment_words(timeline.start)}")
     return fill(
         "recording.html",
-        mark=Markup(RECORDING_REPORT_MARK),
         name=name,
         facts=facts,
         caveats=_caveats(timeline),

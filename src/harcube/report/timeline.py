@@ -15,7 +15,6 @@ from matplotlib.ticker import MaxNLocator
 
 from harcube.inference.tables import moment_words, name_of
 from harcube.inference.timeline import Timeline, clock
-from harcube.outputs import plot_metadata
 from harcube.report.colours import activity_colours
 from harcube.report.panels import Panel, panels_of
 
@@ -78,7 +77,7 @@ def draw(timeline: Timeline, format: str = "png") -> bytes:
                 _draw_signal(parts[1], panel, colours)
             _draw_time(parts, panel)
             top_in += rows_in + own_in + _AXIS_IN + _TITLE_IN
-        figure.savefig(picture := io.BytesIO(), format=format, dpi=_DPI, metadata=plot_metadata(format))
+        figure.savefig(picture := io.BytesIO(), format=format, dpi=_DPI)
     return picture.getvalue()
 
 
