@@ -11,6 +11,8 @@ from datetime import datetime
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from harcube.errors import InputError, StorageError, one_line
 from harcube.fingerprint import code_digest
 from harcube.flows.ingest import SIMULATED, Staging, staged
@@ -97,7 +99,7 @@ def take_in(inbox: Path, workspace: Workspace, name: str, options: ReadOptions, 
             is_sure = own[export] and all(map(_can_open, own[export]))
             is_sure = is_sure and not any(map(is_arriving, (*own[export], *beside)))
             (intake.set_aside if is_sure else intake.waiting)[export] = reason
-        if parts:
+        if parts or before:
             is_done = not (intake.waiting or intake.set_aside or arriving)
             staging.stage(found.model_copy(update={"parts": parts, "errors": {}, "stamp": stamp * is_done}))
             staging.commit()
@@ -164,6 +166,22 @@ def _subjects(entry: PartEntry) -> set[str]:
     return {block.subject for block in entry.blocks}
 
 
+def _activities(entry: PartEntry) -> list[str]:
+    return sorted({name for block in entry.blocks for r in block.recordings for name in r.activity_seconds})
+
+
+def _repeat(name: str, original: str) -> str:
+    return f"{name}: it repeats the recording in {original}. Nothing needs fixing."
+
+
+def _conflict(name: str, labelled: dict[str, PartEntry]) -> str:
+    claims = "; ".join(
+        f"{other} says {', '.join(_activities(entry))} at position {entry.blocks[0].position}"
+        for other, entry in labelled.items()
+    )
+    return f"{name}: one recording is labelled in different ways ({claims}). Move only the right file back."
+
+
 def _merged(
     staging: Staging,
     old: dict[str, PartEntry],
@@ -171,33 +189,53 @@ def _merged(
     intake: Intake,
     export_of: dict[str, str],
 ) -> dict[str, PartEntry]:
-    """What was found, and what was there before unless it has been corrected, moved or completed."""
+    """What was found, and what was there before unless it has been corrected, moved or disputed."""
 
     @cache
-    def samples(store: str) -> bytes:
+    def digests(store: str) -> tuple[bytes, bytes]:
+        """Of its samples, and of its labels."""
         place = staging.scratch if signals.has_store(staging.scratch, store) else staging.workspace
-        arrays = (r.sensors[min(r.sensors)] for r in signals.read_recordings(place, store))
-        return hashlib.sha256(b"".join(values.tobytes() for values in arrays)).digest()
+        samples, labels = hashlib.sha256(), hashlib.sha256()
+        for recording in signals.read_recordings(place, store):
+            samples.update(recording.sensors[min(recording.sensors)].tobytes())
+            changes = np.flatnonzero(np.diff(recording.labels, prepend=-2))
+            names = np.array([*recording.activities, ""])[recording.labels[changes]]
+            labels.update(repr((changes.tolist(), names.tolist())).encode())
+        return samples.digest(), labels.digest()
 
     def are_same(one: PartEntry, other: PartEntry) -> bool:
         lengths = [[r.samples for block in entry.blocks for r in block.recordings] for entry in (one, other)]
         pairs = zip(one.blocks, other.blocks, strict=False)
-        return lengths[0] == lengths[1] and all(samples(a.store) == samples(b.store) for a, b in pairs)
+        return lengths[0] == lengths[1] and all(digests(a.store)[0] == digests(b.store)[0] for a, b in pairs)
+
+    def labelling(entry: PartEntry) -> tuple[tuple[str, bytes], ...]:
+        return tuple((block.position, digests(block.store)[1]) for block in entry.blocks)
 
     parts = {name: entry for name, entry in found.items() if name in old and old[name].blocks == entry.blocks}
+    disputed = []
     for name in [name for name in found if name not in parts]:
         entry = found[name]
-        same = (
-            n for n, other in parts.items() if _subjects(other) == _subjects(entry) and are_same(other, entry)
-        )
-        if original := next(same, None):
-            intake.set_aside[name] = f"{name}: it repeats the recording in {original}. Nothing needs mending."
-        else:
+        copies = {n: other for n, other in found.items() if n == name or are_same(other, entry)}
+        labelled = {n: other for n, other in copies.items() if _activities(other)}
+        originals = [n for n in copies if n in parts and _subjects(parts[n]) == _subjects(entry)]
+        if len(labelled) > 1 and len(set(map(labelling, labelled.values()))) > 1:
+            disputed.append(entry)
+            for copy in copies:
+                parts.pop(copy, None)
+                intake.set_aside[copy] = _conflict(copy, labelled)
+        elif not originals:
             parts[name] = intake.ingested[name] = entry
+        elif name in labelled and originals[0] not in labelled:
+            del parts[originals[0]]
+            intake.ingested.pop(originals[0], None)
+            intake.set_aside[originals[0]] = _repeat(originals[0], name)
+            parts[name] = intake.ingested[name] = entry
+        else:
+            intake.set_aside[name] = _repeat(name, originals[0])
     for name, entry in old.items():
         successor = export_of.get(name, "")
         is_replaced = successor in parts and _subjects(parts[successor]) & _subjects(entry)
-        if is_replaced or any(are_same(entry, new) for new in intake.ingested.values()):
+        if is_replaced or any(are_same(entry, new) for new in (*intake.ingested.values(), *disputed)):
             continue
         # Under another name, so that a later file of the same name adds to it.
         stays = successor in intake.waiting or _GONE.search(name)

@@ -91,4 +91,7 @@ def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | Non
 def _sources(workspace: Workspace, name: str, further: list[str] | None) -> list[str]:
 
     own = find_catalogue(workspace, name)
-    return [*([Ingested(own)] if own else []), *(source for source in further or () if source != name)]
+    return [
+        *([Ingested(own)] if own and own.parts else []),
+        *(source for source in further or () if source != name),
+    ]

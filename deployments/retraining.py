@@ -4,6 +4,7 @@ Both models have learned from most subjects, so neither can be scored as it is. 
 recipe on its own recordings, without the same subjects, and scored on those subjects' present recordings.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,13 +19,14 @@ from harcube.evaluation.outcome import Outcome
 from harcube.flows.ingest import Ingested
 from harcube.flows.preparation import sample_at
 from harcube.flows.training import BEST, train_model
+from harcube.inference.prediction import Model
 from harcube.recipes.recipe import Cell, Split, digest
 from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles, cubes
 from harcube.storage.cache import Cache
 from harcube.storage.models import ModelShelf
 from harcube.storage.workspace import Workspace
-from harcube.studies.plan import make_plan
+from harcube.studies.plan import Plan, make_plan
 from harcube.studies.scope import Unit
 from harcube.studies.study import load_study
 from harcube.tasks.inputs import CachedSource
@@ -35,7 +37,7 @@ _FOLDS = 5
 
 
 @dataclass(frozen=True)
-class Comparison:
+class _Contest:
     metric: str
     current: float
     candidate: float
@@ -52,7 +54,18 @@ def retrain(models: ModelShelf, recipe: str | None, catalogues: Sequence[Catalog
     if stored is not None and models.last_tried() == key:
         return "Neither the data nor the recipe has changed: the current model stays."
     current = None if stored is None else bundles.from_bytes(stored, models.location)
-    candidate = train_model(recipe, [Ingested(catalogue) for catalogue in catalogues], workspace)
+    sources = [Ingested(catalogue) for catalogue in catalogues]
+    candidate = train_model(recipe, sources, workspace)
+    files = _files_by_class(candidate.model, catalogues)
+    known = _activities_of(current) if current else set()
+    doubtful = {name: min(own)[0] for name, own in files.items() if len(own) == 1 and name not in known}
+    note = ""
+    if doubtful:
+        listed = ", ".join(f"{name} ({file})" for name, file in sorted(doubtful.items()))
+        note = f" Left out, as each rests on one file: {listed}. Fix a misspelt name, or add a recording."
+        if len(kept := sorted(files.keys() - doubtful.keys())) < 2:
+            return f"No model was trained: fewer than two classes remain.{note}"
+        candidate = train_model(recipe, sources, workspace, overrides={"data.activities": kept})
     card = candidate.model.card
     wins = True
     verdict = f"Trained the first model, on {len(card['subjects'])} subject(s)."
@@ -73,7 +86,23 @@ def retrain(models: ModelShelf, recipe: str | None, catalogues: Sequence[Catalog
         fingerprints = [source["fingerprint"] for source in card["data"]]
         models.promote(candidate.content, zip(fingerprints, catalogues, strict=True))
     models.note_tried(key)
-    return verdict
+    return verdict + note
+
+
+def _activities_of(model: Model) -> set[str]:
+    return {label.partition("@")[0] for label in model.labels}
+
+
+def _files_by_class(model: Model, catalogues: Sequence[Catalogue]) -> dict[str, set[tuple[str, str]]]:
+    """The files and subjects behind each activity of a model: a table of several people counts for each."""
+    labelling = _plan(model.card, catalogues).cells[0].cell.labelling
+    learned = _activities_of(model)
+    files = defaultdict(set)
+    for file, part in (item for catalogue in catalogues for item in catalogue.parts.items()):
+        for block in part.blocks:
+            for activity in {name for recording in block.recordings for name in recording.activity_seconds}:
+                files[labelling.merged(activity)].add((file, block.subject))
+    return {name: own for name, own in files.items() if name in learned}
 
 
 def _recipe_key(recipe: str, workspace: Workspace) -> Any:
@@ -96,7 +125,7 @@ def compare(
     old_data: Sequence[Catalogue],
     new_card: dict[str, Any],
     new_data: Sequence[Catalogue],
-) -> Comparison:
+) -> _Contest:
     """By the new recipe's labels and metric, and without smoothing."""
     (old, before) = _planned(old_card, old_data)
     (new, now) = _planned(new_card, new_data)
@@ -129,12 +158,16 @@ def compare(
         raise UnavailableError("No subject can be held out from both.")
     metric = new_card["recipe"]["metric"]
     scores = [float(METRICS[metric](np.sum([o.by_fold[f] for f in folds], axis=0))) for o in outcomes]
-    return Comparison(metric, scores[0], scores[1], len(folds))
+    return _Contest(metric, scores[0], scores[1], len(folds))
+
+
+def _plan(card: dict[str, Any], catalogues: Sequence[Catalogue]) -> Plan:
+    # Any data can serve this protocol, and the comparison has its own.
+    return make_plan(load_study(card["recipe"], {"recipe.protocol": "kfold", "recipe.folds": 2}), catalogues)
 
 
 def _planned(card: dict[str, Any], catalogues: Sequence[Catalogue]) -> tuple[Cell, Sample]:
-    # Any data can serve this protocol, and the comparison has its own.
-    plan = make_plan(load_study(card["recipe"], {"recipe.protocol": "kfold", "recipe.folds": 2}), catalogues)
+    plan = _plan(card, catalogues)
     cell = plan.cells[0].cell
     if cell.split.train_on:
         raise UnavailableError("A recipe with train_on cannot be refitted on folds of its own.")

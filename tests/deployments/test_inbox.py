@@ -136,6 +136,40 @@ def test_a_moved_or_repeated_file_counts_once(look, held, inbox):
     assert held() == ["right"]
 
 
+def _named(inbox, *targets):
+    """One recording under each of these names, which alone label it."""
+    source = write_subject(inbox.parent / "made", "s1") / "s1-pocket.csv"
+    rows = [",".join(line.split(",")[:7]) for line in source.read_text().splitlines()]
+    for target in targets:
+        (inbox / target).parent.mkdir(exist_ok=True)
+        (inbox / target).write_text("\n".join(rows))
+
+
+@pytest.mark.parametrize("other", ["ann/running_1.csv", "bob/running_1.csv"])
+@pytest.mark.parametrize("together", [True, False])
+def test_a_recording_under_two_labels_is_set_aside_whole(look, held, inbox, together, other):
+    pattern = "{subject}/{activity}_*.csv"
+    _named(inbox, "ann/walking_1.csv")
+    assert together or look(pattern=pattern).ingested
+    _named(inbox, other, "ann/walking_2.csv")
+    intake = look(pattern=pattern)
+    assert intake.set_aside.keys() == {"ann/walking_1.csv", "ann/walking_2.csv", other}
+    assert all("says walking" in text and "says running" in text for text in intake.set_aside.values())
+    assert not intake.ingested and not list(inbox.glob("???/*.csv")) and (together or held() == [])
+    next(inbox.rglob("walking_1.csv")).rename(inbox / "ann/walking_1.csv")
+    assert list(look(pattern=pattern).ingested) == ["ann/walking_1.csv"] and held() == ["ann"]
+
+
+def test_a_labelled_copy_replaces_an_unlabelled_one(look, held, inbox):
+    whole = (write_subject(inbox, "s1") / "s1-pocket.csv").read_text()
+    (inbox / "s1-pocket.csv").write_text("\n".join(line.rpartition(",")[0] for line in whole.splitlines()))
+    look()
+    (inbox / "labelled.csv").write_text(whole)
+    intake = look()
+    assert (list(intake.ingested), list(intake.set_aside)) == (["labelled.csv"], ["s1-pocket.csv"])
+    assert held() == ["s1"]
+
+
 def test_an_export_whose_second_sensor_comes_late_counts_once(look, inbox, tmp_path):
     source = write_subject(tmp_path / "made", "s1") / "s1-pocket.csv"
     rows = [line.split(",") for line in source.read_text().splitlines()]

@@ -62,6 +62,18 @@ def test_mislabelled_recordings_do_not_replace_the_model(again, shelf, tmp_path,
     assert shelf.current() == first and not list(tmp_path.rglob("previous.harcube"))
 
 
+def test_a_class_that_rests_on_one_file_waits_for_a_second(again, shelf, tmp_path):
+    write_subject(tmp_path / "inbox", "s1")
+    assert again().startswith("No model was trained") and shelf.current() is None
+    write_subjects(tmp_path / "inbox")
+    write_subject(tmp_path / "inbox/new", "s1", activities={"typng": 3.0})
+    assert "typng (new/s1-pocket.csv)" in again()
+    assert set(bundles.load_model(shelf.location).labels) == {"sitting", "walking", "running"}
+    for subject in ("s1", "s2", "s3"):
+        write_subject(tmp_path / "inbox/new", subject, activities={"typing": 3.0})
+    assert "Left out" not in again() and "typing" in bundles.load_model(shelf.location).labels
+
+
 def test_neither_score_comes_from_a_subject_that_was_learned(again, shelf, tmp_path):
     """Against bundles trained without each subject. The nearest neighbour of a learned window is itself."""
     recipe, subjects = (
