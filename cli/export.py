@@ -51,12 +51,16 @@ def export(
     if features:
         content = json.dumps(definitions, indent=1).encode()
         written["features"] = write_output(features, content, FEATURE_DEFINITIONS)
+    cost = onnx_export.measure_cost(exported.content)
     if as_json:
-        print_json(
-            written | (definitions if windows else {k: definitions[k] for k in ("parity", "left_out")})
-        )
+        shown = definitions if windows else {key: definitions[key] for key in ("parity", "left_out")}
+        print_json(written | shown | cost)
         return
     _print_summary(definitions, windows)
+    print(
+        f"It has {cost['size_bytes'] / 1000:,.0f} kB. On one core of this machine, it loads in "
+        f"{cost['load_ms']:,.0f} ms, and a call with one window takes {cost['call_ms']:.3g} ms."
+    )
     print(f"ONNX:     {written['onnx']}")
     if features:
         print(f"Features: {written['features']}")

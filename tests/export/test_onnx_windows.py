@@ -59,6 +59,10 @@ def test_the_example_gives_the_labels_of_predict(settings, train, tmp_path, cli,
     answer = cli("export", model, "--out", "m.onnx", "--windows", "--json").json
     assert answer["left_out"] == ["smoothing"] * ("smoothing" in settings)
     assert [path.name for path in Path().glob("m.*")] == ["m.onnx"]
+    assert (
+        answer["size_bytes"] == Path("m.onnx").stat().st_size
+        and min(answer["load_ms"], answer["call_ms"]) > 0
+    )
     onnx.checker.check_model("m.onnx", full_check=True)
 
     table = write_subjects(tmp_path / "new", ["s9"]) / "s9-pocket.csv"
@@ -77,6 +81,12 @@ def test_the_built_in_model_is_exported_whole(sensors, cli):
     assert (
         "acc+gyro, acc, linacc" in cli("export", "phone", "--out", "m.onnx", "--sensors", "mag", code=2).err
     )
+
+
+def test_the_robust_graph_has_few_operations(train):
+    """A browser takes time to load it that grows as the square of their number."""
+    trained = harcube.load_model(train({"recipe": "robust", "classifier.n_steps": 5, "augment": 0}))._trained
+    assert len(onnx.load_from_string(export_windows(trained).content).graph.node) < 1300
 
 
 def test_the_example_is_short():

@@ -69,7 +69,17 @@ def test_attitudes_agree_with_scipy():
     expected = Rotation.identity()
     for turn in (gyro[0, :, 1:] + gyro[0, :, :-1]).T / 50:
         expected = expected * Rotation.from_rotvec(turn)
-    np.testing.assert_allclose(frame.attitudes(gyro, 25.0)[:, :, -1, 0], expected.as_matrix(), atol=1e-4)
+    np.testing.assert_allclose(frame.attitudes(gyro, 25.0)[0, :, :, -1], expected.as_matrix(), atol=1e-4)
+
+
+def test_principal_axes_agree_with_lapack():
+    rng = np.random.default_rng(0)
+    vectors = rng.normal(size=(200, 3, 3)) @ (rng.normal(size=(200, 3, 40)) * [[1], [0.1], [0.01]])
+    variances, axis = frame.principal_axes(vectors)
+    expected, axes = np.linalg.eigh(vectors @ vectors.swapaxes(1, 2) / 40)
+    np.testing.assert_allclose(variances, expected[:, ::-1], atol=1e-10)
+    np.testing.assert_allclose(np.abs(np.vecdot(axis, axes[:, :, -1])), 1)
+    np.testing.assert_allclose(frame.principal_axes(np.zeros((1, 3, 9)))[1], [[0, 0, 1]])
 
 
 def test_finds_the_limb_and_the_bounce_of_the_hip():

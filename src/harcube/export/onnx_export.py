@@ -1,6 +1,8 @@
 """A model as ONNX, checked against the model: whole, or its classifier with its features' definitions."""
 
 import inspect
+import time
+import timeit
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -31,6 +33,7 @@ _FEATURE_SHARE = 0.95
 _TRIAL_SUBJECTS = 2
 _TRIAL_WINDOWS = 10
 _BATCH_WINDOWS = 64
+_TIMED_CALLS = 20
 
 
 @dataclass(frozen=True)
@@ -197,6 +200,25 @@ def _wrong_features(found: np.ndarray, expected: Inputs) -> list[str]:
     allowed = _TOLERANCE * (np.abs(expected.values).mean(axis=0) + _TOLERANCE)
     shares = np.mean(np.abs(found - expected.values) <= allowed, axis=0)
     return [name for name, share in zip(expected.names, shares, strict=True) if share < _FEATURE_SHARE]
+
+
+def measure_cost(content: bytes) -> dict[str, float]:
+    """The graph's size, and what ONNX Runtime takes on one core to load it and to label one window."""
+    from onnxruntime import InferenceSession, SessionOptions
+
+    options = SessionOptions()
+    options.intra_op_num_threads = 1
+    started = time.perf_counter()
+    session = InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    load_s = time.perf_counter() - started
+    rng = np.random.default_rng(0)
+    window = {own.name: rng.standard_normal((1, *own.shape[1:]), np.float32) for own in session.get_inputs()}
+    call_s = min(timeit.repeat(lambda: session.run(None, window), number=1, repeat=_TIMED_CALLS))
+    return {
+        "size_bytes": len(content),
+        "load_ms": round(1000 * load_s, 1),
+        "call_ms": round(1000 * call_s, 3),
+    }
 
 
 def _joined(batches: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

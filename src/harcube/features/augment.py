@@ -85,7 +85,7 @@ class _Variation:
             self.gyro[spared] = gyro[spared]
         rate_hz = self.operators.rate_hz
         gyro = self.gyro + self.bias
-        to_device = frame.attitudes(gyro, rate_hz).swapaxes(0, 1)
+        to_device = frame.attitudes(gyro, rate_hz).swapaxes(1, 2)
         acc = frame.turned(to_device, self.linear + self.gravity)
         # The phone sits elsewhere on the limb, mostly higher or lower.
         arm = (

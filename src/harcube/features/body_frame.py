@@ -1,6 +1,7 @@
 """Motion along axes that the motion itself defines, so that the phone's orientation drops out.
 
-Vectors are windows × 3 × samples, signals are windows × samples, and both are float64.
+Vectors are windows × 3 × samples, signals are windows × samples, and both are float64. Either may have more
+axes after the windows, so that several are handled in one operation.
 """
 
 import numpy as np
@@ -11,19 +12,35 @@ from harcube.numerics.shortcuts import fill_rows
 
 _TINY = 1e-12
 _MIN_SAMPLES = 8
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3))
+"""Component k of the cross product of the axes i and j."""
+
+
+def _quaternion_products() -> np.ndarray:
+    """Component i of the product of the unit quaternions j and k."""
+    table = np.zeros((4, 4, 4))
+    table[:, 0] = table[:, :, 0] = np.eye(4)
+    table[0, 1:, 1:] = -np.eye(3)
+    table[1:, 1:, 1:] = _CROSS
+    return table
+
+
+_PRODUCTS = _quaternion_products()
+_ROTATIONS = np.einsum("imb,b,maj->ijab", _PRODUCTS, [1, -1, -1, -1], _PRODUCTS)[1:, 1:].reshape(9, 16)
+"""From the products of each two parts of a quaternion q to the matrix of v ↦ q v q*."""
 
 
 def dot(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
     """The component along one axis a window (windows × 3)."""
-    return np.einsum("nit,ni->nt", vectors, axis)
+    return np.einsum("...it,...i->...t", vectors, axis)
 
 
 def length(vectors: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("nit,nit->nt", vectors, vectors))
+    return np.sqrt(np.einsum("...it,...it->...t", vectors, vectors))
 
 
 def unit(axis: np.ndarray) -> np.ndarray:
-    return axis / (np.linalg.norm(axis, axis=1, keepdims=True) + _TINY)
+    return axis / (np.linalg.norm(axis, axis=-1, keepdims=True) + _TINY)
 
 
 def centred(values: np.ndarray) -> np.ndarray:
@@ -32,7 +49,12 @@ def centred(values: np.ndarray) -> np.ndarray:
 
 def across(vectors: np.ndarray, axis: np.ndarray) -> np.ndarray:
     """What is left without the component along a unit axis."""
-    return vectors - axis[:, :, None] * dot(vectors, axis)[:, None]
+    return vectors - axis[..., None] * dot(vectors, axis)[..., None, :]
+
+
+def through(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`values @ matrix` as one product. NumPy's `@` makes one a window, which takes three times as long."""
+    return np.tensordot(values, matrix, 1)
 
 
 def tapered_mean(values: np.ndarray) -> np.ndarray:
@@ -42,63 +64,63 @@ def tapered_mean(values: np.ndarray) -> np.ndarray:
 
 
 def principal_axes(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The variances along the principal axes, largest first, and the first axis, of arbitrary sign."""
-    variances, axes = np.linalg.eigh(vectors @ vectors.transpose(0, 2, 1) / vectors.shape[-1])
-    return np.maximum(variances[:, ::-1], 0), axes[:, :, -1]
+    """The variances along the principal axes, largest first, and the first axis, of arbitrary sign.
+
+    It uses the closed form for 3 × 3 matrices (Smith 1961). Without any motion, the axis is z.
+    """
+    covariance = vectors @ vectors.swapaxes(-1, -2) / vectors.shape[-1]
+    mean = np.einsum("...ii->...", covariance)[..., None] / 3
+    deviation = covariance - mean[..., None] * np.eye(3)
+    spread = np.sqrt(np.einsum("...ij,...ij->...", deviation, deviation) / 6)[..., None]
+    standard = deviation / np.maximum(spread[..., None], 1e-100)
+    squared = standard @ standard
+    half_determinant = np.einsum("...ij,...ij->...", squared, standard)[..., None] / 6
+    roots = 2 * np.cos(np.arccos(np.clip(half_determinant, -1, 1)) / 3 - np.arange(3) * (2 * np.pi / 3))
+    # The adjugate of `standard` less its first root: every row is a multiple of the first axis.
+    first = roots[..., :1, None]
+    rows = squared + first * standard + (first * first - 3 + _TINY) * np.eye(3)
+    longest = (np.einsum("...ii->...i", rows) + np.arange(3) * _TINY).argmax(axis=-1)
+    axis = np.einsum("...ij,...i->...j", rows, longest[..., None] == np.arange(3))
+    return np.maximum(mean + spread * roots, 0), axis / np.linalg.norm(axis, axis=-1, keepdims=True)
 
 
 def sign_of(evidence: np.ndarray) -> np.ndarray:
     """Windows × 1: the sign of each signal's mean, to settle which way an axis points."""
-    return np.where(tapered_mean(evidence) < 0, -1.0, 1.0)[:, None]
+    return np.where(tapered_mean(evidence) < 0, -1.0, 1.0)[..., None]
 
 
 def attitudes(gyro: np.ndarray, rate_hz: float) -> np.ndarray:
-    """3 × 3 × samples × windows: rotations from the turning phone's frame to its frame at the start."""
+    """Windows × 3 × 3 × samples: rotations from the turning phone's frame to its frame at the start."""
     n_windows, _, n_samples = gyro.shape
-    turns = np.ascontiguousarray((gyro[:, :, 1:] + gyro[:, :, :-1]).transpose(1, 2, 0)) / (4 * rate_hz)
+    turns = (gyro[:, :, 1:] + gyro[:, :, :-1]) / (4 * rate_hz)
+    steps = np.zeros((n_windows, 4, n_samples))
+    steps[:, 0] = 1
     # The tangent of each half angle to third order.
-    turns *= 1 + (turns * turns).sum(axis=0) / 3
-    quaternions = np.zeros((4, n_samples, n_windows))
-    quaternions[0, 0] = 1
-    for sample in range(n_samples - 1):
-        (w, x, y, z) = quaternions[:, sample]
-        (i, j, k) = turns[:, sample]
-        following = np.array(
-            [
-                w - x * i - y * j - z * k,
-                x + w * i + y * k - z * j,
-                y + w * j + z * i - x * k,
-                z + w * k + x * j - y * i,
-            ]
-        )
-        quaternions[:, sample + 1] = following / np.sqrt((following * following).sum(axis=0))
-    w, x, y, z = quaternions
-    return 2 * np.array(
-        [
-            [0.5 - y * y - z * z, x * y - w * z, x * z + w * y],
-            [x * y + w * z, 0.5 - x * x - z * z, y * z - w * x],
-            [x * z - w * y, y * z + w * x, 0.5 - x * x - y * y],
-        ]
-    )
+    steps[:, 1:, 1:] = turns * (1 + np.einsum("nit,nit->nt", turns, turns)[:, None] / 3)
+    quaternions = steps / length(steps)[:, None]
+
+    def pairs(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return (left[:, :, None] * right[:, None]).reshape(n_windows, 16, n_samples)
+
+    # The running product doubles its reach each time. The first quaternion is 1.
+    for power in range((n_samples - 2).bit_length()):
+        earlier = quaternions.take(np.maximum(np.arange(n_samples) - 2**power, 0), axis=2)
+        quaternions = _PRODUCTS.reshape(4, 16) @ pairs(earlier, quaternions)
+    return (_ROTATIONS @ pairs(quaternions, quaternions)).reshape(n_windows, 3, 3, n_samples)
 
 
 def turned(rotations: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Applies `attitudes`; with their first two axes swapped, undoes them."""
-    result = np.einsum("ijtn,jtn->itn", rotations, np.ascontiguousarray(vectors.transpose(1, 2, 0)))
-    return np.ascontiguousarray(result.transpose(2, 0, 1))
+    """Applies `attitudes`; with their two axes of 3 swapped, undoes them."""
+    return np.einsum("nijt,n...jt->n...it", rotations, vectors)
 
 
 def limb_accelerations(gyro: np.ndarray, rate_hz: float) -> np.ndarray:
     """Windows × 3 arms × 3 × samples: what turning adds at the end of a 1 m arm along each device axis."""
-    x, y, z = gyro.swapaxes(0, 1)
-    dx, dy, dz = np.gradient(gyro, axis=2).swapaxes(0, 1) * rate_hz
-    return np.array(
-        [
-            [-y * y - z * z, x * y + dz, x * z - dy],
-            [x * y - dz, -x * x - z * z, y * z + dx],
-            [x * z + dy, y * z - dx, -x * x - y * y],
-        ]
-    ).transpose(2, 0, 1, 3)
+    n_windows, _, n_samples = gyro.shape
+    pairs = (gyro[:, :, None] * gyro[:, None]).reshape(n_windows, 9, n_samples)
+    centripetal = (np.eye(9) - np.outer(np.eye(3), np.eye(3))) @ pairs
+    tangential = (rate_hz * _CROSS.reshape(9, 3)) @ np.gradient(gyro, axis=2)
+    return (centripetal + tangential).reshape(n_windows, 3, 3, n_samples)
 
 
 def repeat_lags(values: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -27,59 +27,65 @@ def offset_features(acc: np.ndarray, gyro: np.ndarray | None) -> Features:
     return features
 
 
-def posture_features(
-    acc: np.ndarray, gyro: np.ndarray | None, up: np.ndarray, operators: Operators
-) -> Features:
-    """`acc`, `gyro` and `up` share a frame that does not turn."""
+def posture_features(steady: np.ndarray, up: np.ndarray, operators: Operators) -> Features:
+    """`steady` is windows × sensors × 3 × samples of acc, and of any gyro, in the fixed frame of `up`."""
+    with_gyro = steady.shape[1] == 2
+    spectra = [frame.through(steady[:, 0], operators.quick_cosines)]
+    if with_gyro:
+        spectra += [frame.through(steady[:, 1], own) for own in (operators.cosines, operators.slope_cosines)]
+    products = _band_products(np.concatenate(spectra, axis=1), operators.cosine_hz)
+    own = np.einsum("nbsisj->nbsij", products)
+    energy = np.einsum("nbsii->nbs", own) + FLOOR**2
+    up = up[:, None, None]
+    shape = (own / energy[..., None, None])[:, :, :2]
+    ellipsoids, lean = _ellipsoids(shape, energy[:, :, :2], up)
+    if with_gyro:
+        alignment = np.einsum("nbij,nbij->nb", shape[:, :, 0], shape[:, :, 1])
+        joint_lean = np.vecdot(lean[:, :, 0], lean[:, :, 1])
+        levers = _levers(products[:, :, 0, :, 1:].swapaxes(2, 3), np.sqrt(energy), up)
     features: Features = {}
-    linear = acc @ (operators.quick @ operators.cosines)
-    if gyro is not None:
-        turning = {"rate": gyro @ operators.cosines, "spin_up": gyro @ (operators.slope @ operators.cosines)}
-    for band, (low, high) in _BANDS_HZ.items():
-        inside = (operators.cosine_hz > low) & (operators.cosine_hz <= high)
-        shape, lean = _ellipsoid(features, f"acc_posture_{band}", linear[:, :, inside], up)
-        if gyro is None:
-            continue
-        gyro_shape, gyro_lean = _ellipsoid(
-            features, f"gyro_posture_{band}", turning["rate"][:, :, inside], up
-        )
-        name = f"gyro_posture_{band}_lever"
-        features[f"{name}.alignment"] = (shape * gyro_shape).sum(axis=(1, 2))
-        features[f"{name}.lean"] = np.vecdot(lean, gyro_lean)
-        for kind, angular in turning.items():
-            _lever(features, f"{name}.{kind}", linear[:, :, inside], angular[:, :, inside], up)
+    for b, band in enumerate(_BANDS_HZ):
+        for s, sensor in enumerate(("acc", "gyro")[: 1 + with_gyro]):
+            features |= {f"{sensor}_posture_{band}.{key}": v[:, b, s] for key, v in ellipsoids.items()}
+        if with_gyro:
+            name = f"gyro_posture_{band}_lever"
+            features |= {f"{name}.alignment": alignment[:, b], f"{name}.lean": joint_lean[:, b]}
+            for k, kind in enumerate(("rate", "spin_up")):
+                features |= {f"{name}.{kind}_{key}": v[:, b, k] for key, v in levers.items()}
     return features
 
 
-def _energy(vectors: np.ndarray) -> np.ndarray:
-    return (vectors * vectors).sum(axis=(1, 2)) + FLOOR**2
+def _band_products(spectra: np.ndarray, hertz: np.ndarray) -> np.ndarray:
+    """Windows × bands × vectors × 3 × vectors × 3: the sum, over a band, of each two components' product."""
+    bands = [spectra[:, :, (hertz > low) & (hertz <= high)] for low, high in _BANDS_HZ.values()]
+    products = np.stack([band @ band.swapaxes(1, 2) for band in bands], axis=1)
+    return products.reshape(*products.shape[:2], *(spectra.shape[1] // 3, 3) * 2)
 
 
-def _ellipsoid(
-    features: Features, name: str, vectors: np.ndarray, up: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Describes the covariance; returns it at unit size, and the direction in which it leans."""
-    energy = _energy(vectors)
-    shape = vectors @ vectors.transpose(0, 2, 1) / energy[:, None, None]
-    pulled = np.vecdot(shape, up[:, None])
+def _ellipsoids(shape: np.ndarray, energy: np.ndarray, up: np.ndarray) -> tuple[Features, np.ndarray]:
+    """Describes covariances of unit size. Also returns the direction in which each leans."""
+    pulled = frame.dot(shape, up)
     upward = np.clip(np.vecdot(pulled, up), 0, 1)
-    lean = (pulled - upward[:, None] * up) / np.sqrt(upward * (1 - upward) + 1e-4)[:, None]
-    features[f"{name}.size"] = np.log(energy)
-    features[f"{name}.upward"] = np.log((upward + 0.01) / (1.01 - upward))
-    features[f"{name}.lean"] = np.linalg.norm(lean, axis=1)
-    features[f"{name}.straightness"] = (shape * shape).sum(axis=(1, 2))
-    features[f"{name}.volume"] = np.log(np.abs(np.linalg.det(shape)) + 1e-5)
-    return shape, lean
+    lean = (pulled - upward[..., None] * up) / np.sqrt(upward * (1 - upward) + 1e-4)[..., None]
+    return {
+        "size": np.log(energy),
+        "upward": np.log((upward + 0.01) / (1.01 - upward)),
+        "lean": np.linalg.norm(lean, axis=-1),
+        "straightness": np.einsum("...ij,...ij->...", shape, shape),
+        "volume": np.log(np.abs(np.linalg.det(shape)) + 1e-5),
+    }, lean
 
 
-def _lever(features: Features, name: str, linear: np.ndarray, angular: np.ndarray, up: np.ndarray) -> None:
-    """Where the pivot lies that would turn this rotation into this acceleration."""
-    linear_size = np.sqrt(_energy(linear))
-    angular_size = np.sqrt(_energy(angular))
-    products = linear @ angular.transpose(0, 2, 1) / (linear_size * angular_size)[:, None, None]
-    arm = (products - products.transpose(0, 2, 1))[:, [1, 2, 0], [2, 0, 1]]
+def _levers(products: np.ndarray, sizes: np.ndarray, up: np.ndarray) -> Features:
+    """Where the pivot lies that would turn each rotation into the acceleration, whose size comes first."""
+    linear_size = sizes[:, :, :1]
+    angular_size = sizes[:, :, 1:]
+    products = products / (linear_size * angular_size)[..., None, None]
+    arm = products[..., [1, 2, 0], [2, 0, 1]] - products[..., [2, 0, 1], [1, 2, 0]]
     upward = np.vecdot(arm, up)
-    features[f"{name}_upward"] = upward
-    features[f"{name}_level"] = np.linalg.norm(arm - upward[:, None] * up, axis=1)
-    features[f"{name}_height"] = np.arcsinh(10 * upward * linear_size / angular_size)
-    features[f"{name}_coherence"] = np.linalg.norm(products, axis=(1, 2))
+    return {
+        "upward": upward,
+        "level": np.linalg.norm(arm - upward[..., None] * up, axis=-1),
+        "height": np.arcsinh(10 * upward * linear_size / angular_size),
+        "coherence": np.linalg.norm(products, axis=(-2, -1)),
+    }

@@ -1,5 +1,7 @@
 """Features that do not depend on how the phone is turned. docs/robust.md explains the choices."""
 
+from functools import cache
+
 import numpy as np
 
 from harcube.features import body_frame as frame
@@ -13,6 +15,8 @@ _BLOCK_WINDOWS = 256
 _MOVING_SPREAD = 0.6
 # In (rad/s²)²: a phone that turns less than this gives no evidence of a limb.
 _LIMB_RIDGE = 3.0
+# The phone's acceleration, and what is left of it without the swing of the limb.
+_BODIES = ("acc", "acc_trunk")
 
 
 def robust_features(windows: Windows) -> Features:
@@ -22,105 +26,149 @@ def robust_features(windows: Windows) -> Features:
     blocks = []
     for start in range(0, max(len(motion), 1), _BLOCK_WINDOWS):
         block = frame.without_dropouts(motion[start : start + _BLOCK_WINDOWS].astype(float))
-        features = _describe(block[:, :3], block[:, 3:] if block.shape[1] == 6 else None, operators)
+        features = _describe(block.reshape(len(block), block.shape[1] // 3, 3, block.shape[2]), operators)
         blocks.append(np.array(list(features.values()), np.float32))
     return dict(zip(features, np.concatenate(blocks, axis=1), strict=True))
 
 
-def _describe(acc: np.ndarray, gyro: np.ndarray | None, operators: Operators) -> Features:
-    waves = Waveforms(operators)
-    magnitude = frame.length(acc)
-    features = {"acc_magnitude.moving": (magnitude.std(axis=1) > _MOVING_SPREAD).astype(float)}
-    features |= offset_features(acc, gyro) | _extent("acc", acc, operators)
+def _describe(sensors: np.ndarray, operators: Operators) -> Features:
+    """`sensors` is windows × 1 × 3 × samples of acc, or × 2 with gyro."""
+    acc = sensors[:, 0]
+    gyro = sensors[:, 1] if sensors.shape[1] == 2 else None
+    signals = {"acc_magnitude": frame.length(acc)}
+    features = {"acc_magnitude.moving": (signals["acc_magnitude"].std(axis=1) > _MOVING_SPREAD).astype(float)}
+    acc_extent, *gyro_extent = _extents(sensors, operators)
+    features |= offset_features(acc, gyro) | acc_extent
     if gyro is None:
-        up = frame.unit(frame.tapered_mean(acc))
-        _translation(waves, "acc", acc, up, {"acc_magnitude": magnitude})
-        return features | waves.features | posture_features(acc, None, up, operators)
+        steady = bodies = sensors
+    else:
+        rotations = frame.attitudes(gyro, operators.rate_hz)
+        steady = frame.turned(rotations, sensors)
+        arm, swing = _limb(steady[:, 0], gyro, rotations, operators)
+        bodies = np.stack([steady[:, 0], steady[:, 0] - swing], axis=1)
+        features["gyro_limb.length"] = np.linalg.norm(arm, axis=1)
+        features["gyro_limb.upward"] = np.vecdot(arm, frame.unit(acc.mean(axis=2)))
+        features |= gyro_extent[0]
+    up = frame.unit(frame.tapered_mean(steady[:, 0]))
+    level = frame.through(frame.across(bodies, up[:, None]), operators.quick)
+    tilting = frame.centred(frame.across(steady[:, 1:], up[:, None]))
+    axes = frame.principal_axes(np.concatenate([level, tilting], axis=1))[1]
 
-    rotations = frame.attitudes(gyro, operators.rate_hz)
-    steady_acc = frame.turned(rotations, acc)
-    steady_gyro = frame.turned(rotations, gyro)
-    up = frame.unit(frame.tapered_mean(steady_acc))
-    step_hz = _translation(waves, "acc", steady_acc, up, {})
-    _rotation(waves, steady_acc, steady_gyro, up, step_hz)
-    arm, swing = _limb(steady_acc, gyro, rotations, operators)
-    _translation(waves, "acc_trunk", steady_acc - swing, up, {})
-    features["gyro_limb.length"] = np.linalg.norm(arm, axis=1)
-    features["gyro_limb.upward"] = np.vecdot(arm, frame.unit(acc.mean(axis=2)))
-    features |= _extent("gyro", gyro, operators)
-    return features | waves.features | posture_features(steady_acc, steady_gyro, up, operators)
+    vectors = {}
+    translation = _translation(bodies, level, axes[:, :2], up[:, None], operators)
+    for body, prefix in enumerate(_BODIES[: bodies.shape[1]]):
+        signals |= {f"{prefix}_{name}": values[:, body] for name, values in translation.items()}
+        vectors[f"{prefix}_vertical"] = translation["vertical"][:, body, None]
+        vectors[f"{prefix}_horizontal"] = level[:, body]
+    if gyro is not None:
+        signals |= _rotation(steady[:, 0], steady[:, 1], tilting[:, 0], axes[:, 2], up, operators)
+        vectors["gyro_magnitude"] = steady[:, 1]
+    features |= _waveforms(gyro is not None).measure(signals, vectors, operators)
+    return features | posture_features(steady, up, operators)
 
 
-def _extent(sensor: str, vectors: np.ndarray, operators: Operators) -> Features:
-    """How far the motion, and its slow part, keep to a line or a plane."""
-    features = {}
-    moving = frame.centred(vectors)
-    for part, values in (("all", moving), ("slow", moving @ operators.slow)):
-        first, second, third = np.log(np.sqrt(frame.principal_axes(values)[0]) + FLOOR).T
-        features[f"{sensor}_space.size.{part}"] = first
-        features[f"{sensor}_space.size.{part}_second"] = second - first
-        features[f"{sensor}_space.size.{part}_third"] = third - first
-    return features
+def _extents(sensors: np.ndarray, operators: Operators) -> list[Features]:
+    """For each sensor: how far the motion, and its slow part, keep to a line or a plane."""
+    moving = frame.centred(sensors)
+    variances = frame.principal_axes(np.stack([moving, frame.through(moving, operators.slow)], axis=2))[0]
+    sizes = np.log(np.sqrt(variances) + FLOOR)
+    sizes[..., 1:] -= sizes[..., :1]
+    return [
+        {
+            f"{sensor}_space.size.{part}{rank}": sizes[:, s, p, r]
+            for p, part in enumerate(("all", "slow"))
+            for r, rank in enumerate(("", "_second", "_third"))
+        }
+        for s, sensor in enumerate(("acc", "gyro")[: sensors.shape[1]])
+    ]
 
 
 def _translation(
-    waves: Waveforms, prefix: str, acc: np.ndarray, up: np.ndarray, other_verticals: dict[str, np.ndarray]
-) -> np.ndarray:
-    """Describes an acceleration along and across gravity, and returns its cadence."""
-    operators = waves.operators
+    acc: np.ndarray, level: np.ndarray, along: np.ndarray, up: np.ndarray, operators: Operators
+) -> dict[str, np.ndarray]:
+    """Signals of an acceleration along and across gravity. Its `level` part moves most `along` one axis."""
     vertical = frame.dot(acc, up)
-    lift = vertical @ operators.integral
-    level = frame.across(acc, up) @ operators.quick
-    _, along = frame.principal_axes(level)
+    lift = frame.through(vertical, operators.integral)
     forward = frame.dot(level, along)
-    verticals = {f"{prefix}_vertical": vertical, **other_verticals}
-    companions = {
+    return {
+        "vertical": vertical,
         # A walker vaults over the standing leg, so brakes while rising: that tells front from back.
-        f"{prefix}_forward": -forward * frame.sign_of(forward * lift),
-        f"{prefix}_horizontal": frame.length(level),
-        f"{prefix}_jolt": frame.length(acc - acc @ operators.smooth),
+        "forward": -forward * frame.sign_of(forward * lift),
+        "horizontal": frame.length(level),
+        "jolt": frame.length(acc - frame.through(acc, operators.smooth)),
+        "lift": lift,
+        "sideways": frame.dot(level, np.cross(up, along)),
     }
-    for name, signal in (verticals | companions | {f"{prefix}_lift": lift}).items():
-        waves.add(name, signal)
-    waves.add(f"{prefix}_sideways", frame.dot(level, np.cross(up, along)), signed=False)
-    for name in verticals:
-        waves.peaks(name)
-    for name in companions:
-        waves.coupling(name, f"{prefix}_vertical")
-    waves.rhythm(f"{prefix}_vertical", vertical[:, None])
-    waves.rhythm(f"{prefix}_horizontal", level)
-    step_hz = waves.features[f"{prefix}_vertical.cadence"] = operators.step_hz(vertical)
-    waves.cycle("step", f"{prefix}_lift", step_hz, [*verticals, *companions])
-    return step_hz
 
 
 def _rotation(
-    waves: Waveforms, acc: np.ndarray, gyro: np.ndarray, up: np.ndarray, step_hz: np.ndarray
-) -> None:
-    """Describes the swing about the main horizontal axis, and its timing against the steps."""
-    operators = waves.operators
-    tilting = frame.centred(frame.across(gyro, up))
-    _, hinge = frame.principal_axes(tilting)
+    acc: np.ndarray,
+    gyro: np.ndarray,
+    tilting: np.ndarray,
+    hinge: np.ndarray,
+    up: np.ndarray,
+    operators: Operators,
+) -> dict[str, np.ndarray]:
+    """Signals of the swing about `hinge`, the main axis of the gyroscope's `tilting` part."""
     pitch = frame.dot(tilting, hinge)
     # A leg swings forwards faster than it moves back.
     sign = frame.sign_of(pitch * pitch * pitch)
     pitch = pitch * sign
     ahead = np.cross(up, hinge * sign)
-    waves.add("gyro_pitch", pitch)
-    waves.add("gyro_swing", pitch @ operators.integral)
-    waves.add("gyro_magnitude", frame.length(gyro))
-    waves.add("acc_ahead", frame.dot(acc, ahead) @ operators.quick)
+    return {
+        "gyro_pitch": pitch,
+        "gyro_swing": pitch @ operators.integral,
+        "gyro_magnitude": frame.length(gyro),
+        "acc_ahead": frame.dot(acc, ahead) @ operators.quick,
+        "gyro_roll": frame.dot(tilting, ahead),
+        "gyro_yaw": frame.dot(gyro, up),
+    }
+
+
+@cache
+def _waveforms(with_gyro: bool) -> Waveforms:
+    """What is measured of each signal."""
+    waves = Waveforms()
+    _list_translation(waves, "acc", [] if with_gyro else ["acc_magnitude"])
+    if with_gyro:
+        _list_rotation(waves)
+        _list_translation(waves, "acc_trunk", [])
+    return waves
+
+
+def _list_translation(waves: Waveforms, prefix: str, other_verticals: list[str]) -> None:
+    vertical = f"{prefix}_vertical"
+    verticals = [vertical, *other_verticals]
+    companions = [f"{prefix}_{name}" for name in ("forward", "horizontal", "jolt")]
+    for name in (*verticals, *companions, f"{prefix}_lift"):
+        waves.add(name)
+    waves.add(f"{prefix}_sideways", signed=False)
+    for name in verticals:
+        waves.peaks(name)
+    for name in companions:
+        waves.coupling(name, vertical)
+    waves.rhythm(vertical)
+    waves.rhythm(f"{prefix}_horizontal")
+    waves.cadence(vertical)
+    waves.cycle("step", f"{prefix}_lift", vertical, [*verticals, *companions])
+
+
+def _list_rotation(waves: Waveforms) -> None:
+    for name in ("gyro_pitch", "gyro_swing", "gyro_magnitude", "acc_ahead"):
+        waves.add(name)
     # These two change sign from the left side of the body to the right.
-    waves.add("gyro_roll", frame.dot(tilting, ahead), signed=False)
-    waves.add("gyro_yaw", frame.dot(gyro, up), signed=False)
+    waves.add("gyro_roll", signed=False)
+    waves.add("gyro_yaw", signed=False)
     waves.peaks("gyro_pitch")
     stepping = ["gyro_pitch", "gyro_magnitude", "acc_ahead"]
     for name in stepping:
         waves.coupling(name, "acc_vertical")
     waves.coupling("gyro_pitch", "acc_ahead")
-    waves.rhythm("gyro_magnitude", gyro)
-    waves.cycle("step", "acc_lift", step_hz, stepping)
-    waves.cycle("stride", "gyro_swing", step_hz / 2, ["acc_vertical", "acc_jolt", "gyro_pitch", "acc_ahead"])
+    waves.rhythm("gyro_magnitude")
+    waves.cycle("step", "acc_lift", "acc_vertical", stepping)
+    waves.cycle(
+        "stride", "gyro_swing", "acc_vertical", ["acc_vertical", "acc_jolt", "gyro_pitch", "acc_ahead"]
+    )
 
 
 def _limb(
@@ -130,12 +178,10 @@ def _limb(
 
     What is left is closer to the motion of the hip or shoulder, and so depends less on the carrying position.
     """
-    arms = frame.limb_accelerations(gyro, operators.rate_hz)
-    effects = frame.centred(np.stack([frame.turned(rotations, arms[:, axis]) for axis in range(3)], axis=1))
+    effects = frame.centred(frame.turned(rotations, frame.limb_accelerations(gyro, operators.rate_hz)))
     n_windows, _, n_samples = acc.shape
-    gait_band = operators.quick @ operators.smooth
-    causes = (effects @ gait_band).reshape(n_windows, 3, 3 * n_samples)
-    observed = (acc @ gait_band).reshape(n_windows, 3 * n_samples, 1)
+    causes = frame.through(effects, operators.gait_band).reshape(n_windows, 3, 3 * n_samples)
+    observed = frame.through(acc, operators.gait_band).reshape(n_windows, 3 * n_samples, 1)
     normal = causes @ causes.transpose(0, 2, 1) + _LIMB_RIDGE * n_samples * np.eye(3)
     arm = np.linalg.solve(normal, causes @ observed)[:, :, 0]
     return arm, np.einsum("na,nait->nit", arm, effects)

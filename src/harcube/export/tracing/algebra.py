@@ -12,6 +12,8 @@ from harcube.export.tracing.elementwise import example, narrowed, product
 
 _FILTER_BLOCK = 32
 _JACOBI_SWEEPS = 4
+_UNNAMED = "UVWXYZ"
+"""Letters for the axes that an ellipsis stands for."""
 
 
 @rule("matmul")
@@ -29,6 +31,13 @@ def _matmul(_: Any, a: Any, b: Any) -> Any:
     return narrowed(traced.output(recorder.add("MatMul", *inputs), result.shape), result.dtype)
 
 
+@rule("tensordot")
+def _tensordot(_: Any, values: Any, matrix: Any, axes: int) -> Any:
+    if axes != 1 or np.ndim(matrix) > 2:
+        raise UntraceableError("a tensordot other than with a matrix")
+    return values @ matrix
+
+
 @rule("vecdot")
 def _vecdot(_: Any, a: Any, b: Any, axis: int = -1) -> Any:
     return np.sum(np.moveaxis(a, axis, -1) * np.moveaxis(b, axis, -1), axis=-1)
@@ -38,9 +47,13 @@ def _vecdot(_: Any, a: Any, b: Any, axis: int = -1) -> Any:
 def _einsum(_: Any, equation: str, *operands: Any, optimize: Any = False) -> Any:
     """As products and a sum, which ONNX Runtime does faster than its own `Einsum` on such small arrays."""
     given, arrow, kept = equation.replace(" ", "").partition("->")
-    subscripts = given.split(",")
-    if not arrow or "." in given:
+    if not arrow:
         raise UntraceableError(f"the sum {equation}")
+    subscripts = [
+        own.replace("...", _UNNAMED[len(_UNNAMED) - (np.ndim(operand) - len(own) + 3) :])
+        for own, operand in zip(given.split(","), operands, strict=True)
+    ]
+    kept = kept.replace("...", "".join(letter for letter in _UNNAMED if letter in "".join(subscripts)))
     letters = list(dict.fromkeys(max(subscripts, key=len) + "".join(subscripts)))
     traced = any_traced(operands)
     terms: Any = None

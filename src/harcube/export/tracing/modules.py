@@ -19,8 +19,11 @@ from harcube.export.tracing.recorder import Recorder
 
 _SIGNAL_CHAIN = ("attitude", "channels", "filters", "resample", "rotation", "stream")
 _COPIED = (
-    *(f"harcube.{name}" for name in ("features", "selection", "classifiers", "numerics.checks")),
-    *(f"harcube.{name}" for name in ("numerics.shortcuts", "pipeline.chain", "pipeline.scaling")),
+    *(
+        f"harcube.{name}"
+        for name in ("features", "selection", "classifiers", "pipeline.chain", "pipeline.scaling")
+    ),
+    *(f"harcube.numerics.{name}" for name in ("checks", "probabilities", "shortcuts")),
     *(f"harcube.signals.{name}" for name in _SIGNAL_CHAIN),
 )
 _LIBRARIES = ("numpy", "scipy", "pywt", "functools")
@@ -51,7 +54,13 @@ def _fill_rows(target: Any, chosen: Any, work: Any, values: Any) -> None:
     target[...] = np.where(chosen[(...,) + (None,) * (target.ndim - 1)], work(values), target)
 
 
+def _softmax(scores: Any) -> Any:
+    scores = np.column_stack([np.zeros_like(scores), scores]) if scores.ndim == 1 else scores
+    return scores.output(scores.recorder.add("Softmax", scores.name(), axis=-1), scores.shape)
+
+
 _REPLACED: dict[str, dict[str, Any]] = {
+    "harcube.numerics.probabilities": {"softmax": _softmax},
     "harcube.classifiers.portable.trees": {"summed_leaves": trees.summed_leaves},
     "harcube.numerics.shortcuts": {
         "UncompiledBudget": lambda _: SimpleNamespace(covers=lambda _: True),
@@ -59,7 +68,7 @@ _REPLACED: dict[str, dict[str, Any]] = {
         "fill_rows": _fill_rows,
     },
 }
-"""By module: what branches on the samples, and what gives the same without."""
+"""By module: functions that branch on the samples, or that ONNX has whole, and what stands in for them."""
 
 
 class Modules:

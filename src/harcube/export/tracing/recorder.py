@@ -21,6 +21,17 @@ class _Output:
     shape: tuple[int, ...]
 
 
+def _along_one_axis(places: np.ndarray, shape: tuple[int, ...]) -> tuple[int, np.ndarray] | None:
+    """The axis and the indices with which `take` gives these flat places, if there are any."""
+    whole = np.arange(int(np.prod(shape))).reshape(shape)
+    for axis in range(len(shape) if places.ndim >= len(shape) - 1 and places.min() >= 0 else 0):
+        first = places[(0,) * axis + (...,) + (0,) * (len(shape) - axis - 1)]
+        indices = np.unravel_index(first, shape)[axis]
+        if np.array_equal(whole.take(indices, axis), places):
+            return axis, indices
+    return None
+
+
 class Recorder:
     """Numbers every element: those of operators' outputs from 0 up, and constants from −1 down.
 
@@ -113,7 +124,9 @@ class Recorder:
         if np.array_equal(numbers.ravel(), whole):
             if numbers.shape == outputs[0].shape:
                 return outputs[0].name
-            return self.add("Reshape", outputs[0].name, self.constant([-1, *numbers.shape], np.int64))
+            return self.add("Reshape", outputs[0].name, self.constant([0, *numbers.shape], np.int64))
+        if len(outputs) == 1 and (taken := _along_one_axis(numbers - outputs[0].first, outputs[0].shape)):
+            return self.add("Gather", outputs[0].name, self.constant(taken[1], np.int32), axis=taken[0] + 1)
         rows = [self._flat(output) for output in outputs]
         sizes = [int(np.prod(output.shape)) for output in outputs]
         firsts = np.array([output.first for output in outputs])
