@@ -16,7 +16,7 @@ import harcube
 from benchmarks.common import options, real_data, verdict
 from harcube.inference.on_foot import chosen_on_foot
 from harcube.live.labeller import Settings
-from harcube.live.messages import NAMES, Message, Rows, sound_rows
+from harcube.live.messages import NAMES, Message, Rows, valid_rows
 from harcube.live.phones import Phones
 from harcube.live.recorder import Recorder
 
@@ -30,10 +30,10 @@ def recordings() -> Iterator[dict[str, Rows]]:
         table = pd.read_csv(file).rename(columns=lambda name: name.split()[0])
         axes = {sensor: [f"{sensor}_{axis}" for axis in "xyz"] for sensor in NAMES if f"{sensor}_x" in table}
         times_s = table["time"].to_numpy()
-        yield {NAMES[sensor]: sound_rows(times_s, table[own].to_numpy()) for sensor, own in axes.items()}
+        yield {NAMES[sensor]: valid_rows(times_s, table[own].to_numpy()) for sensor, own in axes.items()}
     for file in sorted(real_data("oxford-steps").glob("*.csv")):
         walk = pd.read_csv(file, header=None).to_numpy()
-        yield {NAMES["acc"]: sound_rows((walk[:, 0] - walk[0, 0]) / 1e9, walk[:, 1:4])}
+        yield {NAMES["acc"]: valid_rows((walk[:, 0] - walk[0, 0]) / 1e9, walk[:, 1:4])}
 
 
 def pushed(rows: dict[str, Rows], settings: Settings) -> dict[str, Any]:

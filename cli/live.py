@@ -1,7 +1,9 @@
 """`live`."""
 
+import io
 import json
 import math
+import sys
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -31,13 +33,21 @@ def live(
         str | None,
         Option(help="Listen here, with a token in each address. 0.0.0.0 lets phones on the network in."),
     ] = None,
+    token: Annotated[
+        str | None,
+        Option(
+            metavar="TEXT",
+            envvar="HARCUBE_LIVE_TOKEN",
+            help="Use this token, or with `new` replace the one that is kept between starts.",
+        ),
+    ] = None,
     phyphox: Annotated[
         list[str] | None,
         Option(metavar="URL", help="Poll phyphox's remote access. Repeat it for each phone."),
     ] = None,
     replay: Annotated[
         list[str] | None,
-        Option(metavar="FILE", help="Feed a recording in, as a phone would. May be repeated."),
+        Option(metavar="FILE", help="Feed a recording in, or simulated. May be repeated."),
     ] = None,
     speed: Annotated[float | None, Option(help="How many times faster than life to replay.")] = None,
     record: Annotated[Path | None, Option(metavar="DIR", help="Save the motion that arrives here.")] = None,
@@ -67,18 +77,34 @@ def live(
         recorder.check_folder(record)
     if loaded.card["simulated"]:
         warn(["Warning: The model learned from simulated data: do not trust it on real people."])
-    listener = server.listen(host, port)
+    listener = server.listen(host, port, _token(host, token))
     urls = {
         "push_url": listener.url(app.PUSH_PATH),
         "state_url": listener.url(app.STATE_PATH),
         "page_url": listener.url("/"),
     }
     about = {"model": loaded.card["name"], "colours": activity_colours(loaded.labels)}
-    phones = Phones(settings, record)
+    about["push_urls"] = [listener.url(app.PUSH_PATH, own) for own in listener.phone_hosts]
+    phones = Phones(settings, record, on_notice=lambda text: warn([text]))
     routes = app.make_app(phones, about, token=listener.token, is_ios=options.platform == "ios")
     with listener.socket, suppress(KeyboardInterrupt):
         print(json.dumps(urls) if as_json else _welcome(urls, listener, has_source=bool(sources)), flush=True)
         server.serve(routes, listener, phones, sources)
+
+
+def _token(host: str | None, given: str | None) -> str | None:
+    """Any host that is named gets one, loopback included: a tunnel may lead there."""
+    from harcube.live import server
+
+    if given not in (None, "new"):
+        return server.check_token(given or "")
+    if host is None and given is None:
+        return None
+    try:
+        return server.kept_token(renew=given == "new")
+    except OSError as error:
+        warn([f"Warning: The token cannot be kept ({error.strerror}). For a lasting one, pass --token."])
+        return server.new_token()
 
 
 def _polled(addresses: list[str]) -> list["Source"]:
@@ -110,15 +136,27 @@ def _replayed(
 
 
 def _welcome(urls: dict[str, str], listener: "Listener", *, has_source: bool) -> str:
-    lines = [f"Page:     {urls['page_url']}", f"Push URL: {urls['push_url']}"]
-    if len(listener.hosts) > 1:
-        lines.append(f"If the phone cannot reach {listener.hosts[0]}, try {' or '.join(listener.hosts[1:])}.")
+    lines = [f"Page:     {urls['page_url']}"]
     if listener.token:
+        lines.append(f"Push URL: {urls['push_url']}")
+        if len(listener.hosts) > 1:
+            others = " or ".join(listener.hosts[1:])
+            lines.append(f"If the phone cannot reach {listener.hosts[0]}, try {others}.")
         lines.append("Whoever has these addresses can see the page and send to it. They are not encrypted.")
-    if not has_source:
+    if listener.phone_hosts and not has_source:
         lines.append(
-            "In Sensor Logger, turn on Accelerometer, Gravity and Gyroscope, and give HTTP Push that URL."
-            if listener.token
-            else "Only this computer can reach it. For a phone, add --host 0.0.0.0, or else try --replay."
+            "Install Sensor Logger on a phone on this network. Scan the QR code, here or on the page."
         )
+        if sys.stdout.isatty() and sys.stdout.encoding.lower() == "utf-8":
+            lines.append(_qr_text(urls["push_url"]))
+    elif not has_source:
+        lines.append("No phone can reach this address. For one, start `harcube live --host 0.0.0.0`.")
+        lines.append("To try it without a phone, add --replay simulated.")
     return "\n".join([*lines, "Ctrl-C stops it."])
+
+
+def _qr_text(address: str) -> str:
+    import segno
+
+    segno.make_qr(address).terminal(text := io.StringIO(), compact=True)
+    return text.getvalue().rstrip("\n")

@@ -6,7 +6,7 @@ import threading
 from contextlib import contextmanager
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import unquote, unquote_plus, urlsplit
 
 import httpx
 import numpy as np
@@ -84,7 +84,8 @@ class Live:
     def __init__(self, model, record=None, token=None, is_ios=False):
         self.now_s = 0.0
         settings = Settings(model._trained, chosen_on_foot(model.labels, None))
-        self.phones = Phones(settings, record, clock=lambda: self.now_s)
+        self.told = []
+        self.phones = Phones(settings, record, clock=lambda: self.now_s, on_notice=self.told.append)
         self._transport = httpx.ASGITransport(make_app(self.phones, {}, token=token, is_ios=is_ios))
 
     def request(self, method, path, **options):
@@ -128,9 +129,11 @@ def assert_as_predicted(state, timeline):
 
 
 class Phyphox:
-    """An experiment whose samples up to `now_s` have been measured."""
+    """An experiment whose samples up to `now_s` have been measured, served as the app of `platform` does."""
 
-    def __init__(self, sources):
+    def __init__(self, sources, platform):
+        self.platform = platform
+        self.events = None
         self.sources = sources
         self.now_s = -1.0
         self.session = "a"
@@ -146,18 +149,34 @@ class Phyphox:
         if url.path == "/control":
             self.commands.append(url.query)
             return {"result": True}
+        if url.path == "/time":
+            return self.events
         assert url.path == "/get"
         self.polls += 1
         buffers = {}
-        for name, query in parse_qsl(url.query):
+        decode = unquote if self.platform == "ios" else unquote_plus
+        for name, query in (map(decode, pair.split("=")) for pair in url.query.split("&")):
             after, _, reference = query.partition("|")
-            source, part = name.split()
-            assert (reference or name) == f"{source} t"
+            source, part = name.split(" ")
+            assert after == "full" or (reference or name) == f"{source} t"
             times_s, values = self.sources[source]
             column = times_s if part == "t" else values[:, "xyz".index(part)]
-            chosen = column[(times_s > float(after)) & (times_s <= self.now_s)].tolist()
-            buffers[name] = {"size": 0, "updateMode": "partial", "buffer": chosen}
+            is_measured = times_s <= self.now_s
+            buffers[name] = {
+                "size": 0,
+                "buffer": self._values(column[is_measured], times_s[is_measured], after),
+            }
         return {"buffer": buffers, "status": {"session": self.session, "measuring": self.measuring}}
+
+    def _values(self, column, times_s, after):
+        """Both apps raise a threshold by a unit of its eighth digit, which is NaN below zero."""
+        with np.errstate(all="ignore"):
+            threshold = -np.inf if after == "full" else float(after)
+            threshold += 0 if after == "full" else 10 ** np.floor(np.log10(threshold / 1e7))
+        if self.platform == "ios":
+            return column[times_s > threshold].tolist()
+        chosen = column[-1:] if np.isnan(threshold) else column[times_s > threshold]
+        return [float(f"{value:.7e}") for value in chosen]
 
     @contextmanager
     def served(self):

@@ -10,13 +10,13 @@ from tests.live.mocks import START_NS, Phyphox, assert_as_predicted, readings, w
 from tests.processes import dead_port
 
 
-@pytest.fixture
-def experiment(monkeypatch):
+@pytest.fixture(params=["android", "ios"])
+def experiment(monkeypatch, request):
     monkeypatch.setattr(phyphox, "POLL_EVERY_S", 0.005)
     monkeypatch.setattr(phyphox, "RETRY_AFTER_S", 0.005)
     sensors = {name: ((times_ns - START_NS) / 1e9, values) for name, (times_ns, values) in readings().items()}
     acc = (sensors["gravity"][0], sensors["gravity"][1] + sensors["accelerometer"][1])
-    return Phyphox({"accelerometer": acc, "gyroscope": sensors["gyroscope"]})
+    return Phyphox({"accelerometer": acc, "gyroscope": sensors["gyroscope"]}, request.param)
 
 
 def follow(live, experiment, *changes):
@@ -50,6 +50,24 @@ def test_it_gives_what_predict_gives(experiment, live, model, sent, tmp_path):
     assert "play button" in waiting["warning"] and last["warning"] is None
     assert experiment.commands == ["cmd=start"]
     assert_as_predicted(last, model.predict(write_export(tmp_path / "export", sent)))
+
+
+def test_what_was_measured_before_the_first_poll_is_labelled(experiment, live, model, sent, tmp_path):
+    (state,) = follow(live, experiment, {"now_s": 99})
+    assert_as_predicted(state, model.predict(write_export(tmp_path / "export", sent)))
+
+
+def test_an_experiment_that_stops_in_its_first_half_second_is_not_taken_for_cleared(experiment, live):
+    before, after = follow(live, experiment, {"now_s": 0.3}, {"now_s": 8})
+    assert before["session"] == after["session"] and after["activity"]
+
+
+def test_a_pause_before_the_first_poll_is_a_gap(experiment, live):
+    events = [("START", 0, 100), ("PAUSE", 20.01, 120), ("START", 20.01, 150)]
+    experiment.events = [dict(zip(("event", "experimentTime", "systemTime"), e, strict=True)) for e in events]
+    bouts = follow(live, experiment, {"now_s": 40})[-1]["bouts"]
+    assert not [bout for bout in bouts if bout["start_s"] < 49 and bout["end_s"] > 21]
+    assert bouts[-1]["end_s"] > 68
 
 
 def test_a_pause_is_a_gap(experiment, live):

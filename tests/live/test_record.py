@@ -3,6 +3,8 @@
 import random
 import shutil
 
+import pytest
+
 from harcube.deployments.inbox import take_in
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
@@ -45,6 +47,23 @@ def test_nothing_is_overwritten_and_a_removed_folder_is_begun_again(model, sent,
     shutil.rmtree(older)
     first.push(*sent[1:8])
     assert model.predict(older).windows
+
+
+def test_a_full_disk_tears_no_line_and_loses_none_that_was_saved(model, sent, tmp_path):
+    resource = pytest.importorskip("resource", reason="needs a limit on the size of files")
+    live = Live(model, record=tmp_path / "full")
+    live.push(*sent[:3], *sent[4:6])
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    largest = max(file.stat().st_size for file in tmp_path.rglob("[AG]*.csv"))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (largest + 17, limits[1]))
+    try:
+        live.push(sent[6], sent[3], status=499)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    live.push(*sent[7:9])
+    Live(model, record=tmp_path / "whole").push(*sent[:3], *sent[4:6], *sent[7:9])
+    full, whole = ({f.name: f.read_text() for f in (tmp_path / n).rglob("*.csv")} for n in ("full", "whole"))
+    assert full == whole
 
 
 def test_a_failure_to_save_reaches_the_phone_and_labels_go_on(model, sent, tmp_path):

@@ -9,6 +9,7 @@ from harcube.flows.training import train_model
 from harcube.live import session
 from harcube.storage.workspace import Workspace
 from tests.live.mocks import START_NS, Live, assert_as_predicted, messages, readings, write_export
+from tests.live.test_routes import only
 from tests.tables import write_subjects
 
 CLOCKS = {
@@ -89,13 +90,45 @@ def test_one_wrong_time_stops_nothing(model, live, sent, tmp_path):
     assert_as_predicted(live.state, model.predict(write_export(tmp_path / "export", sent)))
 
 
+@pytest.mark.parametrize("back_s", [3, 300])
+@pytest.mark.parametrize("at_s", [20, 20.3, 20.8], ids=["between messages", "early in one", "late in one"])
+def test_a_clock_that_is_put_back(at_s, back_s, model, sent, tmp_path):
+    def stamped(entry):
+        return entry | {"time": entry["time"] - (entry["time"] >= START_NS + at_s * 1e9) * back_s * 10**9}
+
+    live = Live(model, record=tmp_path / "saved")
+    arrived = [*sent[:18], *sent[19:25], sent[18], *sent[25:]]
+    live.push(*(m | {"payload": [*map(stamped, m["payload"])]} for m in arrived), wait_s=1)
+    state = live.state
+    expected = model.predict(write_export(tmp_path / "export", sent))
+    assert state["activity"] == expected.windows[-1].activity == "running"
+    assert state["steps"] == pytest.approx(expected.steps, abs=3)
+    assert state["labelled_s"] == pytest.approx(expected.windows[-1].end_s, abs=1.5)
+    assert f"put back by {back_s:,} s" in state["warning"]
+    assert model.predict(tmp_path / "saved").steps == pytest.approx(expected.steps, abs=3)
+
+
+def test_a_sensor_that_lags_is_no_clock_put_back(model, live, sent, tmp_path):
+    gyroscope = [only(message, "gyroscope") for message in sent[:12]]
+    others = [only(message, "accelerometer", "gravity") for message in sent[:12]]
+    live.push(*(message | {"messageId": n} for n, message in enumerate(others + gyroscope)))
+    assert_as_predicted(live.state, model.predict(write_export(tmp_path / "export", sent[:12])))
+    assert live.state["warning"] is None
+
+
+def test_samples_that_stay_far_behind_are_named(live, sent):
+    live.push(*sent[20:], wait_s=3)
+    live.push(*sent[:3])
+    assert "over a minute behind" in live.state["warning"]
+
+
 def test_what_a_session_keeps_does_not_grow(live):
     sensors = readings(rate_hz=20)
     held = []
     for lap in range(5):
         later = {name: (times_ns + lap * 48 * 10**9, values) for name, (times_ns, values) in sensors.items()}
         live.push(*messages(later, every_s=4), wait_s=4)
-        held.append(live.phones._phones["phone"].session.held)
+        held.append(live.phones._phones["phone", None].session.held)
     assert max(held) < 3 * 20 * (session.LATEST_S + 35) < 3 * 20 * live.state["labelled_s"]
 
 

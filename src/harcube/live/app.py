@@ -3,12 +3,14 @@
 import asyncio
 import base64
 import hashlib
+import io
 import secrets
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 from urllib.parse import urlsplit
 
+import segno
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
 from starlette.requests import ClientDisconnect, Request
@@ -17,14 +19,16 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from harcube.live import sensor_logger
-from harcube.live.messages import RefusedError, motion
-from harcube.live.phones import Phones, missing_sensors
+from harcube.live.messages import RefusedError
+from harcube.live.phones import Phones
 
 PUSH_PATH = "/data"
 STATE_PATH = "/state"
 MOST_BODY_BYTES = 4_000_000
 _BODY_WAIT_S = 30
 _SHOWN_BY_THE_APP = 499
+"""Sensor Logger shows its user the text of a reply with this status, and of no other."""
+_LONGEST_ADDRESS = 500
 _LOOPBACK_NAMES = ("127.0.0.1", "localhost", "::1")
 _PRIVATE = {
     "Cache-Control": "no-store",
@@ -36,7 +40,7 @@ _PRIVATE = {
 def make_app(
     phones: Phones, about: Mapping[str, Any], *, token: str | None, is_ios: bool = False
 ) -> Starlette:
-    """`about` is what the state says of the model."""
+    """`about` is what the state says of the model and of the addresses."""
     html, policy = _page()
 
     async def page(request: Request) -> Response:
@@ -47,47 +51,46 @@ def make_app(
         for own in phones.states():
             states.append(own)
             await asyncio.sleep(0)
-        return JSONResponse({"phones": states, **about}, headers=_PRIVATE)
+        return JSONResponse({"phones": states, "notices": phones.notices(), **about}, headers=_PRIVATE)
+
+    async def qr_code(request: Request) -> Response:
+        code = segno.make_qr(request.query_params.get("address", "")[:_LONGEST_ADDRESS])
+        code.save(picture := io.BytesIO(), kind="png", scale=8)
+        return Response(picture.getvalue(), headers=_PRIVATE, media_type="image/png")
 
     async def push(request: Request) -> Response:
         try:
-            advice = _receive(phones, await _body(request), is_ios)
+            advice = sensor_logger.receive(phones, await _body(request), is_ios=is_ios)
+        except sensor_logger.MalformedError as refusal:
+            return _refuse(phones, request, str(refusal), 400)
         except RefusedError as refusal:
-            return _text(refusal.status, str(refusal))
-        return _text(_SHOWN_BY_THE_APP, advice) if advice else _text(200, "success")
+            advice = str(refusal)
+        return _refuse(phones, request, advice) if advice else _text(200, "success")
 
-    routes = [Route("/", page), Route(STATE_PATH, state), Route(PUSH_PATH, push, methods=["POST"])]
-    return Starlette(routes=routes, middleware=[Middleware(_Guard, token=token)])
+    # Either address serves for both: a camera opens the push address, and a user may paste the page's.
+    routes = [Route(STATE_PATH, state), Route("/qr", qr_code)]
+    for path in ("/", PUSH_PATH):
+        routes += [Route(path, page), Route(path, push, methods=["POST"])]
+    return Starlette(routes=routes, middleware=[Middleware(_Guard, token=token, phones=phones)])
 
 
-def _receive(phones: Phones, body: bytes, is_ios: bool) -> str | None:
-    """Takes a pushed message, and gives what its sender should be told."""
-    message, has_readings = sensor_logger.parse(body, is_ios=is_ios)
-    if not has_readings:
-        return None
-    phone = phones.admit(message.device)
-    try:
-        phones.take(phone, message)
-    except RefusedError as refusal:
-        phone.advice = str(refusal)
-        raise
-    heard = phone.session.rows if phone.session else {}
-    missing = missing_sensors(phones.settings.trained, motion(heard))
-    phone.advice = sensor_logger.switches(missing, heard) if missing else None
-    return phone.advice
+def _refuse(phones: Phones, request: Request, text: str, status: int = _SHOWN_BY_THE_APP) -> Response:
+    """Tells the phone's user, the terminal and the page."""
+    phones.notify(f"Push from {request.client.host if request.client else 'a phone'}: {text}")
+    return _text(status, text)
 
 
 async def _body(request: Request) -> bytes:
+    """One that is too large is still read to its end, or its sender might not see the reply."""
     body = bytearray()
     try:
         async with asyncio.timeout(_BODY_WAIT_S):
             async for chunk in request.stream():
-                body += chunk
-                if len(body) > MOST_BODY_BYTES:
-                    megabytes = MOST_BODY_BYTES // 10**6
-                    raise RefusedError(413, f"The message is over {megabytes} MB. Lower the batch period.")
+                body += chunk if len(body) <= MOST_BODY_BYTES else b""
     except (TimeoutError, ClientDisconnect):
-        raise RefusedError(408, "The message did not arrive whole.") from None
+        raise RefusedError("The message did not arrive whole.") from None
+    if len(body) > MOST_BODY_BYTES:
+        raise RefusedError(f"The message is over {MOST_BODY_BYTES // 10**6} MB. Lower the batch period.")
     return bytes(body)
 
 
@@ -99,7 +102,8 @@ def _page() -> tuple[str, str]:
     """One document, and a policy under which nothing but its own script and style takes effect."""
     folder = files("harcube.live") / "templates"
     html = (folder / "page.html").read_text(encoding="utf-8")
-    policy = "default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
+    policy = "default-src 'none'; connect-src 'self'; img-src 'self' data:"
+    policy += "; base-uri 'none'; frame-ancestors 'none'"
     for kind, name in (("style", "page.css"), ("script", "page.js")):
         text = (folder / name).read_text(encoding="utf-8")
         html = html.replace(f"<{kind}></{kind}>", f"<{kind}>{text}</{kind}>")
@@ -111,19 +115,23 @@ def _page() -> tuple[str, str]:
 class _Guard:
     """With a token, every request needs it. Without one, other sites' pages in a browser are kept out."""
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
+    def __init__(self, app: ASGIApp, token: str | None, phones: Phones) -> None:
         self._app = app
+        self._phones = phones
         self._token = token
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = self._refusal(Request(scope)) if scope["type"] == "http" else None
-        await (_text(403, refusal) if refusal else self._app)(scope, receive, send)
+        app = self._app
+        if scope["type"] == "http" and (refusal := self._refusal(request := Request(scope))):
+            is_push = self._token and request.method == "POST"
+            app = _refuse(self._phones, request, refusal) if is_push else _text(403, refusal)
+        await app(scope, receive, send)
 
     def _refusal(self, request: Request) -> str | None:
         if self._token:
             given = request.query_params.get("token", "").encode(errors="replace")
             is_known = secrets.compare_digest(given, self._token.encode())
-            return None if is_known else "Use the whole address that `harcube live` printed, with its token."
+            return None if is_known else "Wrong token. Use the whole address that `harcube live` printed."
         host = request.headers.get("host", "")
         try:
             is_local = urlsplit(f"//{host}").hostname in _LOOPBACK_NAMES

@@ -31,20 +31,18 @@ class Message:
     origin_ns: int
     """The UTC time from which the rows' times count."""
     rows: dict[str, Rows] = field(default_factory=dict)
+    number: int | None = None
+    """Its place in the order in which the phone made its messages."""
 
 
 class RefusedError(Exception):
-    """A message is not taken. The text is for the phone's user, and `status` is HTTP's."""
-
-    def __init__(self, status: int, text: str) -> None:
-        super().__init__(text)
-        self.status = status
+    """A message is not taken. The text is for the phone's user."""
 
 
-def sound_rows(times_s: np.ndarray, values: np.ndarray) -> Rows:
+def valid_rows(times_s: np.ndarray, values: np.ndarray) -> Rows:
     """Without the rows that lack a value, or hold one that no sensor gives."""
-    is_sound = np.isfinite(times_s) & (np.abs(values) < _LARGEST_VALUE).all(axis=1)
-    return Rows(times_s[is_sound], values[is_sound].astype(np.float32))
+    is_valid = np.isfinite(times_s) & (np.abs(values) < _LARGEST_VALUE).all(axis=1)
+    return Rows(times_s[is_valid], values[is_valid].astype(np.float32))
 
 
 def motion(rows: Mapping[str, Rows]) -> dict[str, Rows]:

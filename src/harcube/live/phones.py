@@ -10,7 +10,7 @@ import numpy as np
 
 from harcube.errors import one_line
 from harcube.live.labeller import Labeller, Settings
-from harcube.live.messages import Message, RefusedError, motion
+from harcube.live.messages import Message, RefusedError, Rows, motion
 from harcube.live.recorder import Recorder
 from harcube.live.session import MOST_ROWS, Session
 from harcube.pipeline.trained import Trained
@@ -19,8 +19,10 @@ MOST_PHONES = 100
 MESSAGES_A_SECOND = 50
 MESSAGES_AT_ONCE = 1000
 """A phone that was out of reach sends what it has kept."""
-LISTED_S = 60.0
-REMEMBERED_S = 3600.0
+SILENT_S = 60.0
+"""After this long without a message, a phone may lose its place to a new one."""
+_NOTICE_S = 60.0
+_MOST_NOTICES = 10
 _ENDED_SESSIONS = 8
 _SIGNAL_S = 10.0
 _SIGNAL_POINTS = 200
@@ -31,7 +33,9 @@ _LOW_RATE_SHARE = 0.75
 class Phone:
     device: str
     heard_s: float
-    allowance: float = 0.0
+    worn: str | None = None
+    """`watch` for the watch that sends through this phone."""
+    credit: float = 0.0
     """The messages that it may push at once."""
     session: Session | None = None
     recorders: dict[str, Recorder | None] = field(default_factory=dict)
@@ -39,39 +43,71 @@ class Phone:
     advice: str | None = None
     """What its user should do, from its source."""
     is_pinned: bool = False
-    """Whether it is listed even when silent. Those that this program polls or replays are."""
+    """Whether it never loses its place: this program polls or replays it."""
+    pushes: tuple[str, int] = ("", 0)
+    """The session of its latest push, and how many in a row were of that session."""
+    earlier: list[dict[str, Any]] = field(default_factory=list)
+    """The totals of its ended sessions."""
 
 
 class Phones:
     """All calls come from one thread."""
 
     def __init__(
-        self, settings: Settings, record: Path | None = None, clock: Callable[[], float] = time.monotonic
+        self,
+        settings: Settings,
+        record: Path | None = None,
+        clock: Callable[[], float] = time.monotonic,
+        on_notice: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.settings = settings
         self._record = record
         self._clock = clock
-        self._phones: dict[str, Phone] = {}
+        self._phones: dict[tuple[str, str | None], Phone] = {}
+        self._on_notice = on_notice
+        self._notices: dict[str, tuple[float, bool]] = {}
+
+    def notify(self, text: str, *, is_good: bool = False) -> None:
+        """Tells the terminal and the page. A phone repeats itself each second, and the terminal does not."""
+        shown = self.notices()
+        if text not in self._notices:
+            if len(shown) >= _MOST_NOTICES:
+                return
+            self._on_notice(text)
+        self._notices[text] = (self._clock(), is_good)
+
+    def notices(self) -> list[dict[str, Any]]:
+        """Those of the last minute."""
+        now_s = self._clock()
+        self._notices = {text: own for text, own in self._notices.items() if now_s - own[0] < _NOTICE_S}
+        return [
+            {"text": text, "age_s": round(now_s - at_s, 1), "is_good": is_good}
+            for text, (at_s, is_good) in self._notices.items()
+        ]
 
     def pin(self, device: str) -> Phone:
-        self._phones[device] = Phone(device, self._clock(), is_pinned=True)
-        return self._phones[device]
+        return self._phones.setdefault((device, None), Phone(device, self._clock(), is_pinned=True))
 
-    def admit(self, device: str) -> Phone:
+    def rows_of(self, device: str, worn: str | None, session: str) -> dict[str, Rows]:
+        """What has arrived lately in that session, or in a later one."""
+        phone = self._phones.get((device, worn))
+        return phone.session.rows if phone and phone.session and session in phone.recorders else {}
+
+    def admit(self, device: str, worn: str | None = None) -> Phone:
         """The phone that a pushed message is from, if the limits allow one more message."""
         now_s = self._clock()
-        if device not in self._phones and len(self._phones) >= MOST_PHONES:
+        if (device, worn) not in self._phones and len(self._phones) >= MOST_PHONES:
             others = (phone for phone in self._phones.values() if not phone.is_pinned)
             quietest = min(others, key=lambda phone: phone.heard_s, default=None)
-            if quietest is None or now_s - quietest.heard_s <= LISTED_S:
-                raise RefusedError(429, f"{MOST_PHONES} phones are sending, which is the limit.")
-            del self._phones[quietest.device]
-        phone = self._phones.setdefault(device, Phone(device, now_s, MESSAGES_AT_ONCE))
-        phone.allowance = min(MESSAGES_AT_ONCE, phone.allowance + MESSAGES_A_SECOND * (now_s - phone.heard_s))
+            if quietest is None or now_s - quietest.heard_s <= SILENT_S:
+                raise RefusedError(f"{MOST_PHONES} phones are sending, which is the limit.")
+            del self._phones[quietest.device, quietest.worn]
+        phone = self._phones.setdefault((device, worn), Phone(device, now_s, worn, MESSAGES_AT_ONCE))
+        phone.credit = min(MESSAGES_AT_ONCE, phone.credit + MESSAGES_A_SECOND * (now_s - phone.heard_s))
         phone.heard_s = now_s
-        if phone.allowance < 1:
-            raise RefusedError(429, f"Over {MESSAGES_A_SECOND} messages a second. Raise the batch period.")
-        phone.allowance -= 1
+        if phone.credit < 1:
+            raise RefusedError(f"Over {MESSAGES_A_SECOND} messages a second. Raise the batch period.")
+        phone.credit -= 1
         return phone
 
     def take(self, phone: Phone, message: Message) -> None:
@@ -85,16 +121,21 @@ class Phones:
         assert session is not None
         if message.session == session.name:
             self._make_room(session, sum(len(rows.times_s) for rows in message.rows.values()))
+            message = session.clock.corrected(message)
             session.add(message)
         try:
             if recorder := phone.recorders[message.session]:
                 recorder.write(message)
         except OSError as error:
-            raise RefusedError(499, f"The computer cannot save the recording: {error.strerror}.") from error
+            raise RefusedError(f"The computer cannot save the recording: {error.strerror}.") from error
 
     def _begin(self, phone: Phone, message: Message) -> None:
+        if (state := self._state(phone))["activity"]:
+            totals = {key: state[key] for key in ("session", "steps", "activities_s")}
+            phone.earlier = [totals, *phone.earlier][:_ENDED_SESSIONS]
         phone.session = Session(message.session, message.origin_ns, self.settings)
-        recorder = Recorder(self._record, phone.device, message.origin_ns) if self._record else None
+        name = f"{phone.worn} {phone.device}" if phone.worn else phone.device
+        recorder = Recorder(self._record, name, message.origin_ns) if self._record else None
         kept = list(phone.recorders.items())[-_ENDED_SESSIONS:]
         phone.recorders = dict([*kept, (message.session, recorder)])
 
@@ -102,14 +143,12 @@ class Phones:
         if session.held + rows > MOST_ROWS:
             session.tidy(self._clock())
         if session.held + rows > MOST_ROWS:
-            raise RefusedError(429, "More samples are waiting than can be kept. Record at a lower rate.")
+            raise RefusedError("More samples are waiting than can be kept. Record at a lower rate.")
 
     def tidy(self) -> Iterator[None]:
         """Yields after each phone, so that the server can answer in between."""
         for phone in list(self._phones.values()):
-            if self._clock() - phone.heard_s > REMEMBERED_S and not phone.is_pinned:
-                self._phones.pop(phone.device, None)
-            elif phone.session:
+            if phone.session:
                 try:
                     phone.session.tidy(self._clock())
                 except Exception as error:  # One phone's samples must not stop the others' labels.
@@ -118,9 +157,8 @@ class Phones:
 
     def states(self) -> Iterator[dict[str, Any]]:
         for phone in list(self._phones.values()):
-            silent_s = self._clock() - phone.heard_s
-            if silent_s <= LISTED_S or phone.is_pinned:
-                yield {"device": phone.device, **self._state(phone), "silent_s": round(silent_s, 1)}
+            if phone.session or phone.advice or phone.is_pinned:
+                yield self._state(phone)
 
     def _state(self, phone: Phone) -> dict[str, Any]:
         session = phone.session
@@ -133,6 +171,8 @@ class Phones:
         window = result.window
         stretch = result.stretch
         return {
+            "device": phone.device,
+            "worn": phone.worn,
             "session": session and session.name,
             "activity": window and window.activity,
             "confidence": window and window.confidence,
@@ -145,7 +185,9 @@ class Phones:
             "rate_hz": stretch and stretch.rate_hz,
             "signal": _signal(session) if session else [],
             "rows_too_late": session.rows_too_late if session else 0,
-            "warning": problem or _warning(result, self.settings.trained),
+            "warning": problem or _warning(result, self.settings.trained) or (session and session.warning),
+            "earlier": phone.earlier,
+            "silent_s": round(self._clock() - phone.heard_s, 1),
         }
 
 

@@ -4,14 +4,15 @@ import asyncio
 import json
 import time
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlencode, urlsplit
 
 import httpx
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.live.messages import NAMES, Message, RefusedError, Rows, sound_rows
+from harcube.live.messages import NAMES, Message, RefusedError, Rows, valid_rows
 from harcube.live.phones import Phone, Phones, missing_sensors
 
 _SENSORS = {
@@ -39,11 +40,11 @@ def address_of(given: str) -> str:
     """As phyphox shows it, with or without `http://`."""
     try:
         parts = urlsplit(given if "://" in given else f"http://{given}")
-        is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         httpx.URL(parts.geturl())
     except (ValueError, httpx.InvalidURL):
-        is_sound = False
-    if not is_sound or parts.username or parts.query:
+        is_valid = False
+    if not is_valid or parts.username or parts.query:
         raise InputError(
             f"--phyphox {given} is not an address. Give the one that the app shows at its bottom."
         )
@@ -60,8 +61,8 @@ class _Run:
     app_session: Any = None
     latest_s: dict[str, float] = field(default_factory=dict)
     origin_ns: int | None = None
-    paused_s: float = 0.0
-    """The app's clock stands still in a pause. Adding the pauses back makes them gaps."""
+    pauses_s: dict[float, float] = field(default_factory=dict)
+    """The length of each, by the time at which the app's clock stood still. Added back, they are gaps."""
     paused_since_s: float | None = None
 
 
@@ -93,13 +94,14 @@ async def poll(address: str, phones: Phones) -> None:
 
 
 async def _get(client: httpx.AsyncClient, path: str, query: dict[str, str] | None = None) -> Any:
+    url = f"{path}?{urlencode(query, quote_via=quote)}" if query else path  # iOS does not read + as a space.
     body = bytearray()
-    async with asyncio.timeout(_ANSWER_WAIT_S), client.stream("GET", path, params=query) as response:
+    async with asyncio.timeout(_ANSWER_WAIT_S), client.stream("GET", url) as response:
         response.raise_for_status()
         async for chunk in response.aiter_bytes():
             body += chunk
             if len(body) > _MOST_BYTES:
-                raise RefusedError(413, "The experiment holds too much. Clear its data in phyphox.")
+                raise RefusedError("The experiment holds too much. Clear its data in phyphox.")
     return json.loads(body)
 
 
@@ -117,8 +119,7 @@ async def _follow(client: httpx.AsyncClient, run: _Run, phone: Phone, phones: Ph
     """Takes what is new. False if the run is over."""
     query: dict[str, str] = {}
     for sensor, (clock, *axes) in run.buffers.items():
-        after = repr(run.latest_s.get(sensor, -1.0))
-        query |= {clock: after, **dict.fromkeys(axes, f"{after}|{clock}")}
+        query |= _after(run.latest_s.get(sensor, 0.0), clock, axes)
     answer = await _get(client, "/get", query)
     status = answer["status"]
     if run.app_session not in (None, status["session"]):
@@ -129,43 +130,71 @@ async def _follow(client: httpx.AsyncClient, run: _Run, phone: Phone, phones: Ph
     if run.latest_s and not rows and await _is_cleared(client, run):
         return False
     if status["measuring"] and run.paused_since_s is not None:
-        run.paused_s += max(_SHORTEST_PAUSE_S, time.monotonic() - run.paused_since_s)
+        at_s = max(run.latest_s.values())
+        length_s = max(_SHORTEST_PAUSE_S, time.monotonic() - run.paused_since_s)
+        run.pauses_s[at_s] = run.pauses_s.get(at_s, 0) + length_s
         run.paused_since_s = None
     elif not status["measuring"] and run.paused_since_s is None and (rows or run.latest_s):
         run.paused_since_s = time.monotonic()
     phone.advice = _advice(run, phones, is_measuring=status["measuring"])
     if rows:
+        if not run.latest_s:
+            run.pauses_s = await _past_pauses(client, max(own.times_s[-1] for own in rows.values()))
         run.latest_s |= {sensor: float(own.times_s[-1]) for sensor, own in rows.items()}
         await _send(rows, run, phone, phones)
     return True
+
+
+def _after(time_s: float, clock: str, axes: list[str]) -> dict[str, str]:
+    """The query for the values after a time. The apps take its logarithm, so it has to be above zero."""
+    if time_s <= 0:
+        return dict.fromkeys([clock, *axes], "full")
+    return {clock: repr(time_s), **dict.fromkeys(axes, f"{time_s!r}|{clock}")}
+
+
+async def _past_pauses(client: httpx.AsyncClient, until_s: float) -> dict[float, float]:
+    """The length of each pause before this time of the app's clock, if the app lists its events."""
+    try:
+        return {
+            float(start["experimentTime"]): max(_SHORTEST_PAUSE_S, start["systemTime"] - pause["systemTime"])
+            for pause, start in pairwise(await _get(client, "/time"))
+            if (pause["event"], start["event"]) == ("PAUSE", "START") and start["experimentTime"] < until_s
+        }
+    except (httpx.HTTPError, ValueError, TypeError, LookupError):
+        return {}
 
 
 def _rows(buffers: Any, names: list[str], run: _Run, sensor: str) -> Rows:
     """The app may be read between two buffers' updates, so some may be a value longer."""
     columns = [np.array(buffers[name]["buffer"], float).ravel() for name in names]
     table = np.column_stack([column[: min(map(len, columns))] for column in columns])
-    rows = sound_rows(table[:, 0], table[:, 1:])
-    return rows.where((rows.times_s > run.latest_s.get(sensor, -1.0)) & (rows.times_s < 1e8))
+    rows = valid_rows(table[:, 0], table[:, 1:])
+    return rows.where((rows.times_s > run.latest_s.get(sensor, -np.inf)) & (rows.times_s < 1e8))
 
 
 async def _is_cleared(client: httpx.AsyncClient, run: _Run) -> bool:
     """Asks again for a sample that it has given already."""
     sensor, latest_s = next(iter(run.latest_s.items()))
     clock = run.buffers[sensor][0]
-    answer = await _get(client, "/get", {clock: repr(latest_s - 0.5)})
+    answer = await _get(client, "/get", _after(latest_s - 0.5, clock, []))
     return not any(time_s is not None and time_s >= latest_s for time_s in answer["buffer"][clock]["buffer"])
 
 
 async def _send(rows: dict[str, Rows], run: _Run, phone: Phone, phones: Phones) -> None:
     """In pieces, since an experiment may have run for long before the first poll."""
+    paused_s = np.cumsum([0, *run.pauses_s.values()])
+    rows = {
+        name: Rows(own.times_s + paused_s[np.searchsorted(list(run.pauses_s), own.times_s)], own.values)
+        for name, own in rows.items()
+    }
     if run.origin_ns is None:
-        run.origin_ns = time.time_ns() - round(max(run.latest_s.values()) * 1e9)
+        run.origin_ns = time.time_ns() - round(max(own.times_s[-1] for own in rows.values()) * 1e9)
     for piece in np.unique(np.concatenate([own.times_s // _MESSAGE_S for own in rows.values()])):
         taken = {name: own.where(own.times_s // _MESSAGE_S == piece) for name, own in rows.items()}
         taken = {name: own for name, own in taken.items() if len(own.times_s)}
         start_s = min(float(own.times_s[0]) for own in taken.values())
         shifted = {NAMES[name]: Rows(own.times_s - start_s, own.values) for name, own in taken.items()}
-        origin_ns = run.origin_ns + round((start_s + run.paused_s) * 1e9)
+        origin_ns = run.origin_ns + round(start_s * 1e9)
         phones.take(phone, Message(phone.device, run.name, origin_ns, shifted))
         await asyncio.sleep(0)
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import shutil
 import tempfile
 from datetime import UTC, datetime
 from itertools import count
@@ -61,7 +62,11 @@ class Recorder:
             names = (began if number == 1 else f"{began}_{number}" for number in count(1))
             folder = next(self._parent / name for name in names if not (self._parent / name).exists())
             folder.mkdir()
-            (folder / "Metadata.csv").write_text(_METADATA, encoding="ascii")
+            try:
+                (folder / "Metadata.csv").write_text(_METADATA, encoding="ascii")
+            except OSError:
+                shutil.rmtree(folder, ignore_errors=True)
+                raise
             self._folder = folder
         return self._folder
 
@@ -69,12 +74,25 @@ class Recorder:
 def _merge(path: Path, lines: dict[int, bytes]) -> None:
     """Keeps the file in order of time and free of repeats. Only what follows a late line is written again."""
     path.touch()
-    with path.open("r+b") as file:
-        size = file.seek(0, os.SEEK_END) or file.write(_HEADER)
+    with path.open("rb") as file:
+        size = file.seek(0, os.SEEK_END)
         later = _lines_from(file, size, min(lines))
-        if not lines.keys() <= later.keys():
-            file.seek(size - sum(map(len, later.values())))
-            file.write(b"".join(line for _, line in sorted((lines | later).items())))
+    if lines.keys() <= later.keys():
+        return
+    old_tail = b"".join(reversed(later.values()))
+    new_tail = b"".join(line for _, line in sorted((lines | later).items()))
+    try:
+        _replace_tail(path, size - len(old_tail), new_tail if size else _HEADER + new_tail)
+    except OSError:  # A full disk has taken part of it. What was there fits again.
+        _replace_tail(path, size - len(old_tail), old_tail)
+        raise
+
+
+def _replace_tail(path: Path, start: int, tail: bytes) -> None:
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(tail)
+        file.truncate()
 
 
 def _lines_from(file: BinaryIO, size: int, first_ns: int) -> dict[int, bytes]:

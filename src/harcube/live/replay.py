@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from harcube.errors import InputError
 from harcube.live.messages import NAMES, Message, RefusedError, Rows
 from harcube.live.phones import Phones
 from harcube.pipeline.trained import Trained
+from harcube.readers.datasets.simulated import simulated_outing
 from harcube.readers.options import ReadOptions
 from harcube.readers.sources import open_source
 from harcube.signals.clock import GAP_S
@@ -21,8 +23,11 @@ _SHORTEST_GAP_S = 1.0
 
 def read_one(path: str, options: ReadOptions, trained: Trained) -> Recording:
     """Refuses at once what the model cannot label."""
-    with open_source(path, options) as source:
-        recordings = source.parts[0].read() if len(source.parts) == 1 else []
+    if path == "simulated" and not Path(path).exists():
+        recordings = [simulated_outing()]
+    else:
+        with open_source(path, options) as source:
+            recordings = source.parts[0].read() if len(source.parts) == 1 else []
     if len(recordings) != 1:
         raise InputError(f"{path} does not hold exactly one recording. Give --replay one file or one export.")
     (recording,) = recordings

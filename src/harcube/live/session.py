@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harcube.live.clock import SteadyClock
 from harcube.live.grid import LOOK_AHEAD_S, LOOK_BACK_S
 from harcube.live.labeller import Labeller, Settings
 from harcube.live.messages import Message, Rows, motion
@@ -19,6 +20,7 @@ LATEST_S = 60.0
 MOST_ROWS = 300_000
 """Kept for a session, of all its sensors together: 6 MB."""
 _CHECKPOINT_EVERY_S = 5.0
+_LATE_MESSAGES_TO_WARN = 3
 _NO_ROWS = Rows(np.empty(0), np.empty((0, 3), np.float32))
 
 
@@ -38,6 +40,9 @@ class Session:
         self.rows: dict[str, Rows] = {}
         """Of the last minute or so, by the app's names for its sensors. Times count from `origin_ns`."""
         self.rows_too_late = 0
+        self.clock = SteadyClock()
+        self._late_messages = 0
+        """How many in a row have come too late."""
         self._checkpoints = deque([_Checkpoint(Labeller(settings), -math.inf, -math.inf)])
         self._reached_s = -math.inf
         self._result: Labeller | None = None
@@ -46,13 +51,25 @@ class Session:
     def held(self) -> int:
         return sum(len(rows.times_s) for rows in self.rows.values())
 
+    @property
+    def warning(self) -> str | None:
+        if self._late_messages >= _LATE_MESSAGES_TO_WARN:
+            return "Its latest samples are over a minute behind, and get no label. Start the recording again."
+        if self.clock.put_back_s:
+            return (
+                f"Its clock was put back by {self.clock.put_back_s:,.0f} s. Times go on from the old clock."
+            )
+        return None
+
     def add(self, message: Message) -> None:
+        rows_too_late = self.rows_too_late
         shift_ns = message.origin_ns - self.origin_ns
         for name, rows in message.rows.items():
             # Through whole nanoseconds, so that a row has the same time in whichever message it comes.
             times_s, firsts = np.unique((np.rint(rows.times_s * 1e9) + shift_ns) / 1e9, return_index=True)
             self._insert(name, Rows(times_s, rows.values[firsts]))
         self._reached_s = shift_ns / 1e9
+        self._late_messages = self._late_messages + 1 if self.rows_too_late > rows_too_late else 0
 
     def _insert(self, name: str, rows: Rows) -> None:
         held = self.rows.get(name, _NO_ROWS)
