@@ -14,7 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from harcube.errors import UnavailableError
 from harcube.evaluation.evaluate import evaluate
-from harcube.evaluation.metrics import METRICS
+from harcube.evaluation.index import joined
+from harcube.evaluation.metrics import scorer
 from harcube.evaluation.outcome import Outcome
 from harcube.flows.ingest import Ingested
 from harcube.flows.preparation import sample_at
@@ -129,8 +130,11 @@ def compare(
     """By the new recipe's labels and metric, and without smoothing."""
     (old, before) = _planned(old_card, old_data)
     (new, now) = _planned(new_card, new_data)
-    units = (*(_as("before", unit) for unit in before.units), *(_as("now", unit) for unit in now.units))
-    sample = Sample(units=units, selection=now.selection)
+    sides = [
+        Sample(units=tuple(_as(side, unit) for unit in own.units), selection=now.selection)
+        for side, own in (("before", before), ("now", now))
+    ]
+    sample = Sample(units=sides[0].units + sides[1].units, selection=now.selection)
     cache = Cache(workspace)
 
     def scored(cell: Cell, learning_from: str) -> Outcome:
@@ -143,7 +147,8 @@ def compare(
         )
         # The seed deals the subjects into folds, so it must be one for both.
         recipe = cell.recipe.model_copy(update={"smoothing": "none", "seed": new.recipe.seed})
-        index = window_index(cache, sample, recipe.signal)
+        # Side by side, since the recordings that both have must not be dropped as copies.
+        index = joined([window_index(cache, side, recipe.signal) for side in sides], recipe.signal)
         source = CachedSource(cache, sample)
         with threadpool_limits(1):
             (outcome,) = evaluate(
@@ -157,7 +162,9 @@ def compare(
     if not (folds := outcomes[0].by_fold.keys() & outcomes[1].by_fold.keys()):
         raise UnavailableError("No subject can be held out from both.")
     metric = new_card["recipe"]["metric"]
-    scores = [float(METRICS[metric](np.sum([o.by_fold[f] for f in folds], axis=0))) for o in outcomes]
+    scores = [
+        float(scorer(metric, o.labels)(np.sum([o.by_fold[f] for f in folds], axis=0))) for o in outcomes
+    ]
     return _Contest(metric, scores[0], scores[1], len(folds))
 
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from harcube.evaluation.copies import without_copies
 from harcube.evaluation.index import WindowIndex, index_windows, joined, selected
 from harcube.fingerprint import code_digest
 from harcube.recipes.recipe import Selection, digest
@@ -58,9 +59,7 @@ def index_key(unit: Unit, selection: Selection, spec: SignalSpec) -> str:
 
 
 def _store_index(cache: Cache, key: str, recordings: list[Recording], spec: SignalSpec) -> Entry:
-    index = index_windows(recordings, spec)
-    facts = {"recordings": index.recordings, "activities": index.activities}
-    entry = Entry(facts, {"recording": index.recording, "run": index.run, "shares": index.shares})
+    entry = Entry(*index_windows(recordings, spec).stored())
     cache.write(key, entry)
     return entry
 
@@ -73,11 +72,11 @@ def unit_indices(cache: Cache, sample: Sample, spec: SignalSpec) -> list[WindowI
         entry = stored.get(key) or _store_index(
             cache, key, unit_recordings(cache, unit, sample.selection), spec
         )
-        index = WindowIndex([], activities=tuple(entry.facts["activities"]), reach=0, **entry.arrays)
+        index = WindowIndex(**entry.facts, **entry.arrays)
         identity = {"dataset": unit.dataset, "subject": unit.subject, "position": unit.position}
         indices.append(replace(index, recordings=[own | identity for own in entry.facts["recordings"]]))
     return indices
 
 
 def window_index(cache: Cache, sample: Sample, spec: SignalSpec) -> WindowIndex:
-    return joined(unit_indices(cache, sample, spec), spec)
+    return without_copies(joined(unit_indices(cache, sample, spec), spec))

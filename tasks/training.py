@@ -33,6 +33,7 @@ class Seen:
     """By label."""
     held_out: list[dict[str, Any]] = field(default_factory=list)
     """Of a model that was calibrated: the confusion matrices of the windows that calibrated it."""
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,4 +108,4 @@ def fit_whole(
         for name in ("subject", "position")
     )
     windows = {labels.classes[code]: int(count) for code, count in zip(codes, counts, strict=True)}
-    return trained, Seen(subjects, positions, windows, tables)
+    return trained, Seen(subjects, positions, windows, tables, index.notes)

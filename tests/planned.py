@@ -15,10 +15,10 @@ from harcube.tasks.preprocessing import window_index
 
 
 class Planner:
-    def __init__(self, folder):
+    def __init__(self, folder, *others, **options):
         workspace = Workspace(folder.parent / "workspace")
         with staged(workspace) as staging:
-            self._catalogues = staging.add_all([folder], ReadOptions())
+            self._catalogues = staging.add_all([folder, *others], ReadOptions(**options))
             staging.commit()
         self._cache = Cache(workspace)
         self._source = cache(partial(CachedSource, self._cache))
@@ -27,7 +27,9 @@ class Planner:
     def plan(self, study):
         return make_plan(load_study(study), self._catalogues)
 
+    def index(self, plan, planned):
+        return self._index(sample_at(plan, planned.cell.split.positions_read), planned.cell.recipe.signal)
+
     def outcome(self, plan, planned):
         sample = sample_at(plan, planned.cell.split.positions_read)
-        index = self._index(sample, planned.cell.recipe.signal)
-        return evaluate([planned.cell], index, partial(self._source, sample))[0]
+        return evaluate([planned.cell], self.index(plan, planned), partial(self._source, sample))[0]

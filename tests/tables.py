@@ -8,10 +8,10 @@ _SWINGS = {"sitting": 0.3, "walking": 1.0, "running": 1.6}
 
 
 def write_subject(
-    folder, subject, *, seconds=12, positions=("pocket",), activities=_SWINGS, gain=1.0, noise=0.2
+    folder, subject, *, seconds=12, positions=("pocket",), activities=_SWINGS, gain=1.0, noise=0.2, take=""
 ):
-    """Noisy enough that scores differ between settings."""
-    rng = np.random.default_rng(zlib.crc32(subject.encode()))
+    """Noisy enough that scores differ between settings. Each `take` of a subject has other samples."""
+    rng = np.random.default_rng(zlib.crc32((subject + take).encode()))
     folder.mkdir(parents=True, exist_ok=True)
     for position in positions:
         lines, time = ["time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z,subject,position,label"], 0.0

@@ -34,7 +34,13 @@ def planner(tmp_path_factory):
             activities = {name: SWINGS[name] for name in done}
             seconds = 16 if position == "pocket" else 8
             write_subject(
-                folder, person, seconds=seconds, positions=[position], activities=activities, noise=0.005
+                folder,
+                person,
+                seconds=seconds,
+                positions=[position],
+                activities=activities,
+                noise=0.005,
+                take=position,
             )
     return Planner(folder)
 

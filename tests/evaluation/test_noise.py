@@ -34,7 +34,8 @@ def index():
     indices = []
     for person, place, phone in product("ab", ("bag", "pocket"), range(4)):
         attributes = {"subject": person, "position": place, "dataset": person, "device": f"phone_{phone}"}
-        attributes |= {"model": f"model_{phone // 2}", "orientation": f"turn_{phone % 2}"}
+        turn = phone % 2 if place == "bag" else 0
+        attributes |= {"model": f"model_{phone // 2}", "orientation": f"turn_{turn}"}
         labels = np.repeat(np.tile(rng.permutation(3), 2), 110)
         sensors = {"acc": np.zeros((len(labels), 3))}
         recording = Recording(

@@ -9,8 +9,10 @@ import pytest
 from harcube.errors import UnavailableError
 from harcube.evaluation.index import index_windows, joined
 from harcube.evaluation.labels import UNSCORED, label_windows
+from harcube.evaluation.limits import fold_notes
 from harcube.evaluation.protocols import balanced, make_folds
 from harcube.recipes.protocol_names import HOLD_OUT, PROTOCOLS
+from harcube.recipes.recipe import Split
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.spec import SignalSpec
 from harcube.studies.resolve import resolve
@@ -152,27 +154,48 @@ def test_each_value_of_an_attribute_is_held_out_in_turn(attribute, held_out):
 
 def test_the_orientation_test_trains_on_the_same_person_in_the_other_orientation():
     flat = ["bag", "hand"]
-    assert Design("person_other_orientations").sides() == [
-        *((of(person, ["pocket"]), of(person, flat)) for person in PEOPLE),
-        *((of(person, flat), of(person, ["pocket"])) for person in PEOPLE),
-    ]
+    sides = Design("person_other_orientations").sides()
+    assert len(sides) == 2 * len(PEOPLE)
+    for person in PEOPLE:
+        assert (of(person, ["pocket"]), of(person, flat)) in sides
+        assert (of(person, flat), of(person, ["pocket"])) in sides
 
 
-def test_a_person_s_other_device_is_of_the_same_model_and_their_other_model_is_not():
-    index = make_index(units=of("a", PLACES))
-    index.recordings[2]["model"] = "new"
-    assert Design("person_other_devices", index).sides() == [
-        (set(), of("a", ["pocket"])),
-        (of("a", ["hand"]), of("a", ["bag"])),
-        (of("a", ["bag"]), of("a", ["hand"])),
-    ]
-    assert Design("person_other_models", index).sides() == [
-        (of("a", ["bag", "hand"]), of("a", ["pocket"])),
-        (of("a", ["pocket"]), of("a", ["bag", "hand"])),
-    ]
-    for recording in index.recordings:
-        del recording["model"]
-    assert Design("person_other_devices", index).sides()[0] == (of("a", PLACES[1:]), of("a", ["bag"]))
+def carried(*situations):
+    """One person's recordings, each by its device, model, orientation and position."""
+    index = make_index(units=of(PEOPLE, PLACES))
+    for recording, own in zip(index.recordings, [*situations, *["- - - -"] * 9], strict=False):
+        recording |= dict(zip(("device", "model", "orientation", "position"), own.split(), strict=True))
+        recording["subject"] = "a" if own != "- - - -" else "b"
+    return index
+
+
+def recordings_by_fold(protocol, index):
+    design = Design(protocol, index)
+    sides = [[set(index.recording[rows]) for rows in (f.train, f.test)] for f in design.folds if len(f.train)]
+    return sorted(sides, key=str), list(fold_notes(Split(protocol=protocol), index, design.folds))
+
+
+@pytest.mark.parametrize(
+    ("protocol", "expected"),
+    [
+        ("person_other_devices", [[{0}, {1}], [{1}, {0}]]),
+        ("person_other_models", [[{0, 1}, {3}], [{3}, {0, 1}]]),
+        ("person_other_orientations", [[{0}, {2}], [{2}, {0}]]),
+    ],
+)
+def test_a_test_within_one_person_changes_one_thing(protocol, expected):
+    index = carried("w1 W up pocket", "w2 W up pocket", "w1 W flat pocket", "s3 S up pocket", "w2 W up bag")
+    sides, notes = recordings_by_fold(protocol, index)
+    assert sides == expected
+    assert notes[0] == "A fold with nothing to train on is not scored: b."
+    assert "have no counterpart" in notes[1] and len(notes) == 2
+
+
+def test_phones_that_were_never_in_one_position_are_compared_with_a_note():
+    sides, notes = recordings_by_fold("person_other_devices", carried("w1 W up left", "w2 W up right"))
+    assert sides == [[{0}, {1}], [{1}, {0}]]
+    assert notes[-1] == "Nobody has two devices with one position, so person_other_devices changes both."
 
 
 def test_person_blocked_is_blocked_with_one_person_on_both_sides():
@@ -277,6 +300,7 @@ def test_a_transfer_between_datasets_trains_on_all_of_the_other():
 def test_no_window_is_on_both_sides_and_no_unscored_one_on_either(protocol):
     index = make_index(units=ALL - {("b", "hand")})
     index.recordings[0]["model"] = "new"
+    index.recordings[6]["orientation"] = "upright"
     design = Design(protocol, index)
     for fold in design.folds:
         assert not set(fold.train) & set(fold.test)

@@ -1,4 +1,4 @@
-"""Sources that differ in rate and in labels, and that number their subjects alike."""
+"""Public sources that differ in rate and in labels, and that number their subjects alike."""
 
 import numpy as np
 import pytest
@@ -34,6 +34,7 @@ def run(tmp_path_factory):
     def run(*names, **study):
         recipe = {"features": "extended", "classifier": "knn", "classifier.n_neighbors": 1, "scaling": "none"}
         study["recipe"] = recipe | study.get("recipe", {})
+        study["data"] = {"public": {"sources": list(SOURCES)}} | study.get("data", {})
         data = [folder / name for name in names]
         return harcube.run(study, data, workspace=folder / "workspace", inline=True, progress=False)
 
@@ -83,7 +84,3 @@ def test_one_source_cannot_stand_on_both_sides(run):
 def test_a_listed_activity_that_one_source_lacks_is_noted(run):
     cube = run("home", "lab", data={"activities": ["walking", "biking"]})
     assert "home has no biking, which other sources have." in cube.attrs["notes"]
-
-
-def test_namesakes_in_own_sources_are_pointed_out(cube):
-    assert any(note.startswith("Subject s1 is in 2 sources") for note in cube.attrs["notes"])

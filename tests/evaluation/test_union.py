@@ -31,7 +31,7 @@ SMALL_PHONE = {"recipe.classifier.n_steps": 25, "recipe.classifier.width": 8}
 
 
 def write(path, subject, activities, *, with_gyro=True, seconds=12):
-    rng = np.random.default_rng(len(activities))
+    rng = np.random.default_rng(list(subject.encode()))
     labels = np.repeat(activities, 20 * seconds)
     time = np.arange(len(labels)) / 20
     values = rng.normal(0, 0.05, (len(time), 6 if with_gyro else 3))
@@ -63,9 +63,11 @@ def train(folder):
     return trained
 
 
-def test_train_says_first_what_it_drops_and_names_the_option(cli, folder):
+def test_train_keeps_own_activities_and_says_first_which_public_ones_it_drops(cli, folder):
     command = ["train", "robust-acc", "--data", folder / "home", folder / "lab", "--out", "model.harcube"]
     command += ["--set", "recipe.augment=0", "--set", "recipe.classifier=gnb", "--json"]
+    assert sorted(cli(*command).json["labels"]) == ["running", "sitting", "walking"]
+    command += ["--set", "data.public.sources=lab"]
     dropped = cli(*command)
     assert sorted(dropped.json["labels"]) == ["sitting", "walking"]
     before_training = dropped.err.partition("Features")[0].partition("Training")[0]

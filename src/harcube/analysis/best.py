@@ -109,7 +109,7 @@ def answer(cube: xr.Dataset) -> Answer | None:
     subjects = 0
     choosing = None
     if metric in METRICS and "subject_confusion" in pooled:
-        score = METRICS[metric]
+        score = cells.scorer(cube, metric)
         ok = cells.is_ok(pooled)[..., None, None, None]
         by_subject = np.where(ok, cells.grid(pooled, "subject_confusion"), 0)
         by_fold = np.where(ok, cells.grid(pooled, "confusion"), 0)

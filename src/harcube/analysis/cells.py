@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from harcube.errors import unknown_name
+from harcube.evaluation import metrics as confusion_metrics
 
 Level = str | int | float
 Index = tuple[int, ...]
@@ -85,6 +86,11 @@ def metric_name(cube: xr.Dataset, metric: str | None = None) -> str:
     if name not in metrics(cube):
         raise unknown_name("metric", name, metrics(cube))
     return name
+
+
+def scorer(cube: xr.Dataset, metric: str) -> confusion_metrics.Metric:
+    """The metric as a function of the cube's confusion matrices."""
+    return confusion_metrics.scorer(metric, level_texts(cube, "true"))
 
 
 def is_balanced(cube: xr.Dataset) -> np.ndarray:

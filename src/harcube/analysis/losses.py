@@ -15,7 +15,6 @@ from harcube.analysis.question import (
     pool_replicates,
 )
 from harcube.analysis.words import cell_words, counted, metric_words
-from harcube.evaluation.metrics import METRICS
 from harcube.recipes.protocol_names import WITHIN_PERSON, held_out_attribute
 
 SIDES = ("train_on", "test_on")
@@ -184,7 +183,7 @@ def _by_tested_position(cube: xr.Dataset) -> xr.Dataset:
     tested = cells.levels(cube, "test_position")
     # In the rows' order, so that the same position lies on the diagonal.
     order = dict.fromkeys([*(level for level in cells.levels(cube, "train_on") if level in tested), *tested])
-    scores = METRICS[metric](cells.grid(cube.sel(test_position=list(order)), "position_confusion"))
+    scores = cells.scorer(cube, metric)(cells.grid(cube.sel(test_position=list(order)), "position_confusion"))
     own = _scores_only(cube).expand_dims(test_on=list(order))
     own.attrs = {**cube.attrs, "factors": names}
     if cube.attrs.get("balanced_cells") is not None:

@@ -3,11 +3,9 @@
 Confusions have the shape (..., subject or fold, true, predicted), with NaN or zeros where there is no test.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-Metric = Callable[[np.ndarray], np.ndarray]
+from harcube.evaluation.metrics import Metric
 
 CONFIDENCE = 0.95
 _MIN_SUBJECTS = 3

@@ -9,6 +9,7 @@ from harcube.evaluation.index import WindowIndex
 from harcube.recipes.recipe import UNKNOWN, Labelling
 
 UNSCORED = -1
+_SHORTEST_WINDOW_S = 0.2
 _ORDER = ("sitting", "standing", "lying", "upstairs", "downstairs", "walking", "running", "biking")
 """Classes are numbered in this order, after any others by name. A tied vote goes to the lowest number."""
 
@@ -61,6 +62,8 @@ def label_windows(index: WindowIndex, labelling: Labelling) -> Labels:
     is_coarse = scored & ~is_unknown & np.isin(activity, list(labelling.coarse))
     scored &= ~is_coarse
     recorded = activity
+    if labelling.target != "position":
+        _check_none_is_lost(index, labelling, set(activity[scored].tolist()))
     if labelling.target != "activity":
         position = index.attribute("position")
         both = np.char.add(np.char.add(activity, "@"), position)
@@ -76,6 +79,28 @@ def label_windows(index: WindowIndex, labelling: Labelling) -> Labels:
     usable = [name for name, members in labelling.coarse.items() if set(members) <= set(classes)]
     names = np.where(known, activity, np.where(is_coarse & np.isin(recorded, usable), recorded, ""))
     return Labels(tuple(classes), codes, is_outlier, labelling, names)
+
+
+def _check_none_is_lost(index: WindowIndex, labelling: Labelling, found: set[str]) -> None:
+    """Refuses windows that leave a labelled class without any, and names the settings that keep it."""
+    lost: dict[str, list[float]] = {}
+    for activity, lengths_s in index.bouts_s.items():
+        if (name := _class_of(activity, labelling)) and name not in found and name not in labelling.coarse:
+            lost.setdefault(name, []).extend(lengths_s)
+    if not lost:
+        return
+    typical_s = min(np.quantile(own, 0.5, weights=own, method="inverted_cdf") for own in lost.values())
+    # A bout holds a whole window if it lasts for a window and a step.
+    window_s = np.floor(10 * typical_s / (1 + 1 / (index.reach + 1))) / 10
+    ways = [f"set recipe.window_s={window_s:g}"] if _SHORTEST_WINDOW_S <= window_s < index.window_s else []
+    if found:
+        ways.append(f"go without by setting data.activities={','.join(sorted(found))}")
+    advice = ", or ".join(ways) or "add longer recordings"
+    problem = (
+        f"No window of {index.window_s:g} s lies within {' or '.join(sorted(lost))}, so the model would not "
+        f"learn it, nor the score count it: a bout lasts about {typical_s:.1f} s. To go on, {advice}."
+    )
+    raise UnavailableError(" ".join([problem, *index.notes]))
 
 
 def _class_of(activity: str, labelling: Labelling) -> str:

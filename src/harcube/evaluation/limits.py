@@ -1,10 +1,33 @@
-"""Counts that a recipe asks for and that its training data cannot give."""
+"""Notes on what limits a score: folds that the data cannot fill, and counts that it cannot give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from harcube.evaluation.index import WindowIndex
+from harcube.evaluation.protocols import Fold
 from harcube.pipeline.chain import RecipeModel
+from harcube.recipes.protocol_names import HELD_FIXED, WITHIN_PERSON
+from harcube.recipes.recipe import Split
+
+_NAMED_FOLDS = 5
+
+
+def fold_notes(split: Split, index: WindowIndex, folds: Sequence[Fold]) -> Iterator[str]:
+    """On windows that are not scored, and on what else differs in a test within one person."""
+    scored = [fold for fold in folds if len(fold.train)]
+    untrained = [fold for fold in folds if not len(fold.train)]
+    scored_names = {fold.name for fold in scored}
+    if names := list(dict.fromkeys(fold.name for fold in untrained if fold.name not in scored_names)):
+        listed = ", ".join(names[:_NAMED_FOLDS]) + " and others" * (len(names) > _NAMED_FOLDS)
+        yield f"A fold with nothing to train on is not scored: {listed}."
+    if count := sum(len(fold.test) for fold in untrained if fold.name in scored_names):
+        yield f"Under {split.protocol}, {count:,} windows have no counterpart to train on, and are left out."
+    if attribute := WITHIN_PERSON.get(split.protocol):
+        for other in HELD_FIXED[attribute][1]:
+            values = np.array([own.get(other, "") for own in index.recordings])[index.recording]
+            if any(not np.isin(values[fold.test], values[fold.train]).all() for fold in scored):
+                yield f"Nobody has two {attribute}s with one {other}, so {split.protocol} changes both."
 
 
 def limit_notes(model: RecipeModel) -> Iterator[str]:

@@ -1,8 +1,13 @@
 """Scores from confusion matrices (true × predicted), over any leading axes. An empty matrix scores NaN."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
+
+from harcube.recipes.recipe import UNKNOWN
+
+Metric = Callable[[np.ndarray], np.ndarray]
 
 
 def ratio(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -28,13 +33,22 @@ def f1_scores(confusion: np.ndarray) -> np.ndarray:
     return ratio(2 * _hits(confusion), confusion.sum(axis=-1) + confusion.sum(axis=-2))
 
 
-def f1_macro(confusion: np.ndarray) -> np.ndarray:
+def _averaged(confusion: np.ndarray, labels: Sequence[str]) -> np.ndarray:
+    """Whether each class counts in a mean. Where nothing is unknown, a rejection costs only its recall."""
+    is_true = confusion.sum(axis=-1) > 0
+    is_class = np.not_equal(labels, UNKNOWN) if len(labels) else True
+    return np.asarray(is_true | ((confusion.sum(axis=-2) > 0) & is_class))
+
+
+def f1_macro(confusion: np.ndarray, labels: Sequence[str] = ()) -> np.ndarray:
     """The mean F1 of the classes that are true or predicted at least once, as in scikit-learn.
 
     Parameters
     ----------
     confusion : ndarray, shape (..., true, predicted)
         Counts of windows, with the classes in the same order along both axes.
+    labels : sequence of str, optional
+        The classes' names. The class `unknown` counts only if some window is truly unknown.
 
     Returns
     -------
@@ -48,17 +62,16 @@ def f1_macro(confusion: np.ndarray) -> np.ndarray:
     >>> float(f1_macro(np.array([[6, 4], [0, 30]])).round(3))
     0.844
     """
-    return _mean_of_defined(f1_scores(confusion))
+    return _mean_of_defined(np.where(_averaged(confusion, labels), f1_scores(confusion), np.nan))
 
 
-def f_measure(confusion: np.ndarray) -> np.ndarray:
+def f_measure(confusion: np.ndarray, labels: Sequence[str] = ()) -> np.ndarray:
     """The harmonic mean of mean precision and mean recall (Saeedi and El-Sheimy 2015, Eq. 23–25).
 
     The classes are those of `f1_macro`. One that is never predicted, or never true, scores 0 on that side.
     """
-    true = confusion.sum(axis=-1)
     predicted = confusion.sum(axis=-2)
-    classes = (true + predicted > 0).sum(axis=-1)
+    classes = _averaged(confusion, labels).sum(axis=-1)
     precision = ratio(np.nansum(ratio(_hits(confusion), predicted), axis=-1), classes)
     recall = ratio(np.nansum(recalls(confusion), axis=-1), classes)
     return np.where(recall == 0, 0.0, ratio(2 * precision * recall, precision + recall))
@@ -122,9 +135,19 @@ def sensitivity_and_specificity(confusion: np.ndarray, labels: list[str]) -> tup
     return float(_mean_of_defined(sensitivity[counted])), float(_mean_of_defined(specificity[counted]))
 
 
-METRICS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+METRICS: dict[str, Callable[..., np.ndarray]] = {
     "f1_macro": f1_macro,
     "accuracy": accuracy,
     "balanced_accuracy": balanced_accuracy,
     "f_measure": f_measure,
 }
+
+
+def scorer(name: str, labels: Sequence[str]) -> Metric:
+    """The metric of that name, for confusion matrices over `labels`."""
+    return partial(METRICS[name], labels=labels) if name in ("f1_macro", "f_measure") else METRICS[name]
+
+
+def scores(confusion: np.ndarray, labels: Sequence[str]) -> dict[str, float]:
+    """Every metric of one confusion matrix."""
+    return {name: float(scorer(name, labels)(confusion)) for name in METRICS}

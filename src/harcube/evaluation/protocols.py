@@ -8,7 +8,7 @@ import numpy as np
 from harcube.errors import UnavailableError
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import UNSCORED, Labels
-from harcube.recipes.protocol_names import DEFAULT_FOLDS, WITHIN_PERSON, held_out_attribute
+from harcube.recipes.protocol_names import DEFAULT_FOLDS, HELD_FIXED, WITHIN_PERSON, held_out_attribute
 from harcube.recipes.recipe import Split
 
 _TRAINING_SHARE = 0.7
@@ -58,13 +58,28 @@ def make_folds(index: WindowIndex, labels: Labels, split: Split, seed: int) -> l
         )
         for name, train, test in _masks(index, labels, split, np.random.default_rng(seed))
     ]
+    if len(index.repeats):
+        folds = _without_repeats(folds, index)
     folds = [fold for fold in folds if len(fold.test)]
     if not any(len(fold.train) for fold in folds):
-        raise UnavailableError(
+        problem = (
             f"{split.protocol} leaves no windows to train and test on. Add subjects or positions, "
             "or choose another protocol."
         )
+        raise UnavailableError(" ".join([problem, *index.notes]))
     return folds
+
+
+def _without_repeats(folds: list[Fold], index: WindowIndex) -> list[Fold]:
+    """Where a person is on both sides, so could be a recording and its copy."""
+    person = _strata(index.attribute("subject"))
+    is_first = ~np.isin(np.arange(len(index)), index.repeats)
+    kept = []
+    for fold in folds:
+        sides = (fold.train, fold.test, fold.outliers, fold.coarse)
+        is_shared = np.isin(person[fold.test], person[fold.train]).any()
+        kept.append(Fold(fold.name, *(rows[is_first[rows]] for rows in sides)) if is_shared else fold)
+    return kept
 
 
 def _masks(index: WindowIndex, labels: Labels, split: Split, rng: np.random.Generator) -> _Masks:
@@ -144,11 +159,22 @@ def _for_each_person(subject: np.ndarray, masks: _Masks) -> _Masks:
 
 
 def _other_values(index: WindowIndex, attribute: str) -> _Masks:
-    """Another device is one of the same model where models are known, so that the two tests stay apart."""
-    by_model = attribute == "device" and all("model" in recording for recording in index.recordings)
-    model = index.attribute("model") if by_model else np.zeros(len(index))
-    for _, _, alike in _hold_out(model):
-        for name, train, test in _hold_out(index.attribute(attribute)):
+    """Holds out each value among recordings that are otherwise alike, so that only `attribute` differs.
+
+    The position and the device are held fixed too, unless that leaves nobody with two values to compare.
+    """
+    values = index.attribute(attribute)
+    subject = index.attribute("subject")
+    always, if_possible = HELD_FIXED[attribute]
+    for count in range(len(if_possible), -1, -1):
+        fixed = [
+            repr([own.get(name) for name in (*always, *if_possible[:count])]) for own in index.recordings
+        ]
+        situation = np.array(fixed)[index.recording]
+        if len(np.unique(_strata(subject, situation, values))) > len(np.unique(_strata(subject, situation))):
+            break
+    for _, _, alike in _hold_out(situation):
+        for name, train, test in _hold_out(values):
             yield name, train & alike, test & alike
 
 

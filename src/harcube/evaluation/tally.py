@@ -9,7 +9,7 @@ import numpy as np
 
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
-from harcube.evaluation.limits import limit_notes
+from harcube.evaluation.limits import fold_notes, limit_notes
 from harcube.evaluation.out_of_fold import OutOfFold
 from harcube.evaluation.outcome import Matrices, Outcome
 from harcube.evaluation.protocols import Fold
@@ -22,7 +22,6 @@ from harcube.recipes.recipe import UNKNOWN, Cell
 
 _COST_SAMPLE = 256
 _DESCRIBED_WINDOWS = 3000
-_NAMED_FOLDS = 5
 
 
 class Tally:
@@ -43,10 +42,7 @@ class Tally:
         self._widths: list[int] = []
         self._fit_s = 0.0
         self._predict_s = 0.0
-        self._outcome = Outcome()
-        if names := list(dict.fromkeys(fold.name for fold in folds if not len(fold.train))):
-            listed = ", ".join(names[:_NAMED_FOLDS]) + " and others" * (len(names) > _NAMED_FOLDS)
-            self._note(f"A fold with nothing to train on is not scored: {listed}.")
+        self._outcome = Outcome(notes=[*index.notes, *fold_notes(cell.split, index, folds)])
 
     def add(self, fold: Fold, model: RecipeModel, training: Rows) -> None:
         started = time.process_time()

@@ -12,6 +12,13 @@ PROTOCOLS = (
 )
 WITHIN_PERSON = {f"person_other_{name}s": name for name in ("position", "orientation", "device", "model")}
 """They test one person at one value of an attribute, and train on that person at the others."""
+HELD_FIXED: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "position": ((), ()),
+    "orientation": (("model",), ("position", "device")),
+    "device": (("model", "orientation"), ("position",)),
+    "model": (("orientation",), ("position",)),
+}
+"""What else is the same on both sides of such a test: always, and where the data allows."""
 REPEATED = ("random_split", "balanced_split")
 """Their `folds` are separate draws, which may test a window again."""
 ATTRIBUTES = ("subject", "position", "dataset", "device", "model", "orientation")

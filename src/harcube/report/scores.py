@@ -103,7 +103,9 @@ def confusions(found: Answer) -> Section:
 
 
 def _scores_by(found: Answer, variable: str) -> np.ndarray:
-    return METRICS.get(found.metric, METRICS["f1_macro"])(np.nan_to_num(cells.grid(found.cube, variable)))
+    return cells.scorer(found.cube, found.metric if found.metric in METRICS else "f1_macro")(
+        np.nan_to_num(cells.grid(found.cube, variable))
+    )
 
 
 def subjects(found: Answer) -> Section:
@@ -202,7 +204,7 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
         shown += ["sensitivity", "specificity"]
     columns = {metric_words(name): (cells.numbers(cube, name), ".3f") for name in shown if name in cube}
     if metric in METRICS and "subject_confusion" in cube:
-        margins = uncertainty.margins(cells.grid(cube, "subject_confusion"), METRICS[metric])
+        margins = uncertainty.margins(cells.grid(cube, "subject_confusion"), cells.scorer(cube, metric))
         first, *rest = columns.items()
         columns = dict([first, ("± 95%", (margins, ".3f")), *rest])
     if "n_inputs" in cube.data_vars:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from harcube.evaluation.metrics import METRICS, ratio, sensitivity_and_specificity
+from harcube.evaluation.metrics import METRICS, ratio, scores, sensitivity_and_specificity
 from harcube.evaluation.outcome import Outcome
 from harcube.fingerprint import installed_version
 from harcube.recipes.recipe import UNKNOWN, digest
@@ -115,13 +115,14 @@ def _numbers(outcome: Outcome, joint: bool) -> dict[str, float]:
     if outcome.status != "ok":
         return {}
     confusion = outcome.confusion
-    numbers = {name: float(metric(confusion)) for name, metric in METRICS.items()} | outcome.measures
+    numbers = scores(confusion, outcome.labels) | outcome.measures
     numbers["sensitivity"], numbers["specificity"] = sensitivity_and_specificity(confusion, outcome.labels)
     if joint:
         activity = np.array([label.rpartition("@")[0] or label for label in outcome.labels])
-        belongs = (activity[:, None] == np.unique(activity)).astype(int)
-        alone = belongs.T @ confusion @ belongs
-        numbers |= {f"activity_{name}": float(METRICS[name](alone)) for name in ("f1_macro", "accuracy")}
+        activities = np.unique(activity)
+        belongs = (activity[:, None] == activities).astype(int)
+        alone = scores(belongs.T @ confusion @ belongs, activities.tolist())
+        numbers |= {f"activity_{name}": alone[name] for name in ("f1_macro", "accuracy")}
     if outcome.labels[-1] == UNKNOWN:
         numbers["known_rejected"] = float(ratio(confusion[:-1, -1].sum(), confusion[:-1].sum()))
         numbers["unknown_rejected"] = float(ratio(confusion[-1, -1], confusion[-1].sum()))

@@ -8,6 +8,7 @@ from harcube.recipes.protocol_names import (
     ATTRIBUTES,
     BY_SUBJECT,
     DEFAULT_FOLDS,
+    HELD_FIXED,
     WITHIN_PERSON,
     held_out_attribute,
 )
@@ -115,14 +116,14 @@ class Feasibility:
 
     def _within_person(self, protocol: str, units: list[Unit]) -> None:
         attribute = WITHIN_PERSON[protocol]
-        values: dict[tuple[str, str | None], set[str | None]] = {}
+        fixed = HELD_FIXED[attribute][0]
+        values: dict[tuple[str | None, ...], set[str | None]] = {}
         for unit in units:
             for recording in (own for block in self._scope.blocks_of([unit]) for own in block.recordings):
                 known = {**recording.attributes, "position": unit.position}
-                model = known.get("model") if attribute == "device" else None
-                values.setdefault((unit.subject, model), set()).add(known.get(attribute))
+                values.setdefault((unit.subject, *map(known.get, fixed)), set()).add(known.get(attribute))
         if all(len(own - {None}) < 2 for own in values.values()):
-            what = "devices of one model" if attribute == "device" else f"{attribute}s"
+            what = f"{attribute}s" + f" of one {' and '.join(fixed)}" * bool(fixed)
             raise UnavailableError(
                 f"{protocol} needs a person who recorded with two {what}, and the data has none. "
                 f"Give each recording its {attribute}, as with --pattern."

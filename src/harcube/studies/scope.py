@@ -1,5 +1,6 @@
 """The data of a study: several sources at one rate, with one set of labels and distinct subjects."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +9,10 @@ from harcube.errors import InputError, unknown_name
 from harcube.recipes.recipe import Labelling, Selection, digest
 from harcube.signals.catalogue import Block, Catalogue, natural
 from harcube.signals.spec import Frozen
+from harcube.studies.public import is_public
 from harcube.studies.study import Data
 
-# A study may name these and still run on data that lacks them. Any other absent name is a slip of the pen.
+# A study may name these and still run on data that lacks them. Any other absent name is a typing error.
 COMMON_ACTIVITIES = (
     *("walking", "upstairs", "downstairs", "running", "biking", "sitting", "standing", "lying"),
     *("lying_side", "lift_still", "lift_moving", "treadmill_flat", "treadmill_inclined", "stepper"),
@@ -56,6 +58,8 @@ class Scope:
     activities: list[str]
     """As recorded, before any merge."""
     notes: list[str] = field(default_factory=list)
+    own_sources: tuple[str, ...] = ()
+    """Those that are no public dataset."""
 
     @property
     def rate_hz(self) -> float:
@@ -80,6 +84,17 @@ class Scope:
             for value in (recording.attributes.get(attribute) for recording in block.recordings)
         ]
         return [value for value in dict.fromkeys(found) if value is not None]
+
+    def against_leaving_sources_out(self, units: Sequence[Unit], *, calibrated: bool) -> str:
+        """Why `leave_dataset_out` cannot give a model's score on held-out people, or else nothing."""
+        if len({unit.dataset for unit in units}) == 1:
+            return "One source cannot be left out"
+        if len({(unit.dataset, unit.subject) for unit in units}) > len({unit.subject for unit in units}):
+            return "The sources share people"
+        # A calibrated score covers only the classes that its fold has learned.
+        return "Your own classes need your own recordings to learn from" * bool(
+            calibrated and self.own_sources
+        )
 
     def seconds(self, unit: Unit) -> float:
         """Of labelled data that the study uses."""
@@ -109,9 +124,10 @@ def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
         notes.append(f"The data has no position {', '.join(missing)}.")
     stores: dict[tuple[str, str, str], list[str]] = {}
     blocks: dict[str, Block] = {}
+    people = _people(catalogues, data, notes)
     for catalogue in sorted(catalogues, key=lambda catalogue: catalogue.name):
         for block in sorted(catalogue.blocks, key=lambda block: natural(block.subject)):
-            subject = f"{catalogue.name}/{block.subject}" if len(catalogues) > 1 else block.subject
+            subject = people[catalogue.name, block.subject]
             labelled = any(entry.activity_seconds.keys() & activities for entry in block.recordings)
             if block.store in blocks:
                 raise InputError(f"The recordings of {subject} are in two of the sources. Pass them once.")
@@ -120,10 +136,9 @@ def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
                 stores.setdefault((catalogue.name, subject, block.position), []).append(block.store)
     units = [Unit(dataset=d, subject=s, position=p, stores=tuple(own)) for (d, s, p), own in stores.items()]
     if data.subjects:
-        units = _of_subjects(units, data.subjects)
+        units = _of_subjects(units, data.subjects, people)
     if not units:
         raise InputError("[data] leaves no recordings. Choose activities and positions that the data has.")
-    notes += _namesakes(catalogues)
     everything = len(activities) == len({name for catalogue in catalogues for name in catalogue.activities})
     selection = Selection(
         activities=() if everything else tuple(activities),
@@ -133,7 +148,8 @@ def scope_of(catalogues: Sequence[Catalogue], data: Data) -> Scope:
         optional_sensors=tuple(sorted(set(data.optional_sensors))),
     )
     used = {store: blocks[store] for unit in units for store in unit.stores}
-    return Scope(units, used, selection, activities, notes)
+    own_sources = tuple(catalogue.name for catalogue in catalogues if not is_public(catalogue, data))
+    return Scope(units, used, selection, activities, notes, own_sources)
 
 
 def _as_used(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -> list[Catalogue]:
@@ -191,30 +207,46 @@ def _merging(data: Data) -> Callable[[str], str]:
     return Labelling(merges=({name: tuple(group) for name, group in data.merge.items()},)).merged
 
 
-def _namesakes(catalogues: Sequence[Catalogue]) -> list[str]:
-    """Published datasets are of different people. A user's own files may well not be."""
-    own = (c for c in catalogues if not c.credit and c.format != "simulated")
-    counts = Counter(subject for catalogue in own for subject in catalogue.subjects)
-    return [
-        f"Subject {subject} is in {count} sources, and counts as {count} people. If it is one person, the "
-        "scores are optimistic: pass one folder that holds all the recordings."
-        for subject, count in counts.most_common(1)
-        if count > 1
-    ]
+def _people(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -> dict[tuple[str, str], str]:
+    """The person behind each source's subject: `<source>/<subject>`, or the name that sources share.
+
+    One name is one person in all the user's own sources, and in all parts of one published dataset.
+    """
+    namesakes: dict[tuple[str, str], list[tuple[str, str]]] = {}
+    for catalogue in sorted(catalogues, key=lambda catalogue: catalogue.name):
+        stands_alone = not data.shared_subjects or (is_public(catalogue, data) and not catalogue.credit)
+        family = catalogue.name if stands_alone else catalogue.credit
+        # P01 and p1 are one name, unless a source tells them apart.
+        keys = [re.sub(r"(?<!\d)0+(?=\d)|[\s_-]", "", name.casefold()) for name in catalogue.subjects]
+        counts = Counter(keys)
+        for name, key in zip(catalogue.subjects, keys, strict=True):
+            namesakes.setdefault((family, key if counts[key] == 1 else name), []).append(
+                (catalogue.name, name)
+            )
+    people = {}
+    for (source, name), *others in namesakes.values():
+        person = name if others or len(catalogues) == 1 else f"{source}/{name}"
+        people |= dict.fromkeys([(source, name), *others], person)
+    if shared := [own[0][1] for own in namesakes.values() if len(own) > 1]:
+        notes.append(
+            f"A subject's name is one person in every source that has it, as with {shared[0]}. If the "
+            "sources number different people alike, set data.shared_subjects=false."
+        )
+    return people
 
 
-def _of_subjects(units: list[Unit], wanted: Sequence[str | int]) -> list[Unit]:
+def _of_subjects(
+    units: list[Unit], wanted: Sequence[str | int], people: dict[tuple[str, str], str]
+) -> list[Unit]:
     """The number 1 is the subject "1", or else one such as "01"."""
-    own = {unit.subject: unit.subject.removeprefix(f"{unit.dataset}/") for unit in units}
-    numbers = {subject: int(name) for subject, name in own.items() if name.isdecimal()}
+    present = {unit.subject for unit in units}
+    known = [(source, own, person) for (source, own), person in people.items() if person in present]
     chosen = set()
     for name in wanted:
-        spelled = {
-            unit.dataset: unit.subject for unit in units if str(name) in (unit.subject, own[unit.subject])
-        }
-        padded = {unit.dataset: unit.subject for unit in units if numbers.get(unit.subject) == name}
+        spelled = {source: person for source, own, person in known if str(name) in (own, f"{source}/{own}")}
+        padded = {source: person for source, own, person in known if own.isdecimal() and int(own) == name}
         if not spelled and not padded:
-            raise unknown_name("subject", name, own)
+            raise unknown_name("subject", name, [person for _, _, person in known])
         chosen |= set((padded | spelled).values())
     return [unit for unit in units if unit.subject in chosen]
 
@@ -241,7 +273,9 @@ def _activities(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -
     if data.union:
         return recorded
     common = set.intersection(*(set(map(merged, catalogue.activities)) for catalogue in catalogues))
-    if not common:
+    own = (catalogue for catalogue in catalogues if not is_public(catalogue, data))
+    common |= {merged(name) for catalogue in own for name in catalogue.activities}
+    if not all(common & set(map(merged, catalogue.activities)) for catalogue in catalogues):
         raise InputError(
             "The sources have no activity in common. Join their names with [data] merge, or keep them all "
             "with --set data.union=true."

@@ -42,6 +42,7 @@ class Data(Classes):
     first_seconds: Positive | None = None
     trim_seconds: float = Field(default=0.0, ge=0, allow_inf_nan=False)
     union: bool = False
+    shared_subjects: bool = True
     labels: dict[str, dict[str, str]] = {}
     optional_sensors: list[Literal["gyro", "mag"]] = []
     public: Public | None = None
