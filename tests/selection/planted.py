@@ -63,5 +63,5 @@ class ColumnSelectorContract(SelectorContract):
             self.make(by_type=True).fit(table, labels)
         with pytest.raises(InputError, match="NaN"):
             self.make().fit(table * np.nan, labels)
-        with pytest.raises(InputError, match="20 features but got 19"):
+        with pytest.raises(InputError, match=r"19 features, but .* is expecting 20"):
             self.make(n_features=20).fit(table, labels).transform(table[:, 1:])

@@ -42,5 +42,5 @@ def test_separates_classes_that_do_not_vary(reduction):
 
 
 def test_lda_needs_two_classes():
-    with pytest.raises(UnavailableError, match="two classes"):
+    with pytest.raises(UnavailableError, match="from one class"):
         Reduction().fit(toy_table()[0], np.zeros(180))

@@ -1,14 +1,12 @@
 """Quinlan's C5.0, grown by c50py and kept as plain arrays."""
 
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import validate_data
 
 from harcube.classifiers.portable.trees import TreeNodes, join_trees
 from harcube.classifiers.tree_classifier import TreeClassifier
-from harcube.errors import InputError
+from harcube.numerics.checks import encoded, positive_number, require, training_table, whole_number
 
 
 class C50Classifier(TreeClassifier):
@@ -66,18 +64,15 @@ class C50Classifier(TreeClassifier):
         """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
         from c50py import C5Classifier
 
-        for name, value in (("trials", self.trials), ("min_cases", self.min_cases)):
-            if not isinstance(value, Integral) or value < 1:
-                raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
-        if not isinstance(self.confidence, Real) or not 0 < float(self.confidence) < 1:
-            raise InputError(f"confidence must lie between 0 and 1, not {self.confidence!r}.")
-        X, y = validate_data(self, X, y, dtype=np.float64)
-        classes, codes = np.unique(y, return_inverse=True)
-        self.classes_ = np.array(classes.tolist())
+        whole_number("trials", self.trials)
+        whole_number("min_cases", self.min_cases)
+        require("confidence", self.confidence, positive_number("confidence", self.confidence) < 1, "under 1")
+        table = training_table(self, X, np.float64)
+        self.classes_, codes = encoded(y, len(table))
         grown = C5Classifier(
             trials=self.trials, cf=self.confidence, min_samples_leaf=self.min_cases, winnow=self.winnow
-        ).fit(X, codes)
-        trees = (_nodes(root, len(classes)) for root in grown.ensemble_ or [grown.tree_])
+        ).fit(table, codes)
+        trees = (_nodes(root, len(self.classes_)) for root in grown.ensemble_ or [grown.tree_])
         self.trees_ = join_trees(self.n_features_in_, trees, single_precision=False)
         return self
 

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array
 
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.numerics.checks import as_table, positive_number
+from harcube.numerics.checks import matching_table, positive_number, training_table
 
 _FOLDS = 5
 _NU = 0.1
@@ -74,21 +74,21 @@ def _folds(rows: int, y: Any, groups: Any, rng: np.random.Generator) -> np.ndarr
 
 
 def _relearned(refit: Callable[[np.ndarray], Any], mask: np.ndarray, outliers: int) -> list[np.ndarray]:
-    table = as_table(refit(mask))
+    table = check_array(refit(mask), dtype=float)
     if len(table) != len(mask) + outliers:
         raise InputError(f"refit gave {len(table)} rows: give {len(mask)} windows, then {outliers} outliers.")
     return np.split(table, [len(mask)])
 
 
 @dataclass
-class _Split:
+class _RejectionFold:
     training: np.ndarray
     held_out: np.ndarray
     outliers: np.ndarray
 
 
 @dataclass
-class _Calibration:
+class _Threshold:
     gamma: float
     threshold: float
     merit: tuple[float, float]
@@ -156,7 +156,7 @@ class Rejector(BaseEstimator):
         gamma = _local_gamma(table)
         return [gamma * factor for factor in _GAMMA_FACTORS] if tune else [gamma]
 
-    def _calibrate(self, splits: list[_Split], gamma: float) -> _Calibration:
+    def _calibrate(self, splits: list[_RejectionFold], gamma: float) -> _Threshold:
         known = []
         unknown = []
         for split in splits:
@@ -168,9 +168,9 @@ class Rejector(BaseEstimator):
         # The margin keeps rounding from deciding the fate of rows that tie with the threshold.
         threshold = float(np.quantile(held_out, self.false_rejection, method="lower")) - 1e-9
         if not len(outlying):
-            return _Calibration(gamma, threshold, (0.0, 0.0))
+            return _Threshold(gamma, threshold, (0.0, 0.0))
         area = 1 - np.searchsorted(held_out, outlying).mean() / len(held_out)
-        return _Calibration(gamma, threshold, (float((outlying < threshold).mean()), float(area)))
+        return _Threshold(gamma, threshold, (float((outlying < threshold).mean()), float(area)))
 
     def fit(
         self,
@@ -203,31 +203,32 @@ class Rejector(BaseEstimator):
         """
         if positive_number("false_rejection", self.false_rejection) >= 1:
             raise InputError(f"false_rejection is {self.false_rejection}: give a share below 1.")
-        table = as_table(X)
+        table = training_table(self, X, float)
         if len(table) < _MINIMUM_ROWS:
             raise UnavailableError(
-                f"Rejection needs {_MINIMUM_ROWS} training windows, not {len(table)}: add data."
+                f"Rejection needs {_MINIMUM_ROWS} training windows, and n_samples = {len(table)}: add data."
             )
-        strange = table[:0] if outliers is None or not len(outliers) else as_table(outliers, table.shape[1])
+        outlying = (
+            table[:0] if outliers is None or not len(outliers) else matching_table(self, outliers, float)
+        )
         rng = np.random.default_rng(self.random_state)
         folds = _folds(len(table), y, groups, rng)
         # After this shuffle, the first rows of any part are a fair sample of it.
         rows = rng.permutation(len(table))[:_CALIBRATION_ROWS]
         if np.ptp(folds[rows]) == 0:
             folds = _folds(len(table), y, None, rng)
-        strange_rows = rng.permutation(len(strange))[:_TRAINING_ROWS]
+        outlying_rows = rng.permutation(len(outlying))[:_TRAINING_ROWS]
         splits = []
         for fold in np.unique(folds[rows]):
             known, unknown = (
-                (table, strange) if refit is None else _relearned(refit, folds != fold, len(strange))
+                (table, outlying) if refit is None else _relearned(refit, folds != fold, len(outlying))
             )
             held_out = folds[rows] == fold
-            parts = known[rows[~held_out][:_TRAINING_ROWS]], known[rows[held_out]], unknown[strange_rows]
-            splits.append(_Split(*(part - parts[0].mean(axis=0) for part in parts)))
+            parts = known[rows[~held_out][:_TRAINING_ROWS]], known[rows[held_out]], unknown[outlying_rows]
+            splits.append(_RejectionFold(*(part - parts[0].mean(axis=0) for part in parts)))
         self.centre_ = table.mean(axis=0)
-        self.n_features_in_ = table.shape[1]
         sample = table[rows[:_TRAINING_ROWS]] - self.centre_
-        trials = [self._calibrate(splits, gamma) for gamma in self._gammas(sample, len(strange) > 0)]
+        trials = [self._calibrate(splits, gamma) for gamma in self._gammas(sample, len(outlying) > 0)]
         best = max(trials, key=lambda trial: trial.merit)
         self.gamma_ = best.gamma
         self.threshold_ = best.threshold
@@ -236,8 +237,7 @@ class Rejector(BaseEstimator):
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Above 0 for unknown rows, and the higher the stranger."""
-        check_is_fitted(self)
-        table = as_table(X, self.n_features_in_) - self.centre_
+        table = matching_table(self, X, float) - self.centre_
         return self.threshold_ - _log_density(table, self.vectors_, self.weights_, self.gamma_)
 
     def predict(self, X: Any) -> np.ndarray:

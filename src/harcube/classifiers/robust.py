@@ -7,11 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils.validation import validate_data
 
 from harcube.classifiers import dropout_network as network
 from harcube.errors import InputError
-from harcube.numerics.checks import matching_table
+from harcube.numerics.checks import encoded, matching_table, training_table
 from harcube.numerics.probabilities import softmax
 from harcube.numerics.shortcuts import fill_rows
 
@@ -57,7 +56,8 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         """`groups` names each row's subject. With fewer than three, nothing is calibrated."""
         if min(self.n_members, self.n_hidden, self.n_steps) < 1:
             raise InputError("The robust classifier's n_members, n_hidden and n_steps must be 1 or more.")
-        X, y = validate_data(self, X, y, dtype=np.float32)
+        X = training_table(self, X, np.float32)
+        self.classes_, codes = encoded(y, len(X))
         names = [
             str(name) for name in (range(X.shape[1]) if self.feature_names is None else self.feature_names)
         ]
@@ -65,7 +65,6 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
             raise InputError(f"There are {len(names)} feature names for {X.shape[1]} columns: give one each.")
         if groups is not None and len(groups) != len(y):
             raise InputError(f"There are {len(groups)} groups for {len(y)} rows: give one subject a row.")
-        self.classes_, codes = np.unique(y, return_inverse=True)
         rng = np.random.default_rng(self.random_state)
         left_out_by = self._left_out_by(codes, groups, rng)
         weights = _weights(codes, groups)

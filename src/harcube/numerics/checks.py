@@ -1,11 +1,14 @@
 """The checks of every estimator's parameters and input. Compiled kernels check nothing, and rely on these."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d, validate_data
 
 from harcube.errors import InputError
 from harcube.numerics.shortcuts import all_finite
@@ -36,52 +39,72 @@ def positive_number(name: str, value: Any) -> float:
 
 def as_windows(X: Any, fitted: Sequence[int | None] | None = None) -> np.ndarray:
     """`fitted` is the channels and samples seen in training; None in it allows any number."""
-    return _finite(X, np.float32, ("windows", "channels", "samples"), fitted)
-
-
-def as_table(X: Any, columns: int | None = None, dtype: Any = np.float64) -> np.ndarray:
-    """`columns` is the number seen in training. With no `dtype`, floating-point numbers keep theirs."""
-    return _finite(X, dtype, ("windows", "features"), None if columns is None else [columns])
-
-
-def training_table(estimator: Any, X: Any, dtype: Any = None) -> np.ndarray:
-    """`X` as a table of finite numbers. The estimator remembers its width."""
-    table = as_table(X, None, dtype)
-    estimator.n_features_in_ = table.shape[1]
-    return table
-
-
-def matching_table(estimator: Any, X: Any, dtype: Any = None) -> np.ndarray:
-    """`X` as a table of finite numbers, as wide as the one that the estimator learnt from."""
-    if not hasattr(estimator, "n_features_in_"):
-        raise NotFittedError(f"{type(estimator).__name__} is not fitted: call fit first.")
-    return as_table(X, estimator.n_features_in_, dtype)
-
-
-def encoded(values: Any, n_windows: int, what: str = "label") -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values, sorted, and each window's index among them."""
-    values = np.asarray(values)
-    if values.shape != (n_windows,):
-        raise InputError(f"There are {n_windows} windows but {what}s of shape {values.shape}: give one each.")
-    if values.dtype == object:  # Text from pandas; a bundle cannot hold objects.
-        values = np.array(values.tolist())
-    distinct, codes = np.unique(values, return_inverse=True)
-    return distinct, codes.astype(np.int64)
-
-
-def _finite(X: Any, dtype: Any, axes: tuple[str, ...], fitted: Sequence[int | None] | None) -> np.ndarray:
     try:
-        values = np.asarray(X)
-        if dtype or values.dtype not in (np.float32, np.float64):
-            with np.errstate(over="ignore"):  # Refused below, as infinite.
-                values = values.astype(dtype or np.float64, copy=False)
+        with np.errstate(over="ignore"):  # Refused below, as infinite.
+            values = np.asarray(X, np.float32)
     except (TypeError, ValueError):
         raise InputError("The input is not all numbers: convert or drop the other columns.") from None
-    if values.ndim != len(axes) or 0 in values.shape[1:] or (fitted is None and not len(values)):
-        raise InputError(f"The input has shape {values.shape}: give an array of {' × '.join(axes)}.")
-    for axis, size, expected in zip(axes[1:], values.shape[1:], fitted or (), strict=False):
+    if values.ndim != 3 or 0 in values.shape[1:] or (fitted is None and not len(values)):
+        raise InputError(
+            f"The input has shape {values.shape}: give an array of windows × channels × samples."
+        )
+    for axis, size, expected in zip(("channels", "samples"), values.shape[1:], fitted or (), strict=False):
         if expected is not None and size != expected:
             raise InputError(f"Training saw {expected} {axis} but got {size} {axis} here: give the same.")
     if not all_finite(values):
         raise InputError("The input holds NaN or infinite values: fix or drop those windows.")
     return values
+
+
+def training_table(estimator: Any, X: Any, dtype: Any = None) -> np.ndarray:
+    """`X` as a table of finite numbers, whose columns the estimator remembers.
+
+    With no `dtype`, floating-point numbers keep theirs.
+    """
+    return _table(estimator, X, dtype, training=True)
+
+
+def matching_table(estimator: Any, X: Any, dtype: Any = None) -> np.ndarray:
+    """`X` as a table of finite numbers, with the columns that the estimator learnt from."""
+    if not hasattr(estimator, "n_features_in_"):
+        raise NotFittedError(f"{type(estimator).__name__} is not fitted: call fit first.")
+    return _table(estimator, X, dtype, training=False)
+
+
+def _table(estimator: Any, X: Any, dtype: Any, *, training: bool) -> np.ndarray:
+    # scikit-learn's checks take as long as a small fit, so a plain array that would pass skips them.
+    if type(X) is np.ndarray and X.dtype.char in "fd" and X.ndim == 2 and X.size:
+        with np.errstate(over="ignore"):
+            table = np.asarray(X, dtype)
+        fits = training or table.shape[1] == estimator.n_features_in_
+        if fits and not hasattr(estimator, "feature_names_in_") and all_finite(table):
+            estimator.n_features_in_ = table.shape[1]
+            return table
+    with _as_input_error():
+        dtype = dtype or [np.float64, np.float32]
+        return validate_data(estimator, X, reset=training, dtype=dtype, ensure_min_samples=int(training))
+
+
+def encoded(values: Any, n_windows: int, what: str = "label") -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values, sorted, and each window's index among them."""
+    if values is None:
+        raise InputError("Fitting requires y to be passed, but the target y is None: give the labels.")
+    values = np.asarray(values)
+    if values.dtype == object:  # Text from pandas; a model file cannot hold objects.
+        values = np.array(values.tolist())
+    if what == "label" and (values.dtype.kind not in "iuU" or values.ndim != 1):
+        with _as_input_error():
+            values = column_or_1d(values, warn=True)
+            check_classification_targets(values)
+    if values.shape != (n_windows,):
+        raise InputError(f"There are {n_windows} windows but {what}s of shape {values.shape}: give one each.")
+    distinct, codes = np.unique(values, return_inverse=True)
+    return distinct, codes.astype(np.int64)
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None

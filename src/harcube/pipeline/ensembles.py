@@ -9,12 +9,14 @@ from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, StratifiedKFold
-from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+from sklearn.utils.validation import check_array, check_is_fitted, has_fit_parameter, validate_data
 
 from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.numerics.checks import encoded
 from harcube.numerics.probabilities import softmax
 from harcube.pipeline.building import build
 from harcube.recipes.parts import CLASSIFIERS
@@ -41,15 +43,18 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
         With `groups`, the subject of each window, no subject is on both sides of an inner fold.
         """
         self._check_parameters()
+        if issparse(X) or not hasattr(X, "__getitem__"):
+            X = check_array(X)
+        validate_data(self, X, skip_check_array=True)
         return self._fit_poll(self._poll(X, y, groups))
 
     def _poll(self, X: Any, y: np.ndarray, groups: np.ndarray | None) -> _Poll:
-        """The dear part of `fit`. Ensembles with the same members, folds and seed can share it."""
-        labels = np.asarray(y)
-        groups = None if groups is None else np.asarray(groups)
-        _check_labels(len(X), labels, groups)
-        classes, codes = np.unique(labels, return_inverse=True)
-        classes = np.array(classes.tolist())
+        """The costly part of `fit`. Ensembles with the same members, folds and seed can share it."""
+        classes, codes = encoded(y, len(X))
+        labels = classes[codes]
+        groups = None if groups is None else encoded(groups, len(X), "group")[1]
+        if len(classes) < 2 or np.bincount(codes).max() < 2:
+            raise UnavailableError("An ensemble needs several training windows of more than one class.")
         held_out = np.zeros((len(self.members), len(codes), len(classes)))
         for train, test in self._splits(codes, groups):
             if len(np.unique(codes[train])) == 1:
@@ -241,14 +246,6 @@ class Stacking(_Ensemble):
 
     def _combine(self, opinions: np.ndarray) -> np.ndarray:
         return _probabilities(self.top_, _table(opinions), np.arange(len(self.classes_)))
-
-
-def _check_labels(rows: int, labels: np.ndarray, groups: np.ndarray | None) -> None:
-    if labels.shape != (rows,) or (groups is not None and groups.shape != (rows,)):
-        raise InputError(f"Got {rows} windows: pass one label, and one group if any, for each.")
-    sizes = np.unique(labels, return_counts=True)[1]
-    if len(sizes) < 2 or sizes.max() < 2:
-        raise UnavailableError("An ensemble needs several training windows of two or more classes.")
 
 
 def _opinions(members: list[Any], X: Any, classes: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError
@@ -31,6 +32,12 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
         self.by_type = by_type
         self.feature_names = feature_names
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags = TransformerTags(preserves_dtype=["float64", "float32"])
+        return tags
+
     def _choose(
         self, table: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None, units: Units
     ) -> Sequence[int]:
@@ -47,7 +54,7 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
         subjects = None if groups is None else encoded(groups, len(table), "group")[1]
         if self.n_features is not None:
             whole_number("n_features", self.n_features)
-        units = self._units(getattr(X, "columns", None))
+        units = self._units()
         if len(units) <= (self.n_features or 1):
             chosen: Sequence[int] = range(len(units))
         else:
@@ -67,15 +74,19 @@ class ColumnSelector(TransformerMixin, BaseEstimator):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The names of the kept columns. Without any names, the first column is "x0"."""
-        names = self.feature_names if input_features is None else input_features
+        names = self._names if input_features is None else input_features
         kept = self.get_support(indices=True)
         return np.array([f"x{i}" if names is None else names[i] for i in kept], dtype=object)
 
-    def _units(self, table_names: Any) -> Units:
+    @property
+    def _names(self) -> Any:
+        return getattr(self, "feature_names_in_", None) if self.feature_names is None else self.feature_names
+
+    def _units(self) -> Units:
         width = self.n_features_in_
         if not self.by_type:
             return list(np.arange(width)[:, None])
-        names = table_names if self.feature_names is None else self.feature_names
+        names = self._names
         if names is None or len(names) != width:
             raise InputError(f"by_type needs feature_names: give one for each of the {width} columns.")
         types = np.array([str(name).split(".")[:2][-1] for name in names])

@@ -4,11 +4,11 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, TransformerTags
 from sklearn.utils.validation import check_is_fitted
 
-from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.numerics.checks import as_table, whole_number
+from harcube.errors import UnavailableError, unknown_name
+from harcube.numerics.checks import encoded, matching_table, training_table, whole_number
 
 REDUCTIONS = ("pca", "lda")
 
@@ -37,11 +37,9 @@ def learn_axes(centred: np.ndarray, y: Any, reduction: str, dimensions: int) -> 
         raise unknown_name("reduction", reduction, REDUCTIONS)
     dimensions = min(whole_number("dimensions", dimensions), centred.shape[1])
     if reduction == "lda":
-        if y is None or np.shape(y) != (len(centred),):
-            raise InputError("LDA needs one label a window: pass y, or choose reduction 'pca'.")
-        classes, codes = np.unique(y, return_inverse=True)
+        classes, codes = encoded(y, len(centred))
         if len(classes) < 2:
-            raise UnavailableError("LDA needs two classes or more: add one, or choose reduction 'pca'.")
+            raise UnavailableError("LDA cannot learn from one class: add another, or choose reduction 'pca'.")
         dimensions = min(dimensions, len(classes) - 1)
     axes = np.zeros((dimensions, centred.shape[1]))
     if np.ptp(centred, axis=0).any():
@@ -113,24 +111,23 @@ class Reduction(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = self.reduction == "lda"
+        tags.transformer_tags = TransformerTags(preserves_dtype=["float32"])
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learns the projection of X, windows × features. LDA needs the labels y."""
-        table = as_table(X)
+        table = training_table(self, X, np.float64)
         mean = table.mean(axis=0)
         spread = table.std(axis=0)
         # Features come in many units: unscaled, the largest unit would decide the PCA.
         weights = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9 * (1 + np.abs(mean)))
         self.components_ = learn_axes((table - mean) * weights, y, self.reduction, self.dimensions) * weights
         self.mean_ = mean
-        self.n_features_in_ = table.shape[1]
         return self
 
     def transform(self, X: Any) -> np.ndarray:
         """The projection of X: windows × dimensions."""
-        check_is_fitted(self)
-        return ((as_table(X, self.n_features_in_) - self.mean_) @ self.components_.T).astype(np.float32)
+        return ((matching_table(self, X, np.float64) - self.mean_) @ self.components_.T).astype(np.float32)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The name of each column of `transform`, such as "all.lda.1"."""

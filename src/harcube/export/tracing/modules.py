@@ -60,6 +60,7 @@ def _softmax(scores: Any) -> Any:
 
 
 _REPLACED: dict[str, dict[str, Any]] = {
+    "harcube.numerics.checks": {"matching_table": lambda _, X, dtype=None: X.astype(dtype or X.dtype)},
     "harcube.numerics.probabilities": {"softmax": _softmax},
     "harcube.classifiers.portable.trees": {"summed_leaves": trees.summed_leaves},
     "harcube.numerics.shortcuts": {
