@@ -78,7 +78,7 @@ def copy_store(source: Workspace, target: Workspace, store: str) -> None:
 
 def write_blocks(workspace: Workspace, recordings: Iterable[Recording]) -> Iterator[Block]:
     alike: dict[tuple[Any, ...], list[Recording]] = {}
-    for recording in recordings:
+    for recording in map(Recording.complete, recordings):
         key = (recording.subject, recording.position, recording.rate_hz, *sorted(recording.sensors))
         alike.setdefault(key, []).append(recording)
     for group in alike.values():

@@ -7,9 +7,13 @@ from hypothesis import strategies as st
 
 import harcube
 from benchmarks.steps import resting_called_untouched
+from harcube.inference import movement
 from harcube.inference.days import Span, State, _without_overlap
-from harcube.inference.movement import untouched
 from tests.inference.motions import UP, breathing, gait, labelled, table
+
+
+def untouched(vectors, rate_hz, **how):
+    return [tuple(rows / rate_hz) for rows in movement.untouched(vectors, rate_hz, **how)]
 
 
 def utc(*parts):
@@ -56,7 +60,7 @@ def test_days_without_samples_are_listed_unless_the_break_is_long():
     labelled(("still", 30), start=datetime(2025, 1, 1), into=timeline)
     assert [(str(day.date), day.not_recorded_min, day.steps) for day in timeline.days] == [
         ("2024-01-01", 1439.5, 60),
-        ("2024-01-02", 1440, 0),
+        ("2024-01-02", 1440, None),
         ("2024-01-03", 1439.5, 0),
         ("2025-01-01", 1439.5, 0),
     ]

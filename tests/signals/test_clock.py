@@ -3,7 +3,8 @@ import pytest
 
 from harcube.errors import InputError
 from harcube.signals import clock
-from harcube.signals.clock import Stream, to_track
+from harcube.signals.clock import Stream
+from harcube.signals.track import to_track
 
 
 def noise(rows):

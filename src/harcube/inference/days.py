@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from enum import IntEnum
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from harcube.inference.people import Motion, by_person
 from harcube.signals.zones import zone_info
 
 if TYPE_CHECKING:
@@ -39,11 +40,11 @@ class Day:
     untouched_min : float
         Minutes for which the phone lay untouched, and so says nothing about the person.
     unlabelled_min : float
-        Minutes recorded in stretches too short for a window of the model.
+        Minutes recorded in stretches that are too short or too slow for the model.
     not_recorded_min : float
         Minutes without samples.
     steps : int or None
-        None if steps were not counted.
+        None if no steps were counted in any of its time, as when nothing was recorded.
     """
 
     date: date
@@ -75,7 +76,7 @@ class Span:
     activity: str = ""
     zone: str | None = None
     all_steps_s: np.ndarray | None = None
-    """Of its whole stretch, on the same clock."""
+    """Of its whole stretch, on the same clock. None if they were not counted."""
 
     @property
     def steps_s(self) -> np.ndarray:
@@ -90,7 +91,10 @@ class LocalDay:
     subject: str | None
     zone: str | None
     spans: list[Span]
-    counts_steps: bool
+
+    @property
+    def counts_steps(self) -> bool:
+        return any(span.all_steps_s is not None and span.state is not State.UNLABELLED for span in self.spans)
 
     @property
     def start_s(self) -> float:
@@ -128,6 +132,7 @@ class Calendar:
     days: list[LocalDay] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What had to be assumed, or was left out."""
+    overlap_s: float = 0.0
 
 
 def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
@@ -139,21 +144,46 @@ def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
             f"The days leave out {len(recordings) - len(dated):,} of the {len(recordings):,} recordings, "
             "for want of a calendar clock."
         )
-    overlap_s = 0.0
-    for subject in dict.fromkeys(recording.subject for recording in dated):
-        own = [recording for recording in dated if recording.subject == subject]
-        zone = _usual_zone(own, calendar.notes)
-        spans = [span for recording in own for span in _placed(recording, recording.zone or zone)]
+    for subject, spans in _by_subject(dated, calendar.notes):
         once = list(_without_overlap(spans))
-        overlap_s += _length_s(spans) - _length_s(once)
-        calendar.days += _days(once, subject, any(recording.step_sensor for recording in own))
-    if overlap_s >= 1:
+        calendar.overlap_s += _length_s(spans) - _length_s(once)
+        calendar.days += _days(once, subject)
+    if calendar.overlap_s >= 1:
         calendar.notes.append(
-            f"Recordings overlap by {overlap_s:,.0f} s. The days count that time and its steps once; the "
-            "other totals count every recording. If they are of several people, name them with --pattern."
+            f"One person's recordings overlap by {calendar.overlap_s:,.0f} s. The days count that time and "
+            "its steps once; the other totals count every recording."
         )
     calendar.notes = list(dict.fromkeys(calendar.notes))
     return calendar
+
+
+def _by_subject(
+    recordings: Sequence["LabelledRecording"], notes: list[str]
+) -> Iterator[tuple[str | None, list[Span]]]:
+    groups: dict[str | None, list[LabelledRecording]] = {}
+    for recording in recordings:
+        groups.setdefault(recording.subject, []).append(recording)
+    for subject, own in groups.items():
+        zone = _usual_zone(own, notes)
+        placed = [list(_placed(recording, recording.zone or zone)) for recording in own]
+        people: Mapping[str, Sequence[int]] = {"": range(len(own))}
+        if subject is None and len(own) > 1:
+            people = by_person(
+                [_motion(recording, spans) for recording, spans in zip(own, placed, strict=True)]
+            )
+        if len(people) > 1:
+            notes.append(
+                "Recordings hold different motions at the same time, so they are taken to be of "
+                f"{len(people):,} people, named after their folders or files. --pattern gives other names."
+            )
+        for name, places in people.items():
+            yield subject or name or None, [span for place in places for span in placed[place]]
+
+
+def _motion(recording: "LabelledRecording", spans: Sequence[Span]) -> Motion:
+    carried = [span for span in spans if span.state is State.CARRIED and span.all_steps_s is not None]
+    edges_s = np.ravel([(span.start_s, span.end_s) for span in carried])
+    return Motion(recording.name, edges_s, np.concatenate([np.empty(0), *(span.steps_s for span in carried)]))
 
 
 def spans_of(stretch: "Stretch") -> Iterator[Span]:
@@ -183,7 +213,7 @@ def _placed(recording: "LabelledRecording", zone: str | None) -> Iterator[Span]:
     origin_s = recording.start.replace(tzinfo=recording.start.tzinfo or _rules(zone)).timestamp()
     for stretch in recording.stretches:
         shift_s = origin_s + stretch.paused_s
-        steps_s = stretch.steps_s + shift_s
+        steps_s = stretch.steps_s + shift_s if recording.step_sensor else None
         for span in spans_of(stretch):
             yield Span(span.start_s + shift_s, span.end_s + shift_s, span.state, span.activity, zone, steps_s)
 
@@ -208,7 +238,7 @@ def _first_of(spans: Sequence[Span]) -> Iterator[Span]:
     return (replace(spans[rank], start_s=start_s, end_s=end_s) for rank, start_s, end_s in parts)
 
 
-def _days(spans: Iterable[Span], subject: str | None, counts_steps: bool) -> Iterator[LocalDay]:
+def _days(spans: Iterable[Span], subject: str | None) -> Iterator[LocalDay]:
     by_date: dict[date, list[Span]] = {}
     for span in spans:
         day = local_time(span.start_s, span.zone).date()
@@ -220,10 +250,10 @@ def _days(spans: Iterable[Span], subject: str | None, counts_steps: bool) -> Ite
     dates = sorted(by_date)
     for day, following in zip(dates, [*dates[1:], date.max], strict=True):
         own = by_date[day]
-        yield LocalDay(day, subject, own[0].zone, own, counts_steps)
+        yield LocalDay(day, subject, own[0].zone, own)
         if following - day <= _LONGEST_LISTED_BREAK + _ONE_DAY:
             for later in range(1, (following - day).days):
-                yield LocalDay(day + later * _ONE_DAY, subject, own[-1].zone, [], counts_steps)
+                yield LocalDay(day + later * _ONE_DAY, subject, own[-1].zone, [])
 
 
 def _rules(zone: str | None) -> tzinfo:

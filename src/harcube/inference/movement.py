@@ -35,11 +35,11 @@ class Trace:
     high: np.ndarray
 
 
-def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> list[tuple[float, float]]:
-    """The seconds, from the first sample, between which the phone lay on something and nobody moved it."""
+def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> np.ndarray:
+    """The starts and stops of the rows in which the phone lay on something and nobody moved it."""
     size = max(2, round(_BLOCK_S * rate_hz))
     if len(vectors) < size:
-        return []
+        return np.empty((0, 2), int)
     means, noise = map(np.concatenate, zip(*_block_statistics(vectors, size), strict=True))
     block_s = size / rate_hz
     is_quiet = noise < (_MOST_NOISE if has_gravity else _MOST_LINEAR_NOISE)
@@ -49,8 +49,7 @@ def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> list
         is_flat = np.abs(means[:, 2]) > math.cos(math.radians(_FLAT_DEGREES)) * np.linalg.norm(means, axis=1)
         is_untouched |= _held(means, tolerance, is_quiet & is_flat, round(_FLAT_S / block_s))
     edges = np.flatnonzero(np.diff(is_untouched, prepend=False, append=False))
-    edges_s = np.where(edges == len(means), len(vectors), edges * size) / rate_hz
-    return [(start_s, end_s) for start_s, end_s in edges_s.reshape(-1, 2).tolist()]
+    return np.where(edges == len(means), len(vectors), edges * size).reshape(-1, 2)
 
 
 def _block_statistics(vectors: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -1,26 +1,21 @@
 """A trained model as users meet it."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from harcube.errors import InputError
+from harcube.inference.labelling import label
 from harcube.inference.on_foot import chosen_on_foot
 from harcube.inference.scoring import AnswerKey, Evaluation
 from harcube.inference.sources import named_recordings, noting
 from harcube.inference.streaming import Stream
-from harcube.inference.summary import summarise
 from harcube.inference.timeline import Timeline
 from harcube.pipeline.trained import Trained
 from harcube.recipes.recipe import UNKNOWN, Labelling
-from harcube.signals.recording import Recording
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_LOW_RATE_SHARE = 0.75
-# A phone asked for 15 Hz gives 14.9.
-_CLOCK_TOLERANCE = 0.98
 
 
 class Model:
@@ -102,7 +97,7 @@ class Model:
         timeline = Timeline(on_foot=chosen_on_foot(self.labels, on_foot))
         for name, _, recording in named_recordings(source, options, timeline.errors):
             with noting(timeline.errors, name):
-                self._label(recording, name, smooth, timeline)
+                label(self._trained, recording, name, timeline, smooth=smooth)
             del recording  # Before the next is read.
         if not timeline.windows:
             raise _nothing_labelled(timeline.errors)
@@ -157,7 +152,7 @@ class Model:
                 continue
             timeline = Timeline()
             with noting(result.errors, name):
-                self._label(recording, name, smooth, timeline)
+                label(self._trained, recording, name, timeline, smooth=smooth)
             result.add(name, recording, timeline.windows, key)
             result.warnings += timeline.warnings
             if format in learned or recording.subject in self._own_subjects():
@@ -215,44 +210,6 @@ class Model:
         """Those that it learned from, if they are its user's own: a public dataset's are mere numbers."""
         is_public = all(data["credit"] for data in self.card["data"])
         return [] if is_public else [subject.rpartition("/")[2] for subject in self.card["subjects"]]
-
-    def _label(self, recording: Recording, name: str, smooth: bool, timeline: Timeline) -> None:
-        trained = self._trained.for_sensors(recording.sensors)
-        spec = trained.recipe.signal
-        sensors = trained.usable(recording.sensors)
-        runs = []
-        short_s = []
-        for segment in recording.segments:
-            stream = Stream(
-                trained, recording.rate_hz, start_s=segment.start_s, smooth=smooth, recording=name
-            )
-            samples = {sensor: recording.sensors[sensor][segment.start : segment.stop] for sensor in sensors}
-            runs.append(stream.push(**samples) + stream.finish())
-            if not runs[-1]:
-                short_s.append((segment.stop - segment.start) / recording.rate_hz)
-        if not any(runs):
-            raise InputError(
-                f"It has at most {max(short_s):.3g} s without a gap, and the model needs "
-                f"{trained.fewest_samples / spec.rate_hz:.3g} s. Record for longer."
-            )
-        timeline.add(summarise(recording, name, runs, sensors, timeline.on_foot), runs)
-        warnings = [*recording.warnings, *trained.notes(sensors), *self._rate_warnings(recording)]
-        if short_s:
-            warnings.append(
-                f"{sum(short_s):.1f} s have no label: they lie in stretches shorter than a window."
-            )
-        timeline.warnings += [f"{name}: {warning}" for warning in dict.fromkeys(warnings)]
-
-    def _rate_warnings(self, recording: Recording) -> Iterator[str]:
-        model_hz = self._trained.recipe.signal.rate_hz
-        own_hz = getattr(recording, "native_rates_hz", {})
-        for sensor in self._trained.for_sensors(recording.sensors).required(recording.sensors):
-            rate_hz = min(own_hz.get(sensor, recording.rate_hz), recording.rate_hz)
-            if rate_hz < _LOW_RATE_SHARE * model_hz * _CLOCK_TOLERANCE:
-                yield (
-                    f"{sensor} was recorded at {rate_hz:.3g} Hz, far below the model's {model_hz:.3g} Hz, so "
-                    f"labels may be wrong. Record faster, or train with --set recipe.rate_hz={rate_hz:.3g}."
-                )
 
 
 def _nothing_labelled(errors: dict[str, str]) -> InputError:

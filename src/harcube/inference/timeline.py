@@ -1,10 +1,11 @@
 """What prediction gives: labelled windows, and the bouts, steps and days that follow from them."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from itertools import chain, groupby, pairwise
+from itertools import chain, groupby
+from operator import attrgetter
 from statistics import fmean
 from typing import NamedTuple
 
@@ -119,7 +120,7 @@ class Timeline:
     Attributes
     ----------
     windows : list of Interval
-        Every window with its label. None crosses a gap.
+        Every window with its label. None crosses a gap of a second or more.
     bouts : list of Interval
         Neighbouring windows of one activity, merged. Bouts neither overlap nor cross a gap.
     warnings : list of str
@@ -205,14 +206,28 @@ class Timeline:
         return notes + calendar_of(self.recordings).notes
 
 
-def bouts_of(windows: Sequence[Interval]) -> Iterator[Interval]:
+def bouts_of(windows: Iterable[Interval]) -> list[Interval]:
     """Of one gap-free run. Where two windows disagree, the change is put in the middle of their overlap."""
-    groups = [list(group) for _, group in groupby(windows, key=lambda window: window.activity)]
-    changes = [change_s(before[-1], after[0]) for before, after in pairwise(groups)]
-    edges = [windows[0].start_s, *changes, windows[-1].end_s] if windows else []
-    for group, (start_s, end_s) in zip(groups, pairwise(edges), strict=True):
-        confidence = round(fmean(window.confidence for window in group), 4)
-        yield group[0]._replace(start_s=start_s, end_s=end_s, confidence=confidence)
+    bouts: list[Interval] = []
+    last = None
+    for _, group in groupby(windows, key=attrgetter("activity")):
+        own = list(group)
+        run = own[0]._replace(end_s=own[-1].end_s, confidence=round(fmean(w.confidence for w in own), 4))
+        if last is None:
+            bouts.append(run)
+        else:
+            ended, begun = extended(bouts.pop(), last, own[0])
+            bouts += [ended, run._replace(start_s=begun.start_s)]
+        last = own[-1]
+    return bouts
+
+
+def extended(bout: Interval, last: Interval, window: Interval) -> list[Interval]:
+    """The one or two bouts that a bout becomes when `window` follows its `last` one."""
+    if window.activity == bout.activity:
+        return [bout._replace(end_s=window.end_s)]
+    edge_s = change_s(last, window)
+    return [bout._replace(end_s=edge_s), window._replace(start_s=edge_s)]
 
 
 def change_s(before: Interval, after: Interval) -> float:

@@ -64,7 +64,7 @@ def _describe(recording: Recording, format: str) -> dict[str, Any]:
         "time_zone": recording.zone,
         "rate_hz": float(recording.rate_hz),
         "duration_s": round(recording.duration_s, 3),
-        "segments": len(recording.segments),
+        "segments": recording.stretch_count,
         "sensors": {
             name: {
                 "rate_hz": round(float(rates_hz.get(name, recording.rate_hz)), 3),

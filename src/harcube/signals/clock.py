@@ -1,7 +1,6 @@
-"""One sensor's own clock: its order, repeated stamps, gaps, held values and rate."""
+"""One sensor's own clock: its order, and stamps that are repeated or late."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,9 +11,12 @@ from harcube.errors import InputError
 GAP_S = 0.25
 """A silence is a gap if it is longer than this and than `GAP_INTERVALS` usual intervals."""
 GAP_INTERVALS = 5
+SLOWEST_HZ = 7.5
+"""Twice a run's cadence. Slower samples cannot show what a person does."""
 BLOCK = 1 << 18
 """Rows handled at once, so that a day-long recording needs no day-long temporaries."""
-_FEWEST_ROWS = 3
+FEWEST_ROWS = 3
+_MOST_BUFFERED = 5000
 _RESTART_S = 1.0
 _RESTART_ROWS = 10
 
@@ -37,23 +39,6 @@ class Stream(NamedTuple):
     def copy(self) -> "Stream":
         labels = None if self.labels is None else np.array(self.labels)
         return Stream(np.array(self.times_s, np.float64), np.array(self.values, np.float32), labels)
-
-
-@dataclass
-class Track:
-    """A sensor's rows on a rising clock."""
-
-    times_s: np.ndarray
-    values: np.ndarray
-    spans_s: list[tuple[float, float]]
-    """The first and last time of each stretch without a gap."""
-    rate_hz: float
-    label_changes: tuple[np.ndarray, np.ndarray] | None
-    """The times from which each code holds, and the codes."""
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    room: np.ndarray | None = None
-    """The array that `values` lie at the start of, which may be longer."""
 
 
 def median_step(times: np.ndarray) -> float:
@@ -107,21 +92,18 @@ def restarts(stream: Stream) -> list[int]:
         earlier = earlier[apart_s <= 0.75 * median_step(probe_s)]
         seen = set(map(sample, earlier.tolist()))
         copies = sum(sample(row) in seen for row in probe)
-        # Sorting mends late rows, and a block sent twice is dropped. Two takes must not be interleaved.
+        # Sorting fixes late rows, and a block sent twice is dropped. Two takes must not be interleaved.
         if len(earlier) >= 0.5 * len(probe) > copies:
             found.append(int(start))
     return found
 
 
-def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Track | None:
-    """Clean a stream's clock. None if no stretch of it has three rows.
+def in_order(sensor: str, stream: Stream, notes: list[str]) -> Stream | None:
+    """The usable rows, each at its own time on a rising clock. None if there are under three.
 
     The stream is used up: its arrays are rearranged in place, as a day of them is large. Times that
-    are read-only are copied if they need mending.
+    are read-only are copied if they need to change.
     """
-    notes: list[str] = []
-    warnings: list[str] = []
-    room = stream.values
     usable = np.isfinite(stream.times_s)
     for rows in blocks(len(usable)):
         if not (known := np.isfinite(stream.values[rows])).all():
@@ -132,32 +114,55 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
         )
         stream = _keep(stream, usable)
     del usable
-    if len(stream.times_s) < _FEWEST_ROWS:
+    if len(stream.times_s) < FEWEST_ROWS:
         return None
     stream = _put_in_order(sensor, stream, notes)
     stream = _gather_bursts(sensor, stream, notes)
     stream = _settle_repeats(sensor, stream, notes)
-    times = stream.times_s
-    values = stream.values
-    gap_s = max(GAP_S, GAP_INTERVALS * median_step(times))
-    cuts = np.union1d(np.flatnonzero(_steps_over(times, gap_s)), np.searchsorted(times, breaks_s))
-    edges = np.union1d(cuts, [0, len(times)]).astype(int).tolist()
-    pieces = [(start, stop) for start, stop in pairwise(edges) if stop - start >= _FEWEST_ROWS]
-    if not pieces:
-        return None
-    if strays := len(times) - sum(stop - start for start, stop in pieces):
-        warnings.append(f"{sensor}: left out {strays} stray rows, cut off from the rest by a gap in time.")
-    spans = [(float(times[start]), float(times[stop - 1])) for start, stop in pieces]
-    track = Track(times, values, spans, _rate(times, pieces), _label_changes(stream), notes, warnings, room)
-    _release_held(sensor, track, pieces)
-    return track
+    if len(_stalls(stream.times_s)):
+        stream = _owned(stream)
+        if moved := restamp_stalls(stream.times_s):
+            notes.append(f"{sensor}: {moved} rows were stamped late after a stall, and were moved back.")
+    return stream
+
+
+def restamp_stalls(times_s: np.ndarray) -> int:
+    """Spread rows that crowd in just after a gap back over it, in place. Returns how many were moved.
+
+    A logger that stalls keeps sampling, and stamps the buffered rows when it wakes.
+    """
+    moved = 0
+    for first in _stalls(times_s).tolist():
+        steps = np.diff(times_s[max(0, first - 200) : first + _MOST_BUFFERED])
+        steps = np.sort(steps[steps <= GAP_S])
+        # The step that holds the median of the time, since most rows may be crowded ones.
+        step_s = steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2)]
+        is_crowded = np.diff(times_s[first : first + _MOST_BUFFERED], append=np.inf) < step_s / 2
+        crowded = int(is_crowded.argmin())
+        if crowded >= 2:
+            last_s = times_s[first + crowded]
+            step_s = min(step_s, (last_s - times_s[first - 1]) / (crowded + 1))
+            times_s[first : first + crowded] = last_s - np.arange(crowded, 0, -1) * step_s
+            moved += crowded
+    return moved
+
+
+def _stalls(times_s: np.ndarray) -> np.ndarray:
+    """The rows that end a gap and are closely followed by two more."""
+    firsts = np.flatnonzero(steps_over(times_s, GAP_S)[1:-2]) + 1
+    after_s = times_s[firsts + 2] - times_s[firsts]
+    # Against the pace before the gap, which a gap just before it does not slow.
+    before = np.maximum(firsts[:, None] - np.arange(1, 10), 0)
+    steps = times_s[before[:, :-1]] - times_s[before[:, 1:]]
+    pace_s = np.where(steps > GAP_S, 0, steps).max(axis=1, initial=0)
+    return firsts[after_s < np.where(firsts < 3, GAP_S / 50, pace_s)]
 
 
 def blocks(rows: int) -> Iterator[slice]:
     return (slice(start, min(start + BLOCK, rows)) for start in range(0, rows, BLOCK))
 
 
-def _steps_over(times: np.ndarray, step_s: float) -> np.ndarray:
+def steps_over(times: np.ndarray, step_s: float) -> np.ndarray:
     """Which rows come more than `step_s` after the row before. The first does."""
     over = np.ones(len(times), bool)
     for rows in blocks(len(times) - 1):
@@ -165,7 +170,7 @@ def _steps_over(times: np.ndarray, step_s: float) -> np.ndarray:
     return over
 
 
-def _compact(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def compact(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """`array[wanted]`, in the array's own memory unless that is read-only."""
     if not array.flags.writeable:
         return array[wanted]
@@ -178,8 +183,8 @@ def _compact(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 
 def _keep(stream: Stream, wanted: np.ndarray) -> Stream:
-    labels = None if stream.labels is None else _compact(stream.labels, wanted)
-    return Stream(_compact(stream.times_s, wanted), _compact(stream.values, wanted), labels)
+    labels = None if stream.labels is None else compact(stream.labels, wanted)
+    return Stream(compact(stream.times_s, wanted), compact(stream.values, wanted), labels)
 
 
 def _owned(stream: Stream) -> Stream:
@@ -226,18 +231,18 @@ def _gather_bursts(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     notes.append(f"{sensor}: rows are stamped in bursts, every {wait_s:.2g} s.")
     stream = _owned(stream)
     times = stream.times_s
-    times[~_steps_over(times, 8 * step)] = -np.inf
+    times[~steps_over(times, 8 * step)] = -np.inf
     np.maximum.accumulate(times, out=times)
     return stream
 
 
 def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     """Drop rows that were written twice, and space out different samples that share a stamp."""
-    copied = _steps_over(stream.times_s, 0)
+    copied = steps_over(stream.times_s, 0)
     np.logical_not(copied, out=copied)
     repeats = np.count_nonzero(copied)
     for rows in blocks(len(copied) - 1) if repeats else ():
-        copied[1:][rows] &= ~_moved(stream.values, rows).any(axis=0)
+        copied[1:][rows] &= ~moved_axes(stream.values, rows).any(axis=0)
     copies = np.count_nonzero(copied)
     tick_s = median_step(stream.times_s)
     if not tick_s or (repeats - copies > len(copied) / 2 and tick_s > 1.5):
@@ -256,7 +261,7 @@ def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     return stream
 
 
-def _moved(values: np.ndarray, steps: slice) -> np.ndarray:
+def moved_axes(values: np.ndarray, steps: slice) -> np.ndarray:
     """For each axis, and each of these steps from one row to the next, whether its value changes."""
     return np.array([axis[1:][steps] != axis[:-1][steps] for axis in values.T])
 
@@ -269,7 +274,7 @@ def _spread(times: np.ndarray, tick_s: float) -> None:
         last_s = times[min(start + BLOCK, len(times)) - 1]
         stop = start + int(np.searchsorted(times[start:], last_s, side="right"))
         block = times[start:stop]
-        firsts = np.flatnonzero(_steps_over(block, 0))
+        firsts = np.flatnonzero(steps_over(block, 0))
         counts = np.diff(firsts, append=len(block))
         room_s = np.diff(block[firsts], append=times[stop] if stop < len(times) else np.inf)
         ends = room_s > max(1.5 * tick_s, min(2.5 * tick_s, GAP_S))
@@ -282,86 +287,3 @@ def _spread(times: np.ndarray, tick_s: float) -> None:
         block += (np.arange(len(block)) + np.repeat(skipped - firsts, counts)) * np.repeat(spacing_s, counts)
         start = stop
         after_gap = ends[-1]
-
-
-def _rate(times: np.ndarray, pieces: list[tuple[int, int]]) -> float:
-    """Intervals over time. The median interval would be wrong for rounded stamps."""
-    step = median_step(times)
-    count = regular_count = 0
-    span = regular_span = 0.0
-    for start, stop in pieces:
-        for first in range(start, stop - 1, BLOCK):
-            steps = np.diff(times[first : min(first + BLOCK + 1, stop)])
-            regular = steps[(steps > 0.4 * step) & (steps < 1.75 * step)]
-            count = count + len(steps)
-            span = span + steps.sum()
-            regular_count = regular_count + len(regular)
-            regular_span = regular_span + regular.sum()
-    start, stop = max(pieces, key=lambda piece: piece[1] - piece[0])
-    sample = times[start : min(stop, start + BLOCK)]
-    wander_s = np.ptp(sample - np.linspace(sample[0], sample[-1], len(sample)))
-    # A few lost samples do not lower a sensor's rate; long steps that recur evenly are rounding.
-    rounded = wander_s < 1.25 * step and count - regular_count > 2 * len(pieces)
-    if regular_count > 0.85 * count and regular_span > 0.7 * span and not rounded:
-        count = regular_count
-        span = regular_span
-    if span <= 0:
-        raise InputError("the timestamps do not advance. Pass --columns time=none and --rate-hz.")
-    rate = float(count / span)
-    doubt = rate * min(max(len(pieces) * min(wander_s, step), 1e-6) / span, 1e-3)
-    return next((round(rate, n) for n in range(6) if abs(round(rate, n) - rate) <= doubt), rate)
-
-
-def _label_changes(stream: Stream) -> tuple[np.ndarray, np.ndarray] | None:
-    if stream.labels is None:
-        return None
-    labels = stream.labels
-    rows = np.flatnonzero(labels[1:] != labels[:-1]) + 1
-    between_s = (stream.times_s[rows - 1] + stream.times_s[rows]) / 2
-    return np.append(-np.inf, between_s), labels[np.append(0, rows)]
-
-
-def _release_held(sensor: str, track: Track, pieces: list[tuple[int, int]]) -> None:
-    """Where a logger repeats a slow sensor's last value, keep the updates and take their rate."""
-    fresh = np.ones(len(track.values), bool)
-    holds = 0
-    whole = 0
-    for steps in blocks(len(fresh) - 1):
-        moved = _moved(track.values, steps)
-        fresh[1:][steps] = moved.any(axis=0)
-        after_hold = fresh[1:][steps] & ~fresh[:-1][steps]
-        holds += int(np.count_nonzero(after_hold))
-        # A still, coarsely rounded sensor repeats too, but then seldom moves on all its axes at once.
-        whole += int(np.count_nonzero(after_hold & moved[moved.any(axis=1)].all(axis=0)))
-    updates = np.count_nonzero(fresh)
-    if updates == 1:
-        track.warnings.append(f"{sensor}: one value is held throughout; the sensor may be absent.")
-        return
-    is_held = holds >= max(5, 0.2 * updates) and whole >= 0.5 * holds
-    lasts_s = np.diff(track.times_s[fresh]) if is_held else np.empty(0)
-    if not len(lasts_s) or np.median(lasts_s) > 1.5:
-        _warn_of_freezes(sensor, track, fresh)
-        return
-    longest_s = max(GAP_S, GAP_INTERVALS * float(np.median(lasts_s)))
-    rate = float(f"{1 / lasts_s[lasts_s <= longest_s].mean():.4g}")
-    track.warnings.append(
-        f"{sensor}: values are held; it changes at about {rate:.3g} Hz in {track.rate_hz:.3g} rows a second."
-    )
-    rows = np.flatnonzero(fresh)
-    fresh[rows[1:][lasts_s > longest_s] - 1] = True
-    fresh[[row for start, stop in pieces for row in (start, stop - 1)]] = True
-    track.times_s = _compact(track.times_s, fresh)
-    track.values = _compact(track.values, fresh)
-    track.rate_hz = min(rate, track.rate_hz)
-
-
-def _warn_of_freezes(sensor: str, track: Track, fresh: np.ndarray) -> None:
-    longest = 0
-    last = 0
-    for rows in blocks(len(fresh)):
-        updates = np.append(last, rows.start + np.flatnonzero(fresh[rows]))
-        longest = max(longest, np.diff(updates).max(initial=0), rows.stop - updates[-1])
-        last = updates[-1]
-    longest_s = (longest - 1) / track.rate_hz
-    if longest_s >= 2:
-        track.warnings.append(f"{sensor}: one value is held for {longest_s:.1f} s; the sensor may be stuck.")

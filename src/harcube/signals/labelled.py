@@ -24,7 +24,10 @@ def sensor_variables(sensors: dict[str, np.ndarray], along: str) -> dict[str, xr
 
 
 def to_dataset(recording: Recording) -> xr.Dataset:
-    """Sensors over `time` and `axis`. `activity` is empty where a sample has no label."""
+    """Sensors over `time` and `axis`. `activity` is empty where a sample has no label.
+
+    A sensor is NaN where it has no usable samples.
+    """
     lengths = [segment.stop - segment.start for segment in recording.segments]
     seconds = [
         segment.start_s + np.arange(length) / recording.rate_hz
@@ -51,11 +54,17 @@ def to_dataset(recording: Recording) -> xr.Dataset:
         attrs["time_zone"] = recording.zone
     if any(segment.paused_s for segment in recording.segments):
         attrs["paused_s"] = [segment.paused_s for segment in recording.segments]
-    return xr.Dataset(sensor_variables(recording.sensors, "time"), coords, attrs)
+    if any(segment.slow_hz for segment in recording.segments):
+        attrs["logged_hz"] = [segment.slow_hz or recording.rate_hz for segment in recording.segments]
+    sensors = dict(recording.sensors)
+    for name in {name for segment in recording.segments for name in segment.without}:
+        lacks = np.repeat([name in segment.without for segment in recording.segments], lengths)
+        sensors[name] = np.where(lacks[:, None], np.float32("nan"), sensors[name])
+    return xr.Dataset(sensor_variables(sensors, "time"), coords, attrs)
 
 
 def from_dataset(dataset: xr.Dataset) -> Recording:
-    """The samples of what `to_dataset` gave, or of a part of it. It is split wherever its clock jumps."""
+    """The samples of what `to_dataset` gave, or of a part of it. It is split at gaps and at NaN."""
     if "rate_hz" not in dataset.attrs or "time" not in dataset.dims:
         raise InputError("The dataset lacks `time` or the attribute rate_hz. Pass what harcube.read returns.")
     rate_hz = float(dataset.attrs["rate_hz"])
@@ -63,10 +72,30 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
     jumps = np.abs(np.diff(seconds) * rate_hz - 1) > 0.01
     if "segment" in dataset.coords:
         jumps |= np.diff(dataset["segment"].values) != 0
+    sensors = {name: dataset[name].transpose("time", ...).values for name in SENSOR_UNITS if name in dataset}
+    lacks = {
+        name: np.isnan(own).any(axis=-1) for name, own in sensors.items() if np.isnan(own.min(initial=0))
+    }
+    for name, rows in lacks.items():
+        jumps |= np.diff(rows)
+        sensors[name] = np.where(rows[:, None], 0, sensors[name])
     edges = [0, *(np.flatnonzero(jumps) + 1).tolist(), len(seconds)] if len(seconds) else []
-    paused_s = np.zeros(len(edges[:-1]))
-    if "paused_s" in dataset.attrs and "segment" in dataset.coords:
-        paused_s = np.asarray(dataset.attrs["paused_s"])[dataset["segment"].values[edges[:-1]]]
+
+    def noted(attribute: str, row: int) -> float:
+        is_noted = attribute in dataset.attrs and "segment" in dataset.coords
+        return float(dataset.attrs[attribute][dataset["segment"].values[row]]) if is_noted else 0.0
+
+    segments = tuple(
+        Segment(
+            start,
+            stop,
+            float(seconds[start]),
+            noted("paused_s", start),
+            without=tuple(name for name, rows in lacks.items() if rows[start]),
+            slow_hz=logged_hz if 0 < (logged_hz := noted("logged_hz", start)) < rate_hz else None,
+        )
+        for start, stop in pairwise(edges)
+    )
     labels, activities = _coded_labels(dataset)
     began = dataset.attrs.get("start")
     return Recording(
@@ -74,15 +103,10 @@ def from_dataset(dataset: xr.Dataset) -> Recording:
         subject=dataset.attrs.get("subject", ""),
         position=dataset.attrs.get("position", ""),
         rate_hz=rate_hz,
-        sensors={
-            name: dataset[name].transpose("time", ...).values for name in SENSOR_UNITS if name in dataset
-        },
+        sensors=sensors,
         labels=labels,
         activities=activities,
-        segments=tuple(
-            Segment(start, stop, float(seconds[start]), float(pause_s))
-            for (start, stop), pause_s in zip(pairwise(edges), paused_s, strict=True)
-        ),
+        segments=segments,
         warnings=list(dataset.attrs.get("warnings", ())),
         start=datetime.fromisoformat(began) if began else None,
         zone=dataset.attrs.get("time_zone"),

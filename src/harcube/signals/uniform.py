@@ -1,26 +1,25 @@
 """Sensors on their own uneven clocks, brought to one uniform rate and split at gaps."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from harcube.errors import InputError, rounded
-from harcube.signals.clock import BLOCK, Stream, Track, median_step, to_track
-from harcube.signals.recording import GRAVITY, SENSOR_UNITS, UNLABELLED, Segment
+from harcube.signals.clock import BLOCK, GAP_INTERVALS, GAP_S, Stream
+from harcube.signals.faults import stuck_spans, warnings_of
+from harcube.signals.recording import SENSOR_UNITS, UNLABELLED, Segment, usable_part
+from harcube.signals.track import AMPLE_HZ, Spans, Track, to_track
 
 MAX_SAMPLES = 300_000_000
 """In one recording: five weeks at 100 Hz."""
 RATE_RANGE_HZ = (0.5, 5000.0)
-GAIT_RATE_HZ = 15.0
-_LEAST_COVER = 0.5
 _FILTER_PERIODS = 12
-_CLIPS_FROM = {"acc": 15.0, "gyro": 4.0}
-"""Just below the smallest ranges that sensors have: 2 g and 250 deg/s."""
-
-_Spans = list[tuple[float, float]]
+_ENOUGH_S = 10.0
+"""A sensor that is usable for less, and for under half of the time, is left out."""
 
 
 @dataclass
@@ -51,9 +50,11 @@ def to_uniform(
     rate_hz: float | None = None,
     breaks_s: Sequence[float] = (),
     name: str = "recording",
+    partial: bool = False,
 ) -> Uniform:
     """Resample streams, in SI units, over the times that all of them cover.
 
+    With `partial`, all the time of the leading sensor is kept, and the segments say what each lacks.
     The leading sensor (the first of acc, linacc, gyro, mag) gives the default rate and the labels.
     `breaks_s` are joins that the clock does not show, such as pauses. `name` starts each error.
     Streams given as pairs, not as a mapping, are used up: their arrays are overwritten, to save memory.
@@ -72,7 +73,7 @@ def to_uniform(
             else:
                 warnings.append(f"{sensor}: left out, as it has no three samples in a row.")
             del stream, track
-        return _merge(tracks, rate_hz, breaks_s, warnings)
+        return _merge(tracks, rate_hz, breaks_s, partial, warnings)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -83,7 +84,11 @@ def _shared_clock(times_s: np.ndarray, tracks: dict[str, Track]) -> np.ndarray:
 
 
 def _merge(
-    tracks: dict[str, Track], rate_hz: float | None, breaks_s: Sequence[float], warnings: list[str]
+    tracks: dict[str, Track],
+    rate_hz: float | None,
+    breaks_s: Sequence[float],
+    partial: bool,
+    warnings: list[str],
 ) -> Uniform:
     if not tracks:
         raise InputError("no sensor has three samples in a row. Record for longer.")
@@ -93,71 +98,116 @@ def _merge(
             f"the timestamps give {rounded(tracks[lead].rate_hz)} Hz, outside {RATE_RANGE_HZ[0]:g} to "
             f"{RATE_RANGE_HZ[1]:g} Hz. If their unit is misread, name it with --units."
         )
-    rate = float(rate_hz or tracks[lead].rate_hz)
-    spans = _shared_spans(tracks, lead, warnings)
-    counts = [int((end - start) * rate + 0.5) + 1 for start, end in spans]
-    if sum(counts) > MAX_SAMPLES:
-        raise InputError(f"{sum(counts):,} samples are over the limit of {MAX_SAMPLES:,}. Split the file.")
-    stops = np.cumsum(counts).tolist()
+    rate = float(rate_hz or _clock_rate_hz(tracks[lead]))
+    spans, segments = _layout(tracks, lead, rate)
+    sensors, usable, left_out = usable_part(list(tracks), segments, rate)
+    if partial:
+        sensors = [sensor for sensor in tracks if sensor in sensors or _has_enough(sensor, segments, rate)]
+        left_out = [warning for warning in left_out if warning.partition(":")[0] in tracks.keys() - sensors]
+    for sensor in tracks.keys() - sensors:
+        warnings += tracks.pop(sensor).warnings
+    spans, segments = _layout(tracks, lead, rate)
+    if partial:
+        warnings += left_out + _lacks(segments, rate)
+    else:
+        warnings += left_out
+        usable = set(usable_part(sensors, segments, rate)[1])
+        spans = [span for span, segment in zip(spans, segments, strict=True) if segment in usable]
+        segments = _end_to_end(spans, [Segment(0, 0)] * len(spans), rate)
+    if segments[-1].stop > MAX_SAMPLES:
+        raise InputError(
+            f"{segments[-1].stop:,} samples are over the limit of {MAX_SAMPLES:,}. Split the file."
+        )
     origin_s = spans[0][0]
-    segments = tuple(
-        Segment(stop - count, stop, round(start_s - origin_s, 6))
-        for (start_s, _), count, stop in zip(spans, counts, stops, strict=True)
-    )
     label_changes = tracks[lead].label_changes
     uniform = Uniform(rate, {}, np.empty(0, np.int16), segments, origin_s, {}, [], warnings)
     for sensor in [sensor for sensor in SENSOR_UNITS if sensor in tracks]:
         track = tracks.pop(sensor)  # frees each sensor's rows before the next is resampled
         uniform.native_rates_hz[sensor] = track.rate_hz
         uniform.notes += track.notes
-        warnings += track.warnings + _quality(sensor, track)
-        uniform.sensors[sensor] = _resample(track, spans, segments, rate)
+        warnings += track.warnings + warnings_of(sensor, track)
+        uniform.sensors[sensor] = _resample(sensor, track, spans, segments, rate)
         del track
     uniform.labels = _labels(label_changes, spans, segments, rate)  # last, when there is most room
     native = ", ".join(f"{sensor} {value:.6g} Hz" for sensor, value in uniform.native_rates_hz.items())
     uniform.notes.append(f"Rates: {native}; read on one clock at {rate:.6g} Hz.")
-    warnings += _joins(spans, breaks_s)
+    warnings += _joins(spans, breaks_s, rate)
     return uniform
 
 
-def _length_s(spans: _Spans) -> float:
-    return sum(end - start for start, end in spans)
+def _clock_rate_hz(track: Track) -> float:
+    """The leading sensor's own, unless a burst of very fast rows would swell hours of slow ones."""
+    samples = track.rate_hz * sum(end - start for start, end in track.spans_s)
+    return (
+        track.rate_hz / max(1, track.rate_hz // AMPLE_HZ)
+        if samples > 20 * len(track.times_s)
+        else track.rate_hz
+    )
 
 
-def _shared_spans(tracks: dict[str, Track], lead: str, warnings: list[str]) -> _Spans:
-    """The stretches that every sensor covers. A sensor that would cost most of them is removed."""
-    spans = tracks[lead].spans_s
+def _layout(tracks: dict[str, Track], lead: str, rate_hz: float) -> tuple[Spans, tuple[Segment, ...]]:
+    """The leading sensor's stretches, cut wherever a sensor becomes usable or stops being so."""
     times = tracks[lead].times_s
-    for sensor in [sensor for sensor in tracks if sensor != lead]:
-        shared = []
-        for start, end in _intersect(spans, tracks[sensor].spans_s, 1.01 / tracks[sensor].rate_hz):
-            first = np.searchsorted(times, start)
-            last = np.searchsorted(times, end, side="right") - 1
-            if last > first:
-                shared.append((float(times[first]), float(times[last])))
-        lost_s = _length_s(spans) - _length_s(shared)
-        if _length_s(shared) < _LEAST_COVER * _length_s(spans):
-            warnings.append(f"{sensor}: left out, as it covers under half of the time that {lead} does.")
-            del tracks[sensor]
-            continue
-        if lost_s > 1:
-            warnings.append(f"Left out {lost_s:.1f} s in which {sensor} has a gap or no samples.")
-        spans = shared
-    return spans
+
+    def rows(spans: Spans, slack_s: float = 0.0) -> np.ndarray:
+        """The leading rows at which each span starts and stops, in turn."""
+        starts, ends = np.reshape(spans, (-1, 2)).T
+        edges = np.searchsorted(times, starts - slack_s), np.searchsorted(times, ends + slack_s, side="right")
+        return np.maximum.accumulate(np.column_stack(edges).ravel())
+
+    present = {}
+    for sensor, track in tracks.items():
+        is_any_rate = sensor in (lead, "mag")
+        own = [span for span in track.spans_s if is_any_rate or span[0] not in track.slow_hz]
+        # Another sensor may start or end one of its samples short.
+        present[sensor] = rows(own, 0.0 if sensor == lead else 1.01 / track.rate_hz)
+    stuck = {sensor: rows(stuck_spans(sensor, track, tracks[lead])) for sensor, track in tracks.items()}
+    edges = np.unique(np.concatenate([*present.values(), *stuck.values()]))
+    starts, stops = edges[:-1], edges[1:]
+    has, is_stuck = (
+        {sensor: np.searchsorted(own, starts, side="right") % 2 == 1 for sensor, own in marks.items()}
+        for marks in (present, stuck)
+    )
+    first_s = times[present[lead][(np.searchsorted(present[lead], starts, side="right") - 1) // 2 * 2]]
+    spans = []
+    marks = []
+    for index in np.flatnonzero(has[lead] & (stops - starts > 1)).tolist():
+        spans.append((float(times[starts[index]]), float(times[stops[index] - 1])))
+        frozen = tuple(sensor for sensor in tracks if is_stuck[sensor][index])
+        without = tuple(sensor for sensor in tracks if sensor in frozen or not has[sensor][index])
+        marks.append(
+            Segment(0, 0, without=without, stuck=frozen, slow_hz=tracks[lead].slow_hz.get(first_s[index]))
+        )
+    return spans, _end_to_end(spans, marks, rate_hz)
 
 
-def _intersect(spans: _Spans, others: _Spans, slack_s: float) -> _Spans:
-    starts, ends = np.array(others).T
-    shared = []
-    for start, end in spans:
-        for index in range(np.searchsorted(ends, start, side="right"), np.searchsorted(starts, end)):
-            shared.append((max(start, starts[index] - slack_s), min(end, ends[index] + slack_s)))
-    return shared
+def _end_to_end(spans: Spans, marks: list[Segment], rate_hz: float) -> tuple[Segment, ...]:
+    stops = np.cumsum([int((end - start) * rate_hz + 0.5) + 1 for start, end in spans]).tolist()
+    return tuple(
+        replace(mark, start=start, stop=stop, start_s=round(start_s - spans[0][0], 6))
+        for (start_s, _), mark, start, stop in zip(spans, marks, [0, *stops], stops, strict=False)
+    )
+
+
+def _has_enough(sensor: str, segments: tuple[Segment, ...], rate_hz: float) -> bool:
+    return sum(len(own) for own in segments if sensor not in own.without) >= _ENOUGH_S * rate_hz
+
+
+def _lacks(segments: tuple[Segment, ...], rate_hz: float) -> list[str]:
+    samples = Counter[tuple[str, bool]]()
+    for segment in segments:
+        for sensor in segment.without:
+            samples[sensor, sensor in segment.stuck] += len(segment)
+    return [
+        f"{sensor} {'is stuck' if is_stuck else 'has a gap or no samples'} for {count / rate_hz:.1f} s."
+        for (sensor, is_stuck), count in samples.items()
+        if count > rate_hz
+    ]
 
 
 def _labels(
     changes: tuple[np.ndarray, np.ndarray] | None,
-    spans: _Spans,
+    spans: Spans,
     segments: tuple[Segment, ...],
     rate_hz: float,
 ) -> np.ndarray:
@@ -172,7 +222,9 @@ def _labels(
     return labels
 
 
-def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_hz: float) -> np.ndarray:
+def _resample(
+    sensor: str, track: Track, spans: Spans, segments: tuple[Segment, ...], rate_hz: float
+) -> np.ndarray:
     """In the track's own memory where there is room: a block is written once its rows have been read."""
     length = segments[-1].stop
     room = track.values if track.room is None else track.room
@@ -181,6 +233,9 @@ def _resample(track: Track, spans: _Spans, segments: tuple[Segment, ...], rate_h
     waiting: deque[tuple[int, np.ndarray]] = deque()
     own = np.array(track.spans_s)
     for (start_s, end_s), segment in zip(spans, segments, strict=True):
+        if sensor in segment.without and sensor not in segment.stuck:
+            waiting.append((segment.start, np.broadcast_to(np.float32(0), (len(segment), 3))))
+            continue
         # Only the sensor's own stretch is used, so that nothing leaks over a gap or a pause.
         index = max(0, int(np.searchsorted(own[:, 0], (start_s + end_s) / 2, side="right")) - 1)
         low = np.searchsorted(track.times_s, own[index, 0])
@@ -224,59 +279,25 @@ def fill(
         return max(int(low) - 1, 0)
     rows = slice(max(low - 1, 0), high + 1)
     offsets_s = times[rows] - start_s
-    taps = np.sinc(0.85 * np.arange(-margin, margin + 1) / factor) * np.kaiser(2 * margin + 1, 6.0)
     for axis in range(3):
         fine = np.interp(grid, offsets_s, values[rows, axis])
-        block[:, axis] = np.convolve(fine, taps / taps.sum(), "valid")[::factor] if margin else fine
+        block[:, axis] = np.convolve(fine, _low_pass(factor), "valid")[::factor] if margin else fine
     return rows.start
 
 
-def _quality(sensor: str, track: Track) -> list[str]:
-    found = []
-    if sensor != "mag" and track.rate_hz < GAIT_RATE_HZ:
-        found.append(
-            f"{sensor}: a rate of {rounded(track.rate_hz)} Hz is too low for gait. Record at 50 Hz or more."
-        )
-    if not 0.5 < median_step(track.times_s) * track.rate_hz < 2:
-        found.append(f"{sensor}: the rate is very uneven; {rounded(track.rate_hz)} Hz is its mean.")
-    if sensor == "acc":
-        length = np.median(np.linalg.norm(track.values[:: 1 + len(track.values) // 1000], axis=1))
-        if not GRAVITY / 3 < length < 5 * GRAVITY:
-            found.append(f"acc: its length is {rounded(length)} m/s^2, far from gravity. Check its unit.")
-    if sensor in ("acc", "linacc") and track.rate_hz >= GAIT_RATE_HZ and _alternates(track.values):
-        found.append(
-            f"{sensor}: its rows alternate between unlike values. If several people or devices are mixed in "
-            "them, add a column that tells them apart."
-        )
-    if sensor in _CLIPS_FROM:
-        clipped = 0
-        for axis in track.values.T:
-            for limit in (axis.min(), axis.max()):
-                if abs(limit) >= _CLIPS_FROM[sensor]:
-                    at_limit = np.flatnonzero(axis == limit)
-                    clipped += len(at_limit) if np.count_nonzero(np.diff(at_limit) == 1) >= 3 else 0
-        if clipped:
-            found.append(f"{sensor}: clipping; {clipped} values lie at the end of the sensor's range.")
-    return found
+@cache
+def _low_pass(factor: int) -> np.ndarray:
+    margin = _FILTER_PERIODS * factor
+    taps = np.sinc(0.85 * np.arange(-margin, margin + 1) / factor) * np.kaiser(2 * margin + 1, 6.0)
+    return taps / taps.sum()
 
 
-def _alternates(values: np.ndarray) -> bool:
-    """Whether, in a fifth of the rows, samples are much nearer to those a few on than to their neighbours."""
-    length = min(len(values), 250)
-    if length < 50:
-        return False
-    pieces = values[: len(values) // length * length].reshape(-1, length, 3)
-    pieces = pieces[:: 1 + len(pieces) // 20]
-    apart = [np.abs(pieces[:, lag:] - pieces[:, :-lag]).sum(axis=2) for lag in range(1, 5)]
-    steps = np.array([np.median(own, axis=1) for own in apart])
-    return bool(np.mean((steps[0] > 1) & (steps[1:].min(axis=0) < 0.4 * steps[0])) >= 0.2)
-
-
-def _joins(spans: _Spans, breaks_s: Sequence[float]) -> list[str]:
+def _joins(spans: Spans, breaks_s: Sequence[float], rate_hz: float) -> list[str]:
     starts, ends = np.array(spans).T
     breaks = np.sort(breaks_s)
     paused = np.searchsorted(breaks, starts[1:], side="right") > np.searchsorted(breaks, ends[:-1])
     gaps_s = (starts[1:] - ends[:-1])[~paused]
+    gaps_s = gaps_s[gaps_s > max(GAP_S, GAP_INTERVALS / rate_hz)]
     found = []
     if paused.any():
         found.append(f"Split at {paused.sum()} pause(s), during which the recording's clock stood still.")
@@ -285,6 +306,6 @@ def _joins(spans: _Spans, breaks_s: Sequence[float]) -> list[str]:
             f"Split at {len(gaps_s)} gap(s): {rounded(gaps_s.sum())} s in all, "
             f"longest {rounded(gaps_s.max())} s."
         )
-    if (ends - starts).max() < 2 < ends[-1] - starts[0]:
-        found.append("No stretch between gaps lasts 2 s, which is too short for most windows.")
+    if len(gaps_s) and (ends - starts).max() < 2 < ends[-1] - starts[0]:
+        found.append("No stretch between gaps lasts 2 s, which is too short for most windows of a study.")
     return found

@@ -95,7 +95,7 @@ def _recordings(
         if len(takes) > 1:
             title += f"#{'-'.join(value or UNKNOWN for _, value in take)}"
         try:
-            uniform = to_uniform(_drain(streams), breaks_s=extras.pauses_s or (), name=title)
+            uniform = to_uniform(_drain(streams), breaks_s=extras.pauses_s or (), name=title, partial=True)
         except InputError as error:
             failures.append(error)
             continue

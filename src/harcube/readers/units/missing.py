@@ -9,6 +9,7 @@ import numpy as np
 from harcube.readers.log import Log
 from harcube.readers.timing.channels import Channel
 from harcube.signals.clock import BLOCK, blocks
+from harcube.signals.track import STUCK_S
 
 _CODE = re.compile(r"-?(9{2,}(\.9+)?|9\.9+e\+\d+|8{3,}|7{3,}|10{4,}|1e\+\d+|3276[78]|65535|2\.14748e\+09)")
 """The usual ones, which need less evidence than others."""
@@ -54,6 +55,8 @@ def blank_zeros(channel: Channel, log: Log) -> None:
         before = np.linalg.norm(values[np.where(starts > 0, starts - 1, stops % len(values))], axis=1)
         after = np.linalg.norm(values[np.where(stops < len(values), stops, starts - 1)], axis=1)
         abrupt = np.fmin(before, after) > _SLOWEST[channel.kind]
+        if channel.kind == "gyro":  # A long run is rest or a stuck sensor, which only acceleration can tell.
+            abrupt &= ~(channel.times_s[stops - 1] - channel.times_s[starts] >= STUCK_S)
         starts = starts[abrupt]
         stops = stops[abrupt]
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):

@@ -1,0 +1,97 @@
+"""What can be wrong with a sensor: stuck, clipped, too slow, or in the wrong unit."""
+
+import numpy as np
+
+from harcube.errors import rounded
+from harcube.signals.clock import median_step
+from harcube.signals.recording import GRAVITY
+from harcube.signals.track import Spans, Track
+
+GAIT_RATE_HZ = 15.0
+_CLIPS_FROM = {"acc": 15.0, "gyro": 4.0}
+"""Just below the smallest ranges that sensors have: 2 g and 250 deg/s."""
+_AT_REST = {"gyro": 0.2, "linacc": 1.0}
+"""More than the bias of a sensor at rest."""
+_MOVES_M_S2 = 1.0
+_MOST_SCALE_ERROR = 0.1
+
+
+def is_stuck(sensor: str, value: np.ndarray, acceleration: np.ndarray) -> bool:
+    """Whether a sensor that holds `value` is stuck, given the leading sensor's rows of that time.
+
+    A coarse sensor at rest holds a value too, but one that a resting phone can have.
+    """
+    length = np.linalg.norm(value)
+    if sensor == "acc":
+        return bool(abs(length / GRAVITY - 1) > _MOST_SCALE_ERROR)
+    if sensor not in _AT_REST:
+        return False
+    if length > _AT_REST[sensor] or not len(acceleration):
+        return bool(length > _AT_REST[sensor])
+    away = np.linalg.norm(acceleration - acceleration[len(acceleration) // 2], axis=1) > _MOVES_M_S2
+    return bool(np.count_nonzero(away) > min(20, len(away) / 5))
+
+
+def stuck_spans(sensor: str, track: Track, leading: Track) -> Spans:
+    """A leading sensor that never changes is all that there is, and is kept."""
+    if track is leading and track.frozen_s == track.spans_s:
+        return []
+    return [
+        (start_s, end_s)
+        for start_s, end_s in track.frozen_s
+        if is_stuck(
+            sensor,
+            track.values[np.searchsorted(track.times_s, start_s)],
+            leading.values[slice(*np.searchsorted(leading.times_s, [start_s, end_s]))],
+        )
+    ]
+
+
+def clipped_count(sensor: str, values: np.ndarray) -> int:
+    """How many values lie at the end of the sensor's range."""
+    clipped = 0
+    for axis in values.T if sensor in _CLIPS_FROM else ():
+        for limit in (axis.min(), axis.max()):
+            if abs(limit) >= _CLIPS_FROM[sensor]:
+                at_limit = np.flatnonzero(axis == limit)
+                clipped += len(at_limit) if np.count_nonzero(np.diff(at_limit) == 1) >= 3 else 0
+    return clipped
+
+
+def warnings_of(sensor: str, track: Track) -> list[str]:
+    found = []
+    if sensor != "mag" and track.rate_hz < GAIT_RATE_HZ:
+        found.append(
+            f"{sensor}: a rate of {rounded(track.rate_hz)} Hz is too low for gait. Record at 50 Hz or more."
+        )
+    if track.slow_hz:
+        seconds = sum(end - start for start, end in track.spans_s if start in track.slow_hz)
+        found.append(
+            f"{sensor}: the rate falls to {min(track.slow_hz.values()):.3g} Hz for {rounded(seconds)} s."
+        )
+    elif not 0.5 < median_step(track.times_s) * track.rate_hz < 2:
+        found.append(f"{sensor}: the rate is very uneven; it is read at {rounded(track.rate_hz)} Hz.")
+    if sensor == "acc":
+        length = np.median(np.linalg.norm(track.values[:: 1 + len(track.values) // 1000], axis=1))
+        if not GRAVITY / 3 < length < 5 * GRAVITY:
+            found.append(f"acc: its length is {rounded(length)} m/s^2, far from gravity. Check its unit.")
+    if sensor in ("acc", "linacc") and track.rate_hz >= GAIT_RATE_HZ and _alternates(track.values):
+        found.append(
+            f"{sensor}: its rows alternate between unlike values. If several people or devices are mixed in "
+            "them, add a column that tells them apart."
+        )
+    if clipped := clipped_count(sensor, track.values):
+        found.append(f"{sensor}: clipping; {clipped} values lie at the end of the sensor's range.")
+    return found
+
+
+def _alternates(values: np.ndarray) -> bool:
+    """Whether, in a fifth of the rows, samples are much nearer to those a few on than to their neighbours."""
+    length = min(len(values), 250)
+    if length < 50:
+        return False
+    pieces = values[: len(values) // length * length].reshape(-1, length, 3)
+    pieces = pieces[:: 1 + len(pieces) // 20]
+    apart = [np.abs(pieces[:, lag:] - pieces[:, :-lag]).sum(axis=2) for lag in range(1, 5)]
+    steps = np.array([np.median(own, axis=1) for own in apart])
+    return bool(np.mean((steps[0] > 1) & (steps[1:].min(axis=0) < 0.4 * steps[0])) >= 0.2)
