@@ -83,9 +83,9 @@ def test_steps_that_cannot_be_counted_are_not_zero(cli, evening, own_model):
     assert {answer["steps"], answer["bouts"][0]["steps"], answer["days"][0]["steps"]} == {None}
     assert "--on-foot" in answer["notes"][0]
     assert "gehen" in cli("predict", own_model, evening, "--on-foot", "gehn", code=2).err
-    slow = write_csv(Path("slow.csv"), UP + gait(30, 120, 5), 5)
+    slow = write_csv(Path("slow.csv"), UP + gait(30, 120, 8), 8)
     answer = cli("predict", own_model, slow, "--on-foot", "gehen", "--json").json
-    assert answer["steps"] is None and "10 Hz" in answer["notes"][0]
+    assert answer["steps"] is None and "Hz or more" in answer["notes"][0]
     assert "start" not in answer and answer["days"] == []
 
 

@@ -57,7 +57,11 @@ def label(
         )
     timeline.add(summarise(recording, name, windows, labeller.read, timeline.on_foot, stretches), windows)
     if not any(windows):
-        slowest = f", at {recording.rate_hz:.3g} Hz. Record at 50 Hz" if recording.rate_hz < least_hz else ""
+        slowest = (
+            f". It was recorded at {recording.rate_hz:.3g} Hz: record faster"
+            if recording.rate_hz < least_hz
+            else ""
+        )
         raise InputError(f"None of it can be labelled: {' or '.join(unlabelled_s)}{slowest}.")
     warnings = [
         *recording.warnings,

@@ -18,6 +18,7 @@ MAX_SAMPLES = 300_000_000
 """In one recording: five weeks at 100 Hz."""
 RATE_RANGE_HZ = (0.5, 5000.0)
 _FILTER_PERIODS = 12
+_RAGGED_S = 0.5
 _ENOUGH_S = 10.0
 """A sensor that is usable for less, and for under half of the time, is left out."""
 
@@ -162,22 +163,26 @@ def _layout(tracks: dict[str, Track], lead: str, rate_hz: float) -> tuple[Spans,
         # Another sensor may start or end one of its samples short.
         present[sensor] = rows(own, 0.0 if sensor == lead else 1.01 / track.rate_hz)
     stuck = {sensor: rows(stuck_spans(sensor, track, tracks[lead])) for sensor, track in tracks.items()}
-    edges = np.unique(np.concatenate([*present.values(), *stuck.values()]))
+    changes = [np.unique(own, return_counts=True) for own in (*present.values(), *stuck.values())]
+    edges = np.unique(np.concatenate([present[lead], *(own[counts % 2 == 1] for own, counts in changes)]))
     starts, stops = edges[:-1], edges[1:]
     has, is_stuck = (
         {sensor: np.searchsorted(own, starts, side="right") % 2 == 1 for sensor, own in marks.items()}
         for marks in (present, stuck)
     )
-    first_s = times[present[lead][(np.searchsorted(present[lead], starts, side="right") - 1) // 2 * 2]]
+    places = (np.searchsorted(present[lead], starts, side="right") - 1) // 2
+    first, end = present[lead].reshape(-1, 2)[places].T
+    # Sensors never start and stop at quite the same moment.
+    is_ragged = ((starts == first) != (stops == end)) & (times[stops - 1] - times[starts] < _RAGGED_S)
+    is_ragged &= ~np.all([*has.values()], axis=0)
     spans = []
     marks = []
-    for index in np.flatnonzero(has[lead] & (stops - starts > 1)).tolist():
+    for index in np.flatnonzero(has[lead] & ~is_ragged).tolist():
         spans.append((float(times[starts[index]]), float(times[stops[index] - 1])))
         frozen = tuple(sensor for sensor in tracks if is_stuck[sensor][index])
         without = tuple(sensor for sensor in tracks if sensor in frozen or not has[sensor][index])
-        marks.append(
-            Segment(0, 0, without=without, stuck=frozen, slow_hz=tracks[lead].slow_hz.get(first_s[index]))
-        )
+        slow_hz = tracks[lead].slow_hz.get(times[first[index]])
+        marks.append(Segment(0, 0, without=without, stuck=frozen, slow_hz=slow_hz))
     return spans, _end_to_end(spans, marks, rate_hz)
 
 
