@@ -1,13 +1,18 @@
-"""JSON and TOML from users, with a limit on nesting so that no later step can exhaust the stack."""
+"""Users' files as text, JSON and TOML. Nesting is limited, so that no later step can exhaust the stack."""
 
+import codecs
+import io
 import json
 import re
 import tomllib
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from harcube.errors import InputError
 
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+_SAMPLE_BYTES = 1 << 20
 DEEPEST = 100
 _CONTAINERS = (dict, list, tuple)
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
@@ -17,6 +22,34 @@ _LONG_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_KEY_PART}[ \t]*+\.[ \t]*+){{{
 
 class TooDeepError(InputError):
     """A document has more levels of lists and tables than harcube reads."""
+
+
+def open_text(file: IO[bytes], encoding: str | None = None) -> io.TextIOWrapper:
+    """The file as text, in the encoding that is given or that its first megabyte is valid in.
+
+    This and any later read raise `UnicodeError` for bytes that do not fit.
+    """
+    if not encoding:
+        from charset_normalizer import from_bytes
+
+        sample = file.read(_SAMPLE_BYTES)
+        while not sample[-2:].isascii() and (more := file.read(4)):  # to the end of a character
+            sample += more
+        file.seek(0)
+        # A table has too few words to tell a language by, so none are judged: the first that fits wins.
+        match = from_bytes(
+            sample, 1, chunk_size=0, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+        ).best()
+        if match is None:
+            raise UnicodeError
+        encoding = match.encoding
+    name = codecs.lookup(encoding).name
+    return io.TextIOWrapper(file, "utf-8-sig" if name == "utf-8" else name)
+
+
+def text_of(path: Path) -> str:
+    """A whole file, with plain line ends."""
+    return open_text(io.BytesIO(path.read_bytes())).read()
 
 
 def parse_json(content: str | bytes, name: object, *, deepest: int = DEEPEST) -> Any:

@@ -1,4 +1,4 @@
-"""Refusals that flags can mend. The flags are tried on the file before they are advised."""
+"""Refusals that flags can fix. The flags are tried on the file before they are advised."""
 
 import re
 import shlex
@@ -73,7 +73,7 @@ def advised(read: Callable[[], T], trial: Callable[[ReadOptions], object], optio
                 obstacle = obstacle or str(error).removeprefix(f"{cause.partition(': ')[0]}: ")
         else:
             raise InputError(f"{cause} {remedy}")
-    raise InputError(f"{cause} No flag mends that{f': {obstacle}' if obstacle else '. Export it again.'}")
+    raise InputError(f"{cause} No flag fixes that{f': {obstacle}' if obstacle else '. Export it again.'}")
 
 
 def _with_given(remedy: Remedy, options: ReadOptions) -> Remedy:

@@ -64,6 +64,19 @@ class ReadOptions:
                 if str(value).lower() not in choices:
                     raise unknown_name(f"--{name.replace('_', '-')}", value, choices)
                 object.__setattr__(self, name, value.lower())
+        for name in ("columns", "units"):
+            if isinstance(pairs := getattr(self, name), Mapping):
+                object.__setattr__(self, name, ",".join(f"{key}={value}" for key, value in pairs.items()))
+        for name in ("subject", "position", "device", "activity"):
+            if isinstance(value := getattr(self, name), int):
+                object.__setattr__(self, name, str(value))
+        for name in ("format", "columns", "units", "encoding", "pattern", "subject", "position", "activity"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {value!r}.")
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"--encoding {self.encoding} is unknown. Try utf-8 or cp1252.") from None
         for name in ("manifest", "labels"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, Path(value))

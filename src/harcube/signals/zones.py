@@ -36,6 +36,15 @@ def zone_name(text: str) -> str:
     return names[text.lower()]
 
 
+@cache
+def known_zone(text: str) -> str | None:
+    """The same of what a file says, or None."""
+    try:
+        return zone_name(text)
+    except InputError:
+        return None
+
+
 def offset_name(offset_s: float) -> str:
     minutes = round(abs(offset_s) / 60)
     return f"{'-' if offset_s < 0 else '+'}{minutes // 60:02d}:{minutes % 60:02d}"

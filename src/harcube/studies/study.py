@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from harcube.documents import TooDeepError, check_depth, parse_toml
+from harcube.documents import TooDeepError, check_depth, parse_toml, text_of
 from harcube.errors import InputError, unknown_name
 from harcube.fingerprint import let_import
 from harcube.studies.builtins import builtin_file, builtin_names
@@ -84,13 +84,10 @@ def name_from(path: Path) -> str:
 
 def read_toml(path: Path) -> Table:
     try:
-        raw = path.read_bytes()
-        return parse_toml(
-            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"), path
-        )
+        return parse_toml(text_of(path), path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
     except TooDeepError:
         raise

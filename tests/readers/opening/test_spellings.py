@@ -1,6 +1,8 @@
 """The same walk, whatever its encoding, separator, numbers, dates or container."""
 
 import gzip
+import io
+import json
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -8,6 +10,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
+from harcube import documents
 from harcube.readers.opening import text as text_module
 from harcube.readers.opening.numbers import to_number
 from tests.readers.exports.written import (
@@ -65,11 +68,11 @@ def test_blocks_join_without_loss(tmp_path, monkeypatch):
     assert_walk(read(write(tmp_path / "a.csv", table)))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
-def test_encodings(tmp_path, encoding):
-    recording = read(
-        write(tmp_path / "a.csv", text(f"{HEADER},subject", TIME, ACC, GYRO, "Zoë").encode(encoding))
-    )
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("title", ["", "# log\n", "© 2024\n"])
+def test_encodings(tmp_path, encoding, title):
+    table = title + text(f"{HEADER},subject", TIME, ACC, GYRO, "Zoë")
+    recording = read(write(tmp_path / "a.csv", table.encode(encoding)))
     assert_walk(recording)
     assert recording.subject == "Zoë"
     assert warns(recording, "--encoding") == (encoding == "cp1252")
@@ -79,6 +82,36 @@ def test_a_code_page_can_be_named(tmp_path):
     path = write(tmp_path / "a.csv", text(f"{HEADER},label", TIME, ACC, GYRO, "Ходьба").encode("cp1251"))
     assert read(path, encoding="cp1251").activities == ("ходьба",)
     assert "--encoding" in refusal(path, encoding="utf-8")
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-16-be"])
+def test_the_named_encoding_holds_for_json_too(tmp_path, encoding):
+    names = [*HEADER.split(","), "label"]
+    records = [dict(zip(names, row, strict=True)) for row in rows(TIME, ACC, GYRO, "Ходьба")]
+    path = write(tmp_path / "a.json", json.dumps(records, ensure_ascii=False).encode(encoding))
+    assert read(path, encoding=encoding).activities == ("ходьба",)
+
+
+def test_a_late_byte_of_another_encoding_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(documents, "_SAMPLE_BYTES", 1000)
+    table = text(f"{HEADER},label", TIME, ACC, GYRO, np.repeat(["walk", "café"], 150))
+    path = write(tmp_path / "a.csv", table.encode("cp1252"))
+    assert "--encoding" in refusal(path)
+    assert read(path, encoding="cp1252").activities == ("walking", "café")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_character_at_the_end_of_the_sample(monkeypatch, encoding):
+    for size in range(4, 40, 4):
+        monkeypatch.setattr(documents, "_SAMPLE_BYTES", size)
+        assert documents.open_text(io.BytesIO(("a歩🚶" * 20).encode(encoding))).read() == "a歩🚶" * 20
+
+
+def test_a_later_header_moves_the_columns_of_blocks_that_were_parsed_ahead(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_module, "_BLOCK_CHARS", 500)
+    monkeypatch.setattr(pa, "cpu_count", lambda: 4)
+    swapped = text("time,gyro_x,gyro_y,gyro_z,acc_x,acc_y,acc_z", TIME[150:], GYRO[150:], ACC[150:])
+    assert_walk(read(write(tmp_path / "a.csv", text(HEADER, TIME[:150], ACC[:150], GYRO[:150]) + swapped)))
 
 
 @pytest.mark.parametrize(

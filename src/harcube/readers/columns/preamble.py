@@ -9,7 +9,7 @@ from harcube.readers.columns.unit_names import UNITS, unit_of
 from harcube.readers.opening.dates import CALENDAR_S, Calendar, parse_moment
 from harcube.readers.opening.numbers import to_number
 from harcube.signals.uniform import RATE_RANGE_HZ
-from harcube.signals.zones import zone_name
+from harcube.signals.zones import known_zone
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
 _BETWEEN = r"[\s:=;,\"]*"
@@ -52,8 +52,8 @@ def read_preamble(lines: Sequence[str], date_order: str | None) -> Preamble:
     if written := re.search(r"date format\W+([dmy])+\W([dmy])+\W([dmy])", text):
         date_order = date_order or "".join(written.groups())
     zone = None
-    if named := re.search(r"time ?zone\W+((?:gmt|utc) ?[+-][\d:]+|[a-z]+/[\w/]+)", text):
-        zone = _zone(named[1])
+    if named := re.search(r"time ?zone\W+((?:gmt|utc)(?: ?[+-][\d:]+)?|[a-z]+/[\w/]+)", text):
+        zone = known_zone(named[1])
     return Preamble(stated_rate_hz(lines), _start(lines, date_order), zone, device)
 
 
@@ -103,10 +103,3 @@ def _start(lines: Sequence[str], date_order: str | None) -> Calendar | None:
             except InputError:
                 continue
     return None
-
-
-def _zone(text: str) -> str | None:
-    try:
-        return zone_name(text)
-    except InputError:
-        return None

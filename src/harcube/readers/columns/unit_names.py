@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from contextlib import suppress
 from functools import lru_cache
 
 from harcube.errors import InputError, unknown_name
@@ -37,14 +36,14 @@ _SPELLINGS = {
     **dict.fromkeys(("acc", "linacc", "gravity"), _ACCELERATION_SPELLINGS),
     "gyro": {
         "rad/s": f"rad(ians?)?({_PER_SECOND})?",
-        "deg/s": f"(deg(rees?)?|°)({_PER_SECOND})?|[do?\ufffd]{_PER_SECOND}",
+        "deg/s": f"(deg(rees?)?|.?°)({_PER_SECOND})?|[do?\ufffd]{_PER_SECOND}",
         "mdeg/s": f"md(eg)?{_PER_SECOND}",
         "mrad/s": f"mrad{_PER_SECOND}",
         "rev/s": f"rev{_PER_SECOND}",
         "rpm": "rpm",
     },
     "mag": {
-        "uT": r"(u|micro|[^a-z]{1,2})t(esla)?",
+        "uT": r"(u|micro|[^a-z]{1,4})t(esla)?",
         "nT": "nt",
         "mT": "mt",
         "T": "t|tesla",
@@ -109,8 +108,6 @@ def parse_units(text: str | None) -> dict[str, str]:
 
 def fold(text: str) -> str:
     """Lower case, and one form of each sign."""
-    with suppress(UnicodeError):  # UTF-8 that a spreadsheet opened as cp1252 and saved again
-        text = text.encode("cp1252").decode()
     text = text.replace("ᵧ", "y")  # Unicode has no subscript y, so Physics Toolbox writes a gamma
     return unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip()
 

@@ -1,6 +1,5 @@
 """Reads a dataset's text tables quickly, and refuses what does not fit their layout."""
 
-import codecs
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +8,10 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from harcube.documents import text_of
 from harcube.errors import InputError
+from harcube.readers.opening.load import reading
+from harcube.readers.opening.text import separator_of
 
 _LARGEST_READING = 1e30  # Stays finite in float32 after a change of units.
 
@@ -20,15 +22,8 @@ def damaged(path: Path, cause: str) -> InputError:
 
 def load(path: Path) -> bytes:
     """The file as UTF-8 with plain line ends, whichever way an editor saved it."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check the file.") from error
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8).lstrip(b"\r\n")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    with reading(str(path)):
+        data = text_of(path).lstrip("\n").encode()
     if b" " in data and b" \n" in data:
         data = re.sub(rb"\n[ \t]+(?=\n)", b"", data)
     if not data or data.isspace():
@@ -46,9 +41,7 @@ class Table:
         if len(lines) <= header_lines or not self._body or self._body.isspace():
             raise damaged(path, "the file has no rows of data")
         first = lines[header_lines - 1] if header_lines else self._body[:10_000].partition(b"\n")[0]
-        # A comma is a decimal mark where spaces stand between numbers.
-        marks = ";\t" if re.search(rb"\d +[-\d]", first) else ";\t,"
-        self._delimiter = next((mark for mark in marks if mark.encode() in first), " ")
+        self._delimiter = separator_of([self._body[:10_000].partition(b"\n")[0].decode(errors="ignore")])
         if self._delimiter == " " and (b"  " in first or first != first.strip()):
             self._body = b"\n".join(b" ".join(line.split()) for line in self._body.split(b"\n"))
             first = b" ".join(first.split())
@@ -86,7 +79,7 @@ class Table:
         return [cell.strip() for cell in self._parse([column], pa.string()).column(0).to_pylist()]
 
     def _cells(self, line: bytes) -> list[str]:
-        return [cell.strip(' "\t').lower() for cell in line.decode("utf-8", "replace").split(self._delimiter)]
+        return [cell.strip(' "\t').lower() for cell in line.decode().split(self._delimiter)]
 
     def _parse(self, columns: Sequence[int], kind: pa.DataType) -> pa.Table:
         wanted = [str(column) for column in columns]
@@ -97,7 +90,7 @@ class Table:
                 csv.ParseOptions(delimiter=self._delimiter),
                 csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, kind)),
             )
-        except (pa.ArrowInvalid, UnicodeDecodeError) as error:
+        except pa.ArrowInvalid as error:
             raise damaged(self.path, _in_plain_words(str(error))) from error
 
 

@@ -16,7 +16,7 @@ from harcube.readers.opening.text import TextGrid
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import identifier
 from harcube.readers.timing.channels import Channel
-from harcube.signals.zones import zone_name
+from harcube.signals.zones import known_zone
 
 _READOUT_SENSORS = {0: "acc", 2: "linacc", 3: "gyro", 4: "mag"}
 
@@ -89,9 +89,8 @@ def _read_metadata(
         is_standard = facts.get("standardisation") in ("true", "1")
         extras.platform = "android" if is_standard else facts["platform"]
     if zone := facts.get("recordingtimezone"):
-        try:
-            extras.zone = zone_name(zone)
-        except InputError:
+        extras.zone = known_zone(zone)
+        if not extras.zone:
             log.warnings.append(f"The export's time zone, {zone!r}, is unknown. Give it with --tz.")
 
 

@@ -37,7 +37,7 @@ def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
         start_s = float(row["start"])
         end_s = float(row["end"]) if "end" in row else start_s + float(row.get("duration", "inf"))
         if not start_s <= end_s:
-            raise InputError(f"interval {number} lacks a time or ends before it starts. Mend that row.")
+            raise InputError(f"interval {number} lacks a time or ends before it starts. Fix that row.")
         owner = (row.get("file", ""), identifier(row.get("subject", "")))
         by_recording[owner].append(Interval(start_s, end_s, row["activity"], *owner, row["clock"]))
     return [one for own in by_recording.values() for one in (_closed(sorted(own)) if is_open else own)]

@@ -74,7 +74,7 @@ def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[
     kinds: dict[int, Kind] = {c: "time" if name in _TIMES else "text" for name, c in found.items()}
     columns = load(grid, skip, kinds, options)
     if columns.warnings:
-        raise InputError(columns.warnings[0].replace("; they were left out.", ". Mend them."))
+        raise InputError(columns.warnings[0].replace("; they were left out.", ". Fix them."))
     table = {}
     for name, column in found.items():
         if kinds[column] == "text":

@@ -12,6 +12,9 @@ from harcube.readers.opening.grid import Cells
 from harcube.readers.opening.numbers import decimal_marks, is_missing, to_number
 
 MOST_TEXTS = 32_000
+ZONES = -2
+"""The column that holds each row's time zone, where the dates are in several."""
+_ISO = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?")
 _SECONDS = re.compile(r"\s*(\d+)[.,](\d+)\s*")
 
 
@@ -36,25 +39,26 @@ def _buffer(array: pa.Array, dtype: type, extra: int = 0) -> np.ndarray:
     return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array) + extra]
 
 
-def _nulls(array: pa.Array) -> np.ndarray:
-    bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
-    return bits[array.offset : array.offset + len(array)] == 0
+def _floats(array: pa.Array, dtype: type) -> np.ndarray:
+    """With NaN for what is missing."""
+    values = _buffer(array, dtype)
+    if array.null_count:
+        bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")
+        values = np.where(bits[array.offset : array.offset + len(array)], values, np.nan)
+    return values
 
 
 class Loader:
-    """Collects a column in a bytearray, which grows in place where a list of blocks would be copied."""
+    """Converts a column's cells, which Arrow parses as `type` where it can, to arrays of `dtype`."""
 
-    def __init__(self, type: pa.DataType) -> None:
+    def __init__(self, type: pa.DataType, dtype: type) -> None:
         self.type = type
-        self.data = bytearray()
+        self.dtype = dtype
         self.unreadable = 0
         self.example = ""
 
-    def take(self) -> np.ndarray:
-        """The float32 numbers that were added since the last call."""
-        values = np.frombuffer(self.data, np.float32)
-        self.data = bytearray()
-        return values
+    def finish(self, result: Columns, column: int) -> None:
+        """Complete the result, once it holds all of the column's values."""
 
     def _reject(self, cell: str) -> float:
         self.unreadable += 1
@@ -63,12 +67,9 @@ class Loader:
 
 
 class Numbers(Loader):
-    def __init__(self, type: pa.DataType) -> None:
-        super().__init__(type)
-        self.dtype = np.float64 if type == pa.float64() else np.float32
-        self.mark: str | None = None
+    mark: str | None = None
 
-    def add(self, cells: Cells) -> None:
+    def convert(self, cells: Cells) -> np.ndarray:
         if isinstance(cells, list) or cells.type == pa.string():
             texts = _strings(cells)
             if self.mark is None and len(marks := decimal_marks(texts)) == 1:
@@ -76,13 +77,8 @@ class Numbers(Loader):
             with np.errstate(over="ignore"):
                 values = np.array([self._number(cell) for cell in texts], self.dtype)
         else:
-            values = _buffer(cells, self.dtype)
-            if cells.null_count:
-                values = np.where(_nulls(cells), np.nan, values)
-        self.data += np.where(np.isinf(values), np.nan, values).tobytes()
-
-    def finish(self, result: Columns, column: int) -> np.ndarray:
-        return np.frombuffer(self.data, self.dtype)
+            values = _floats(cells, self.dtype)
+        return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
     def _number(self, cell: str) -> float:
         try:
@@ -97,7 +93,7 @@ class Seconds(Numbers):
     """A numeric clock. A logger that joins seconds and milliseconds with a point may not pad them."""
 
     def __init__(self, sample: list[str]) -> None:
-        super().__init__(pa.float64())
+        super().__init__(pa.float64(), np.float64)
         matches = filter(None, map(_SECONDS.fullmatch, sample))
         self._places = unpadded_places([(match[1], match[2]) for match in matches])
         if self._places:
@@ -110,56 +106,66 @@ class Seconds(Numbers):
 
 
 class Stamps(Loader):
+    """Dates and times of day. Arrow parses plain ISO 8601, which most loggers write."""
+
     def __init__(self, date_order: str | None, sample: list[str]) -> None:
-        super().__init__(pa.string())
         self._parser = StampParser(date_order, sample)
+        is_iso = not self._parser.places and all(map(_ISO.fullmatch, sample))
+        super().__init__(pa.timestamp("ns") if is_iso else pa.string(), np.float64)
         self._codes = bytearray()
 
-    def add(self, cells: Cells) -> None:
+    def convert(self, cells: Cells) -> np.ndarray:
         if not len(cells):
-            return
-        if isinstance(cells, list) or not cells.buffers()[2]:
-            padded = np.array([cell.encode()[:LONGEST_STAMP] for cell in _strings(cells)], "S")
-            text = padded.view(np.uint8).reshape(len(cells), -1)
+            return np.empty(0)
+        if isinstance(cells, list) or cells.type == pa.string():
+            text = _padded_bytes(cells)
+            seconds, codes = self._parser.parse(text)
+            for row in np.flatnonzero(np.isnan(seconds)):
+                if not is_missing(cell := text[row].tobytes().rstrip(b"\0").decode(errors="replace")):
+                    self._reject(cell)
         else:
-            offsets = _buffer(cells, np.int32, extra=1)
-            places = offsets[:-1, None] + np.arange(
-                min(np.diff(offsets).max(), LONGEST_STAMP), dtype=np.int32
-            )
-            text = np.frombuffer(cells.buffers()[2], np.uint8).take(places, mode="clip")
-            text[places >= offsets[1:, None]] = 0
-        seconds, codes = self._parser.parse(text)
-        for row in np.flatnonzero(np.isnan(seconds)):
-            if not is_missing(cell := text[row].tobytes().rstrip(b"\0").decode(errors="replace")):
-                self._reject(cell)
-        self.data += seconds.tobytes()
-        self._codes += codes.tobytes()
+            seconds, codes = self._parser.split_days(_floats(cells, np.int64) / 1e9)
+        self._codes.extend(codes.data)
+        return seconds
 
-    def finish(self, result: Columns, column: int) -> np.ndarray:
-        seconds = np.frombuffer(self.data, np.float64)
-        result.stamped[column] = self._parser.finish(seconds, np.frombuffer(self._codes, np.int16))
+    def finish(self, result: Columns, column: int) -> None:
+        codes = np.frombuffer(self._codes, np.int16)
+        result.stamped[column] = self._parser.finish(result.values[column], codes)
+        if len(self._parser.zones) > 1:
+            result.texts[ZONES] = self._parser.zones
+            result.values[ZONES] = self._parser.zone_codes(codes)
         result.warnings += self._parser.warnings
         result.notes += self._parser.notes
-        return seconds
+
+
+def _padded_bytes(cells: Cells) -> np.ndarray:
+    """Rows × bytes, padded with zeros."""
+    if isinstance(cells, list) or not cells.buffers()[2]:
+        padded = np.array([cell.encode()[:LONGEST_STAMP] for cell in _strings(cells)], "S")
+        return padded.view(np.uint8).reshape(len(cells), -1)
+    offsets = _buffer(cells, np.int32, extra=1)
+    data = np.frombuffer(cells.buffers()[2], np.uint8)
+    width = np.diff(offsets).max()
+    if offsets[-1] - offsets[0] == width * len(cells) > 0:
+        return data[offsets[0] : offsets[-1]].reshape(-1, width)[:, :LONGEST_STAMP]
+    places = offsets[:-1, None] + np.arange(min(width, LONGEST_STAMP), dtype=np.int32)
+    return np.where(places < offsets[1:, None], data.take(places, mode="clip"), 0)
 
 
 class Texts(Loader):
     def __init__(self) -> None:
-        super().__init__(pa.string())
+        super().__init__(pa.dictionary(pa.int32(), pa.string()), np.int16)
         self._codes: dict[str, int] = {}
 
-    def add(self, cells: Cells) -> None:
+    def convert(self, cells: Cells) -> np.ndarray:
         if isinstance(cells, list):
-            codes = np.array([self._code(cell) for cell in cells], np.int16)
-        else:
-            coded = cells.dictionary_encode(null_encoding="encode")
-            known = np.array([self._code(cell) for cell in _strings(coded.dictionary)], np.int16)
-            codes = known[_buffer(coded.indices, np.int32)]
-        self.data += codes.tobytes()
+            return np.array([self._code(cell) for cell in cells], np.int16)
+        coded = cells if cells.type == self.type else cells.dictionary_encode(null_encoding="encode")
+        known = np.array([self._code(cell) for cell in _strings(coded.dictionary)], np.int16)
+        return known[_buffer(coded.indices, np.int32)]
 
-    def finish(self, result: Columns, column: int) -> np.ndarray:
+    def finish(self, result: Columns, column: int) -> None:
         result.texts[column] = list(self._codes)
-        return np.frombuffer(self.data, np.int16)
 
     def _code(self, cell: str) -> int:
         if len(self._codes) >= MOST_TEXTS:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
@@ -11,9 +11,9 @@ import numpy as np
 from harcube.errors import InputError
 from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.opening.numbers import is_number
-from harcube.signals.zones import offset_name, zone_with
+from harcube.signals.zones import known_zone, offset_name, zone_with
 
-LONGEST_STAMP = 64
+LONGEST_STAMP = 80
 DAY_S = 86400.0
 CALENDAR_S = (9e8, 4e9)
 """Seconds since 1970 that are taken for a date: from 1998 to 2096."""
@@ -43,6 +43,10 @@ _ZONE_HOURS = {
     **{"acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "hst": -10},
     **{"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9, "akdt": -8},
 }
+_ZONE_NAME = re.compile(r"[a-z]+/[a-z_/-]+")
+_UTC = re.compile(
+    r"(?<![a-z])(?:utc|gmt|zulu)(?![a-z])\s*([+-]\d[\d:]*)?|^utc(?=time|date)|(?<=time|tamp)utc$"
+)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ORDERS = ("dmy", "mdy", "ymd")
 _MOST_SPELLINGS = 2000
@@ -59,6 +63,16 @@ class Calendar:
     """Added to the clock, it gives seconds since 1970."""
     first_take_only: bool = False
     """The shift comes from the top of the file, and says nothing of a clock that starts again."""
+
+
+def with_header_zone(calendar: Calendar | None, header: str) -> Calendar | None:
+    """A wall clock's calendar as that of instants, if its header names UTC or an offset from it."""
+    named = _UTC.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header.strip()).lower())
+    if not calendar or calendar.absolute or not named:
+        return calendar
+    offset_s = _offset_s(named[1] or "") or 0
+    zone = offset_name(offset_s) if offset_s else None  # Programs write UTC wherever they are.
+    return replace(calendar, absolute=True, zone=zone, shift_s=calendar.shift_s - offset_s)
 
 
 def is_stamp(cell: str) -> bool:
@@ -108,11 +122,14 @@ class StampParser:
 
     def __init__(self, date_order: str | None, sample: Sequence[str]) -> None:
         self._order = date_order
-        self._dates: dict[str, int] = {}
+        self._codes: dict[tuple[str, float | None, str | None], int] = {}
+        """For each date as it is written, with its offset from UTC and its zone."""
+        self._seen_s: dict[int, float] = {}
+        """For each code, a time of day that has it."""
         self._period_s = DAY_S
-        self._places = _fraction_places(sample)
-        self._offsets: dict[tuple[int, float], float] = {}
-        """For a date's code and an offset from UTC, a time of day at which they held."""
+        self.places = _fraction_places(sample)
+        self.zones: list[str] = []
+        """After `finish`: the zones of the rows, if no one zone holds for all."""
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -132,24 +149,36 @@ class StampParser:
                 free[slice(*match.span(part))] = True  # type: ignore[union-attr]
             alike = (rows[:, ~free] == rows[0, ~free]).all(axis=1) & (rows[:, free] - 48 < 10).all(axis=1)
             if match:
-                code = self._code(match)
-                offset_s = _offset_s(match)
-                seconds[pending[alike]] = self._seconds(rows[alike], match) - (offset_s or 0)
+                date_text, rest = _beside_time(match)
+                named = _ZONE_NAME.search(rest)
+                offset_s = _offset_s(_ZONE_NAME.sub("", rest))
+                code = self._code(date_text, offset_s, known_zone(named[0]) if named else None)
+                seconds[pending[alike]] = self._seconds(rows if alike.all() else rows[alike], match) - (
+                    offset_s or 0
+                )
                 codes[pending[alike]] = code
-                if offset_s is not None:
-                    self._offsets.setdefault((code, offset_s), seconds[pending[0]])
+                self._seen_s.setdefault(code, seconds[pending[0]])
             pending = pending[~alike]
         return seconds, codes
 
+    def split_days(self, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same from a wall clock's seconds since 1970."""
+        days = np.floor(np.nan_to_num(seconds, nan=np.fmin.reduce(seconds, initial=CALENDAR_S[1])) / DAY_S)
+        known = days[:1] if days.min() == days.max() else np.unique(days)
+        codes = np.array([self._code(str(np.datetime64(int(day), "D"))) for day in known], np.int16)
+        return seconds - days * DAY_S, codes[np.searchsorted(known, days)]
+
     def finish(self, seconds: np.ndarray, codes: np.ndarray) -> Calendar | None:
         """Add each row's date to `seconds`. Without dates, let the clock run on through midnight."""
-        if any(self._dates):
-            days_s = days_of(list(self._dates), self._order, self.notes, self.warnings) * DAY_S
+        if any(dates := [key[0] for key in self._codes]):
+            distinct = list(dict.fromkeys(dates))
+            days = days_of(distinct, self._order, self.notes, self.warnings)
+            days_s = days[[distinct.index(text) for text in dates]] * DAY_S
             for start in range(0, len(seconds), 1 << 18):
                 seconds[start : start + (1 << 18)] += days_s[codes[start : start + (1 << 18)]]
             if np.nanmax(days_s) < CALENDAR_S[0]:
                 return None
-            return Calendar(bool(self._offsets), self._zone(days_s))
+            return Calendar(any(key[1] is not None for key in self._codes), self._zone(days_s))
         known = np.isfinite(seconds)
         rows = None if known.all() else np.flatnonzero(known)
         steps = np.diff(seconds if rows is None else seconds[rows])
@@ -160,26 +189,32 @@ class StampParser:
             self.notes.append("Times such as 12:34 were read as minutes and seconds.")
         return None
 
+    def zone_codes(self, codes: np.ndarray) -> np.ndarray:
+        """Each row's place in `zones`. A row that names no zone is in the first."""
+        names = [_zone_of(*key[1:]) for key in self._codes]
+        return np.array([self.zones.index(name) if name else 0 for name in names], np.int16)[codes]
+
     def _zone(self, days_s: np.ndarray) -> str | None:
-        seen = [(days_s[code] + time_s, offset_s) for (code, offset_s), time_s in self._offsets.items()]
-        seen = sorted(pair for pair in seen if CALENDAR_S[0] < pair[0] < CALENDAR_S[1])
-        offsets_s = {offset_s for _, offset_s in seen}
-        if not any(offsets_s):  # Programs write UTC wherever they are.
-            return None
-        if len(offsets_s) == 1:
-            return offset_name(seen[0][1])
-        if zone := zone_with(seen):
+        zones = list(dict.fromkeys(filter(None, (_zone_of(*key[1:]) for key in self._codes))))
+        if len(zones) < 2:
+            return None if zones in ([], ["+00:00"]) else zones[0]  # Programs write UTC wherever they are.
+        seen = [
+            (days_s[code] + self._seen_s[code], offset_s)
+            for (_, offset_s, _), code in self._codes.items()
+            if offset_s is not None and CALENDAR_S[0] < days_s[code] < CALENDAR_S[1]
+        ]
+        if not any(key[2] for key in self._codes) and (zone := zone_with(seen)):
             self.notes.append(f"The offset from UTC changes as in {zone}, which is taken as the zone (--tz).")
             return zone
-        self.warnings.append("The offset from UTC changes as in no one zone. Local times keep the first.")
-        return offset_name(seen[0][1])
+        self.zones = zones
+        return zones[0]
 
     def _seconds(self, rows: np.ndarray, match: re.Match[bytes]) -> np.ndarray:
         def number(part: str) -> np.ndarray:
             digits = rows[:, slice(*match.span(part))] - 48.0
             return digits @ 10.0 ** np.arange(digits.shape[1])[::-1]
 
-        fraction = number("f") / 10.0 ** max(len(match["f"] or b""), self._places)
+        fraction = number("f") / 10.0 ** max(len(match["f"] or b""), self.places)
         hours = number("h")
         minutes = number("m")
         date_text, rest = _beside_time(match)
@@ -190,10 +225,14 @@ class StampParser:
             hours = hours % 12 + (12 if half[1] == "p" or half[3] else 0)
         return hours * 3600 + minutes * 60 + number("s") + fraction
 
-    def _code(self, match: re.Match[bytes]) -> int:
-        if len(self._dates) >= _MOST_SPELLINGS:
+    def _code(self, date_text: str, offset_s: float | None = None, zone: str | None = None) -> int:
+        if len(self._codes) >= _MOST_SPELLINGS:
             raise InputError(f"the time column holds over {_MOST_SPELLINGS:,} dates. Split the file.")
-        return self._dates.setdefault(_beside_time(match)[0], len(self._dates))
+        return self._codes.setdefault((date_text, offset_s, zone), len(self._codes))
+
+
+def _zone_of(offset_s: float | None, name: str | None) -> str | None:
+    return name or (None if offset_s is None else offset_name(offset_s))
 
 
 def days_of(texts: Sequence[str], order: str | None, notes: list[str], warnings: list[str]) -> np.ndarray:
@@ -208,8 +247,8 @@ def days_of(texts: Sequence[str], order: str | None, notes: list[str], warnings:
                 notes.append(f"The date {first!r} cannot be read, so only the time of day is used.")
             return np.zeros(1)
         others = [Remedy({"date_order": own}) for own, count in readable.items() if count]
-        mend = "" if others else " Write it as 2024-01-31."
-        raise UnsettledError(f"the date {first!r} cannot be read.{mend}", *others)
+        fix = "" if others else " Write it as 2024-01-31."
+        raise UnsettledError(f"the date {first!r} cannot be read.{fix}", *others)
     valid = {own: days for own, days in readings.items() if readable[own] == most and order in (None, own)}
     if len({days.tobytes() for days in valid.values()}) > 1:
         spans = {own: np.nanmax(days) - np.nanmin(days) for own, days in valid.items()}
@@ -255,8 +294,7 @@ def _beside_time(match: re.Match[bytes]) -> tuple[str, str]:
     return before.strip(" t_,'\""), after
 
 
-def _offset_s(match: re.Match[bytes]) -> float | None:
-    tail = _beside_time(match)[1]
+def _offset_s(tail: str) -> float | None:
     if (offset := _OFFSET.search(tail)) and int(offset[2]) <= 15:
         return int(f"{offset[1]}1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60)
     return next(

@@ -180,11 +180,12 @@ def _as_text(column: pa.Array) -> list[str | None]:
 
 
 def _as_type(column: pa.Array, kind: pa.DataType) -> pa.Array:
+    kind = pa.string() if pa.types.is_dictionary(kind) else kind
     if pa.types.is_duration(column.type):
         column = column.cast(pa.int64())
     numeric = pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
     column = column.cast(kind if numeric else pa.string(), safe=False)
     try:
         return column.cast(kind)
-    except pa.ArrowInvalid:  # left as text, for the patient parser
+    except pa.ArrowInvalid:  # left as text, to be parsed cell by cell
         return column

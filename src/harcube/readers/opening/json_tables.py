@@ -1,17 +1,15 @@
 """JSON as tables: Sensor Logger's and Edge Impulse's exports, and any list of records."""
 
-import io
 import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import IO, Any
 
 from harcube.documents import TooDeepError
 from harcube.errors import InputError
 from harcube.readers.opening.grid import Batches, Grid
-from harcube.readers.opening.text import MAX_FILE_BYTES, open_bytes
+from harcube.readers.opening.text import MAX_FILE_BYTES
 
 MAX_VALUE_CHARS = 500 * 10**6
 """Of one object, which is parsed whole. A list of records or JSON Lines is read piece by piece."""
@@ -27,23 +25,18 @@ _WHO_OR_WHAT = re.compile(
 """Keys of an object that hold for all the samples in it."""
 
 
-def is_json(start: bytes) -> bool:
-    """Going by a file's first bytes. A table may begin with `[Header]` or `{notes}`."""
-    text = start.decode(json.detect_encoding(start), "ignore")
-    opening = "".join(text.split())[:2]
-    return opening in ("[{", "[[", "[]", "{}", '{"')
+def is_json(start: str) -> bool:
+    """Going by a file's first characters. A table may begin with `[Header]` or `{notes}`."""
+    return "".join(start.split())[:2] in ("[{", "[[", "[]", "{}", '{"')
 
 
-def read_json(path: Path, most_rows: int | None) -> list[Grid]:
-    """One grid, or one for each sensor of Sensor Logger's. It may stop after `most_rows` records."""
-    tables = _Tables(path.name)
-    with open_bytes(path) as file:
-        encoding = json.detect_encoding(file.read(4))
-        file.seek(0)
-        for values in _values(io.TextIOWrapper(file, encoding, "replace"), tables.warnings):
-            tables.add(values)
-            if most_rows and tables.rows > most_rows:
-                break
+def read_json(name: str, text: IO[str], most_rows: int | None) -> list[Grid]:
+    """One grid, or one for each sensor that it keeps apart. It may stop after `most_rows` records."""
+    tables = _Tables(name)
+    for values in _values(text, tables.warnings):
+        tables.add(values)
+        if most_rows and tables.rows > most_rows:
+            break
     return tables.finish()
 
 

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
+from harcube.documents import open_text
 from harcube.errors import InputError
-from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.opening.cells import Columns, Numbers, Seconds, Stamps, Texts
 from harcube.readers.opening.dates import holds_stamps
 from harcube.readers.opening.grid import Grid, Parquet, Sheet, read_workbook
@@ -43,8 +43,10 @@ def reading(name: str) -> Iterator[None]:
             error.args = (f"{name}: {error.args[0]}",)
         raise
     except UnicodeError as error:
-        remedy = Remedy({"encoding": "cp1252"}, "If names then look wrong, give your language's code page.")
-        raise UnsettledError(f"{name}: the text is not in the encoding that was given.", remedy) from error
+        raise InputError(
+            f"{name}: it is not text in the expected encoding. If it is a table, name its encoding, as in "
+            "--encoding cp1252, or export it again as CSV in UTF-8."
+        ) from error
     except (OSError, EOFError, zlib.error, csv.Error, pa.ArrowException) as error:
         cause = str(getattr(error, "strerror", None) or error).splitlines()[0]
         raise InputError(f"{name}: it cannot be read ({cause}). Check it, or export it again.") from error
@@ -70,17 +72,24 @@ def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -
         grids = read_workbook(path)
     elif start.startswith(b"MATLAB") and start[126:128] in (b"IM", b"MI"):
         grids = read_matlab(path)
-    elif is_json(start):
-        grids = read_json(path, most_rows)
-    elif path.suffix.lower() in JSON_SUFFIXES and b"{" in start:
-        raise InputError(
-            f"JSON begins with [ or {{, not {start.decode(errors='replace')[:12]!r}. Remove that."
-        )
     else:
-        grids = [TextGrid(path, options.encoding)]
+        grids = _open_text(path, options.encoding, most_rows)
     for grid in grids:
         grid.most_rows = most_rows
     return grids
+
+
+def _open_text(path: Path, encoding: str | None, most_rows: int | None) -> list[Grid]:
+    with open_bytes(path) as raw, open_text(raw, encoding) as text:
+        start = text.read(256)
+        if is_json(start):
+            text.seek(0)
+            return read_json(path.name, text, most_rows)
+    if path.suffix.lower() in JSON_SUFFIXES and "{" in start:
+        raise InputError(f"JSON begins with [ or {{, not {start[:12]!r}. Remove that.")
+    grid = TextGrid(path, text.encoding)
+    grid.guessed_encoding = not encoding and text.encoding == "cp1252"
+    return [grid]
 
 
 def load(
@@ -97,28 +106,28 @@ def load(
     mark = _settle_marks({c: n for c, n in loaders.items() if isinstance(n, Numbers)}, samples, options)
     if mark == ",":
         result.notes.append("The decimal mark is a comma.")
-    joined = {vector: bytearray() for vector in vectors}
+    # A bytearray grows in place, where a list of blocks would be copied.
+    alone = [(column,) for column in kinds if not any(column in vector for vector in vectors)]
+    collected = {columns: bytearray() for columns in (*vectors, *alone)}
     rows = grid.broken_rows = 0
     for block in grid.blocks(skip, {column: loader.type for column, loader in loaders.items()}, mark):
         rows += len(block[0])
         if rows > MAX_SAMPLES:
             raise InputError(f"the table is over the limit of {MAX_SAMPLES:,} rows. Split it.")
-        for loader, cells in zip(loaders.values(), block, strict=True):
-            loader.add(cells)
-        for vector, data in joined.items():
-            data.extend(np.stack([loaders[column].take() for column in vector], axis=1).tobytes())
+        arrays = {column: loaders[column].convert(cells) for column, cells in zip(kinds, block, strict=True)}
+        for columns, data in collected.items():
+            data.extend(np.stack([arrays[column] for column in columns], axis=1).data)
         if grid.most_rows and rows >= grid.most_rows:
             break
     _judge(result, grid.broken_rows, rows + grid.broken_rows, "rows have too many or too few cells")
+    for (column, *others), data in collected.items():
+        values = np.frombuffer(data, loaders[column].dtype)
+        result.values[column] = values.reshape(-1, 1 + len(others)) if others else values
     for column, loader in loaders.items():
-        result.values[column] = loader.finish(result, column)
+        loader.finish(result, column)
         if loader.unreadable:
             what = f"cells of column {column + 1} cannot be read, such as {loader.example[:40]!r}"
             _judge(result, loader.unreadable, rows, what)
-    for vector, data in joined.items():
-        for column in vector:
-            del result.values[column]
-        result.values[vector[0]] = np.frombuffer(data, np.float32).reshape(-1, len(vector))
     if grid.guessed_encoding and not all(text.isascii() for texts in result.texts.values() for text in texts):
         result.warnings.append(
             "The text is not UTF-8 and was read as cp1252. If names look wrong: --encoding."
@@ -138,7 +147,7 @@ def load_head(grid: Grid, skip: int, kinds: Mapping[int, Kind], options: ReadOpt
 def _loader(kind: Kind, sample: list[str], options: ReadOptions) -> Numbers | Stamps | Texts:
     if kind == "time":
         return Stamps(options.date_order, sample) if holds_stamps(sample) else Seconds(sample)
-    return Texts() if kind == "text" else Numbers(pa.float32())
+    return Texts() if kind == "text" else Numbers(pa.float32(), np.float32)
 
 
 def _settle_marks(
@@ -162,6 +171,6 @@ def _settle_marks(
 
 def _judge(result: Columns, bad: int, rows: int, what: str) -> None:
     if bad > max(1, _MOST_UNREADABLE * rows):
-        raise InputError(f"{bad} {what}. Mend them.")
+        raise InputError(f"{bad} {what}. Fix them.")
     if bad:
         result.warnings.append(f"{bad} {what}; they were left out.")

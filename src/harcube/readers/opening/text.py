@@ -1,36 +1,32 @@
-"""Delimited text: its encoding, its separator, and its rows block by block."""
+"""Delimited text: its separator, and its rows block by block."""
 
-import codecs
 import csv
 import gzip
 import io
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, TypeVar, cast
 
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from harcube.documents import open_text
 from harcube.errors import InputError
 from harcube.readers.opening.grid import HEAD_ROWS, Cells, Grid
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.opening.sections import Sections
 
+T = TypeVar("T")
 MAX_FILE_BYTES = 100 * 10**9
 _BLOCK_CHARS = 1 << 21
 _LONGEST_LINE = 1 << 20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MOST_THREADS = 4
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
-_FOREIGN_BYTES = re.compile("[\udc80-\udcff]+")
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?])$)")  # not a spreadsheet's #DIV/0!
 _EMPTY_ROW = re.compile(r'^[ \t,;|"]*\n', re.MULTILINE)
 _LATER_EMPTY_ROW = re.compile(r'\n[ \t,;|"]*\n')  # much quicker to search for
@@ -45,81 +41,60 @@ def open_bytes(path: Path) -> IO[bytes]:
 class TextGrid(Grid):
     """With `only`, the table is that pattern's matches in the text, one a row."""
 
-    def __init__(self, path: Path, encoding: str | None, only: re.Pattern[str] | None = None) -> None:
+    def __init__(self, path: Path, encoding: str, only: re.Pattern[str] | None = None) -> None:
         super().__init__(path.name, [])
         self.path = path
-        self._asked = encoding
+        self.encoding = encoding
         self._only = only
-        self._encoding = self._detect_encoding()
         self._wrapped = False
         self.separator = ","
         lines: list[str] = []
-        for text in self._texts(0, 1 << 16):
+        for text in self._texts(0, 1 << 15):
+            if not lines and len(_CONTROL.findall(text, 0, 4096)) > len(text[:4096]) / 25:
+                raise UnicodeError
             lines += text.split("\n")[:-1]
-            if sum(map(bool, lines)) >= HEAD_ROWS or len(lines) > 100 * HEAD_ROWS:
+            if len(lines) - lines.count("") >= HEAD_ROWS or len(lines) > 100 * HEAD_ROWS:
                 break
-        filled = [line for line in lines if line.strip(' \t,;|"')][:HEAD_ROWS]
-        self._wrapped = sum(bool(_WRAPPED_ROW.match(line)) for line in filled) > len(filled) / 2
-        self.separator = _detect_separator([self._tidy(line) for line in filled[-40:]])
+        filled = list(islice((line for line in lines if line.strip(' \t,;|"')), HEAD_ROWS))
+        self._wrapped = sum(map(bool, map(_WRAPPED_ROW.match, filled))) > len(filled) / 2
+        self.separator = separator_of([self._tidy(line) for line in filled[-40:]])
         reader = self._reader(self._tidy("\n".join(lines)))
         self._ends: list[int] = []
-        for row in reader:
-            if len(self.head) < HEAD_ROWS and any(cell.strip() for cell in row):
-                self.head.append(_join_units(row) if self.separator == " " else row)
-                self._ends.append(reader.line_num)  # type: ignore[attr-defined]
-        if self.separator != "," or self._encoding != "utf-8":
-            self.notes.append(f"The text is {self._encoding}, separated by {_SEPARATORS[self.separator]}.")
+        for row in islice((row for row in reader if "".join(row).strip()), HEAD_ROWS):
+            self.head.append(_join_units(row) if self.separator == " " else row)
+            self._ends.append(reader.line_num)  # type: ignore[attr-defined]
+        name = encoding.removesuffix("-sig")
+        if self.separator != "," or name != "utf-8":
+            self.notes.append(f"The text is {name}, separated by {_SEPARATORS[self.separator]}.")
 
     def matching(self, only: re.Pattern[str]) -> "TextGrid":
-        grid = TextGrid(self.path, self._asked, only)
+        grid = TextGrid(self.path, self.encoding, only)
         grid.most_rows = self.most_rows
         return grid
 
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
         sections = Sections(self.head[:skip], list(types), self.later_titles, self.later_columns)
         body_width = self.body_width(skip)
-        for text in self._texts(self._ends[skip - 1] if skip else 0, _BLOCK_CHARS):
-            text = self._tidy(text)
-            width = sections.width or body_width
-            placed = dict(zip(sections.columns, types.values(), strict=True))
-            block = self._quickly(text, width, placed, mark) if mark and max(placed) < width else None
-            if block and _may_hold_header(types, self.head[skip - 1] if skip else [], text):
-                block = None
-            if block:
-                yield block
-            else:
-                yield from self._patiently(text, skip, sections, types)
+        header = self.head[skip - 1] if skip else []
 
-    def _detect_encoding(self) -> str:
-        with open_bytes(self.path) as file:
-            start = file.read(4096)
-        for mark, name in _MARKS:
-            if start.startswith(mark):
-                self._asked = None
-                return name
-        if self._asked:
-            try:
-                "a".encode(self._asked)
-            except LookupError:
-                raise InputError(f"--encoding {self._asked} is unknown. Try utf-8 or cp1252.") from None
-            return self._asked
-        start = re.sub(b"(\0\0){4,}", b"", start)  # GENEActiv pads its notes with them
-        even = start[::2].count(0)
-        odd = start[1::2].count(0)
-        if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
-            return "utf-16-be" if even > odd else "utf-16-le"
-        if len(re.findall(b"[\0-\x08\x0e-\x19]", start.rstrip(b"\0"))) > len(start) / 20:
-            raise InputError(
-                "this is not text, nor another format that is read. Export the recording as CSV."
-            )
-        return "utf-8"
+        def parse(text: str) -> tuple[str, list[int], list[Cells] | None]:
+            columns = sections.columns
+            width = sections.width or body_width
+            if not mark or max(columns) >= width or _may_hold_header(types, header, text):
+                return text, columns, None
+            placed = dict(zip(columns, types.values(), strict=True))
+            return text, columns, self._parse_with_arrow(text, width, placed, mark)
+
+        texts = map(self._tidy, self._texts(self._ends[skip - 1] if skip else 0, _BLOCK_CHARS))
+        for text, columns, parsed in map(parse, texts) if self.most_rows else _map_ahead(parse, texts):
+            # A header in an earlier block may have moved the columns since this one was parsed.
+            block = parsed if columns == sections.columns else parse(text)[2]
+            yield from [block] if block else self._parse_by_row(text, skip, sections, types)
 
     def _texts(self, skip_lines: int, size: int) -> Iterator[str]:
         """Whole lines, each with a plain line end."""
-        unsure = self._encoding == "utf-8" and not self._asked
-        errors = "surrogateescape" if unsure else "strict" if self._asked else "replace"
         total = 0
-        with io.TextIOWrapper(open_bytes(self.path), self._encoding, errors) as file:
+        with open_bytes(self.path) as raw, open_text(raw, self.encoding) as file:
             for _ in range(skip_lines):
                 file.readline(_LONGEST_LINE)
             while text := file.read(size):
@@ -135,19 +110,13 @@ class TextGrid(Grid):
                         break
                     text += file.readline(_LONGEST_LINE)
                 if not text.isascii():
-                    text = self._recode(text).replace("\ufeff", "").replace("−", "-")
-                text = text.replace("\0", "").rstrip("\x1a")
+                    text = text.replace("\ufeff", "").replace("−", "-")
+                if "\0" in text:  # GENEActiv pads its notes with them, and a logger its unwritten blocks
+                    text = text.replace("\0", "")
+                text = text.rstrip("\x1a")
                 if self._only:
                     text = "\n".join(self._only.findall(text))
                 yield text if text.endswith("\n") else text + "\n"
-
-    def _recode(self, text: str) -> str:
-        """Read the bytes that are not UTF-8 as cp1252."""
-        text, count = _FOREIGN_BYTES.subn(
-            lambda match: match[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
-        )
-        self.guessed_encoding |= count > 0
-        return text
 
     def _tidy(self, text: str) -> str:
         if self._wrapped:
@@ -159,20 +128,23 @@ class TextGrid(Grid):
     def _reader(self, text: str) -> Iterator[list[str]]:
         return csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True)
 
-    def _quickly(
-        self, text: str, width: int, types: Mapping[int, pa.DataType], mark: str, retry: bool = True
+    def _parse_with_arrow(
+        self, text: str, width: int, types: Mapping[int, pa.DataType], mark: str
     ) -> list[Cells] | None:
+        """None unless every row has the same cells, each of its column's type."""
         quoted = '"' in text
         if quoted and (text.count('"') % 2 or f'{self.separator} "' in text):
             return None
-        with suppress(pa.ArrowInvalid):
-            data = text.encode()
+        data = text.encode()
+        try:
             table = arrow_csv.read_csv(
                 pa.BufferReader(data),
                 arrow_csv.ReadOptions(
                     column_names=list(map(str, range(width))), use_threads=False, block_size=len(data) + 1
                 ),
-                arrow_csv.ParseOptions(delimiter=self.separator, newlines_in_values=quoted),
+                arrow_csv.ParseOptions(
+                    delimiter=self.separator, quote_char='"' if quoted else False, newlines_in_values=quoted
+                ),
                 arrow_csv.ConvertOptions(
                     column_types={str(column): kind for column, kind in types.items()},
                     include_columns=list(map(str, types)),
@@ -180,17 +152,14 @@ class TextGrid(Grid):
                 ),
                 memory_pool=pa.system_memory_pool(),
             )
-            if (
-                retry
-                and any(column.null_count for column in table.columns)
-                and _LATER_EMPTY_ROW.search("\n" + text)
-            ):
-                return self._quickly(_EMPTY_ROW.sub("", text), width, types, mark, retry=False)
-            if table.num_rows and table.column(0).num_chunks == 1:
-                return [column.chunk(0) for column in table.columns]
-        return None
+        except pa.ArrowInvalid:
+            return None
+        if any(column.null_count for column in table.columns) and _LATER_EMPTY_ROW.search("\n" + text):
+            return self._parse_with_arrow(_EMPTY_ROW.sub("", text), width, types, mark)
+        is_whole = table.num_rows and table.column(0).num_chunks == 1
+        return [column.chunk(0) for column in table.columns] if is_whole else None
 
-    def _patiently(
+    def _parse_by_row(
         self, text: str, skip: int, sections: Sections, types: Mapping[int, pa.DataType]
     ) -> Iterator[list[Cells]]:
         """For a block with comments, further headers, odd numbers or rows of other lengths."""
@@ -218,7 +187,9 @@ class TextGrid(Grid):
         lengths = Counter(map(len, rows))
         width = max(body_width, named)
         last = max(types)
-        sound = max(column for column, kind in types.items() if kind != pa.string() or column == min(types))
+        sound = max(
+            column for column, kind in types.items() if pa.types.is_floating(kind) or column == min(types)
+        )
         # Writers drop empty cells at the end of a row; but a rare short row was cut off or lost a cell.
         usual = {n for n, count in lengths.items() if count >= max(2, len(rows) / 20) or n >= width}
         usual |= {body_width, sound + 1} if last > sound else {body_width}
@@ -228,28 +199,44 @@ class TextGrid(Grid):
 
 
 def _may_hold_header(types: Mapping[int, pa.DataType], header: list[str], text: str) -> bool:
-    """A header stops the quick parser only in a column of numbers."""
+    """A header stops Arrow only in a column of numbers."""
     name = max(header, key=len, default="")
-    return bool(name) and all(kind == pa.string() for kind in types.values()) and name in text
+    return bool(name) and not any(map(pa.types.is_primitive, types.values())) and name in text
 
 
-def _detect_separator(lines: list[str]) -> str:
+def _map_ahead(parse: Callable[[str], T], texts: Iterator[str]) -> Iterator[T]:
+    """As `map`, but a few blocks ahead on Arrow's share of the cores, which is one in a worker."""
+    threads = min(pa.cpu_count(), _MOST_THREADS)
+    first = list(islice(texts, 2))
+    if threads == 1 or len(first) < 2:
+        yield from map(parse, chain(first, texts))
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[T]] = deque()
+        for text in chain(first, texts):
+            pending.append(pool.submit(parse, text))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+def separator_of(lines: Sequence[str]) -> str:
     """The one that splits most lines and leaves the most cells as numbers, the fewest as text."""
+    lines = [line for line in lines if not line.startswith("#")]
+    common = [one for one in _SEPARATORS if sum(one in line for line in lines) > len(lines) / 2]
+    if common == [","]:
+        return ","
     scores = {}
-    for separator in _SEPARATORS:
-        rows = [
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-            for line in lines
-            if not line.startswith("#")
-        ]
+    for separator in common:
+        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
         split = [row for row in rows if len(row) > 1]
         if len(split) > len(rows) / 2:
             numbers = sum(is_number(cell) and not cell.endswith(",") for row in split for cell in row)
             others = sum(bool(cell.strip()) for row in split for cell in row) - numbers
             even = Counter(map(len, split)).most_common(1)[0][1] / len(rows)
             if separator != " " or numbers > others:
-                scores[separator] = (numbers / (numbers + others + 1e-9), even)
-    return max(scores, key=lambda separator: round(sum(scores[separator]), 6), default=",")
+                scores[separator] = numbers / (numbers + others + 1e-9) + even
+    return max(scores, key=lambda separator: round(scores[separator], 6), default=",")
 
 
 def _join_units(row: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from harcube.readers.opening.load import Kind, load
 from harcube.readers.opening.numbers import refuse_lost_points
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import identifier
-from harcube.readers.timing.clocks import mend_corrections, take_edges
+from harcube.readers.timing.clocks import take_edges, undo_corrections
 from harcube.readers.timing.row_times import Timing, by_clock, by_rate, require_clock
 from harcube.signals.clock import Stream
 from harcube.signals.recording import UNLABELLED
@@ -131,7 +131,7 @@ def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
         log.warnings.append(f"Left out {', '.join(map(repr, unread[:3]))}, which only a later header names.")
     for role, column in layout.roles.items():
         log.notes += [f"The {role} is in {layout.shown(column)}."] * (role != "stream")
-        _mend_names(columns.values[column], columns.texts[column], fill=role in GROUPING)
+        _complete_names(columns.values[column], columns.texts[column], fill=role in GROUPING)
     return columns
 
 
@@ -153,7 +153,7 @@ def _timing(
     return by_rate(layout, counted, options, log)
 
 
-def _mend_names(codes: np.ndarray, texts: list[str], *, fill: bool) -> None:
+def _complete_names(codes: np.ndarray, texts: list[str], *, fill: bool) -> None:
     """Complete a last row that was cut off. With `fill`, carry down a name that heads its rows alone."""
     if len(codes) > 1 and texts[codes[-2]].startswith(texts[codes[-1]]) and codes[-1] not in codes[:-1]:
         codes[-1] = codes[-2]
@@ -247,7 +247,7 @@ def _takes(channel: Channel, groups: dict[Take, slice], log: Log) -> dict[Take, 
     """Split each group where its clock starts again."""
     takes = {}
     for take, rows in groups.items():
-        if mend_corrections(channel.stream(rows)):
+        if undo_corrections(channel.stream(rows)):
             log.warnings.append("The clock was put back by under a second, and is read as running on.")
         edges = [rows.start + row for row in take_edges(channel.stream(rows))]
         for number, edge in enumerate(pairwise([rows.start, *edges, rows.stop]), 1):

@@ -47,7 +47,7 @@ def unwrap(times: np.ndarray) -> float:
     return period
 
 
-def mend_corrections(stream: Stream) -> bool:
+def undo_corrections(stream: Stream) -> bool:
     """Where a clock was put back by under a second, let it run on, in place. Returns whether it was.
 
     Sorting would shuffle the samples on either side. Rows that are only late have a hole to go into.
@@ -143,7 +143,7 @@ def numeric_calendar(typical_s: float, scale: float) -> Calendar | None:
     return Calendar(True) if CALENDAR_S[0] < typical_s < CALENDAR_S[1] else None
 
 
-def mend_clock_changes(times_s: np.ndarray, calendar: Calendar | None) -> bool:
+def undo_clock_changes(times_s: np.ndarray, calendar: Calendar | None) -> bool:
     """Where a clock was put back by whole half hours, let it run on, in place. Returns whether it was."""
     rows = falls(times_s, 60.0)
     if not len(rows):
@@ -179,7 +179,7 @@ def to_instants(times_s: np.ndarray, zone: str) -> None:
     offset_s = offset_at(zone, first_s - 2 * DAY_S)
     taken_s = 0.0
     for instant_s, change_s in _changes(zone, first_s - 2 * DAY_S, float(sample.max()) + DAY_S):
-        # On the clock as it has been mended so far, the change comes at `wall_s`.
+        # On the clock as it has been corrected so far, the change comes at `wall_s`.
         wall_s = instant_s + offset_at(zone, instant_s - 1) - taken_s
         back = [row for row in falls(times_s, 1.0) if wall_s + change_s <= times_s[row] < wall_s]
         if change_s < 0 and back:

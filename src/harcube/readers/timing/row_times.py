@@ -157,7 +157,7 @@ def _through_clock_changes(
         for rows in groups:
             clocks.to_instants(times_s[rows], zone)
         calendar = Calendar(True, zone)
-    if sum(clocks.mend_clock_changes(times_s[rows], calendar) for rows in groups):
+    if sum(clocks.undo_clock_changes(times_s[rows], calendar) for rows in groups):
         advice = " Pass --tz for true times of day after it." if calendar and not calendar.absolute else ""
         log.warnings.append(f"The clock was put back within the file, and is read as running on.{advice}")
     return calendar
