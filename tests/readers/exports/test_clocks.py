@@ -221,3 +221,96 @@ def test_phyphoxs_pauses_count_on_the_calendar_only(tmp_path):
 def test_labels_by_timestamp(file, tmp_path, table, expected):
     path = file(HEADER, TIME + 1.7e9, ACC, GYRO)
     assert activities(read(path, labels=write(tmp_path / "l.csv", table), tz="Asia/Tokyo")) == expected
+
+
+@pytest.mark.parametrize(("per_second", "step_s"), [(1000, 3), (1000, 60), (1, 5), (10**6, 10)])
+def test_a_slow_clock_since_1970_is_not_taken_for_a_quick_one(file, per_second, step_s):
+    path = file(HEADER, (1_750_000_000 + np.arange(300) * step_s) * per_second, ACC, GYRO)
+    assert f"{1 / step_s:.3g} Hz" in refusal(path)
+
+
+def test_a_slow_clock_since_1970_is_read_where_its_rate_allows(file):
+    recording = read(file(HEADER, 1_750_000_000_000 + np.arange(300) * 1250, ACC, GYRO))
+    assert (recording.rate_hz, began(recording)) == (0.8, "2025-06-15T15:06:40+00:00")
+
+
+def test_a_counter_of_that_size_needs_its_unit(file):
+    assert_walk(read(file(HEADER, 1_750_000_000_000 + MILLIS * 1000, ACC, GYRO), units="time=us"))
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("UTC time", [stamps(ISO)]),
+        ("timestamp_utc", [stamps(ISO)]),
+        ("timeUtc", [stamps(ISO)]),
+        ("Time (GMT)", [stamps("%Y/%m/%d %H:%M:%S.%3")]),
+        ("time (UTC+2)", [stamps(ISO, "2024-03-05T01:59:57")]),
+        ("date,time (UTC)", [stamps("%Y-%m-%d"), stamps("%H:%M:%S.%3")]),
+        ("time (UTC)", [[f"{45356 + (s - 3) / 86400:.12f}" for s in TIME]]),
+        ("elapsed,UTC time", [TIME, stamps(ISO)]),
+        ("# Time zone: UTC\ntime", [stamps(ISO)]),
+    ],
+    ids=range(9),
+)
+def test_a_header_that_names_utc_holds_under_another_zone(file, header, times):
+    recording = read(file(HEADER.replace("time", header), *times, ACC, GYRO), tz="America/New_York")
+    assert_walk(recording)
+    assert recording.time_at(0.01).isoformat(timespec="seconds") == "2024-03-04T18:59:57-05:00"
+
+
+def test_labels_whose_header_names_utc(file, tmp_path):
+    labels = write(tmp_path / "l.csv", "time (UTC),label\n2023-11-14 22:13:21,walk\n")
+    recording = read(file(HEADER, TIME + 1.7e9, ACC, GYRO), labels=labels, tz="Asia/Tokyo")
+    assert activities(recording) == [(None, 0), ("walking", 50)]
+
+
+@pytest.mark.parametrize("suffix", ["+01:00[Europe/Lisbon]", "[Europe/Lisbon]", " Europe/Lisbon"])
+def test_a_zone_that_the_rows_name(file, suffix):
+    recording = read(file(HEADER, stamps(ISO + suffix, "2024-07-01T10:00"), ACC, GYRO))
+    assert_walk(recording)
+    assert (began(recording), recording.zone) == ("2024-07-01T10:00:00+01:00", "Europe/Lisbon")
+
+
+@pytest.mark.parametrize("way", ["offset", "offset and name", "name", "column", "column beside instants"])
+def test_each_side_of_a_flight_has_its_own_zone(file, way):
+    zones = np.repeat(["Europe/Berlin", "America/New_York"], 300)
+    starts = {"Europe/Berlin": "2025-07-29T10:00:00", "America/New_York": "2025-07-30T02:00:00"}
+    spelling = {"offset": ISO + "%z", "offset and name": ISO + "%z[{}]", "name": ISO + "[{}]"}.get(way, ISO)
+    times = [cell for zone, start in starts.items() for cell in local(start, zone, spelling.format(zone))]
+    if way == "column beside instants":
+        times = [cell for start in starts.values() for cell in local(start, "UTC", ISO + "Z")]
+    columns = [times, np.tile(ACC, (2, 1)), np.tile(GYRO, (2, 1)), *[zones] * ("column" in way)]
+    found = read_all(file(HEADER + ",timezone" * ("column" in way), *columns))
+    assert [began(one) for one in found] == ["2025-07-29T12:00:00+02:00", "2025-07-29T22:00:00-04:00"]
+    for recording in found:
+        assert_walk(recording)
+        assert not recording.attributes
+
+
+@pytest.mark.parametrize(
+    ("header", "times"),
+    [
+        ("Phone timestamp,sensor timestamp [ns]", [stamps(ISO), MILLIS * 10**6 + 6 * 10**17]),
+        ("received,timestamp [ns]", [stamps(ISO), MILLIS * 10**6 + 95 * 10**16]),
+        ("millis,wall clock", [MILLIS + 5000, stamps("%d %b %Y %H:%M:%S.%3")]),
+        ("date,clock,millis", [stamps("%Y-%m-%d"), stamps("%H:%M:%S.%3"), MILLIS]),
+        ("millis,exported,logged", [MILLIS, "2024-06-01 10:00:00", stamps(ISO)]),
+    ],
+    ids=range(5),
+)
+def test_a_date_beside_a_sensors_counter_gives_the_start(file, header, times):
+    recording = read(file(HEADER.replace("time", header), *times, ACC, GYRO))
+    assert_walk(recording)
+    assert recording.time_at(0.01).isoformat(timespec="seconds") == "2024-03-04T23:59:57"
+
+
+@pytest.mark.parametrize(("spelling", "per_second"), [("{:.3g}", 1), ("{:.2E}", 1), ("{:.3g}", 1000)])
+def test_a_clock_with_three_significant_digits(file, spelling, per_second):
+    time = np.arange(15_000) / 50
+    time[12_000:] += 60
+    cells = [spelling.format(moment * per_second) for moment in time]
+    recording = read(file(HEADER, cells, np.tile(ACC, (50, 1)), np.tile(GYRO, (50, 1))))
+    assert recording.rate_hz == pytest.approx(50, rel=0.002)
+    assert [part.start_s for part in recording.segments] == pytest.approx([0, 300], abs=0.1)
+    assert recording.duration_s == pytest.approx(300, abs=0.2)

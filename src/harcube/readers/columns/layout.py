@@ -26,7 +26,7 @@ from harcube.readers.columns.roles import (
     tells_streams_apart,
 )
 from harcube.readers.columns.table import KINDS, NO_SENSOR, Layout, NoMotionError, Triple
-from harcube.readers.columns.time_columns import best_clock, find_clocks
+from harcube.readers.columns.time_columns import UNNAMED, best_clock, find_clocks
 from harcube.readers.columns.triples import find_triples
 from harcube.readers.columns.unit_names import unit_of
 from harcube.readers.columns.unnamed import by_number, guess_columns
@@ -347,6 +347,7 @@ def _attach_clocks(layout: Layout, names: list[Name], chosen: dict[str, int | No
         layout.dates = dates[0]
         clocks = {column: clock for column, clock in clocks.items() if column not in dates}
     layout.other_clocks = list(clocks)
+    clocks = {column: clock for column, clock in clocks.items() if clock.rank < UNNAMED} or clocks
     # Tables side by side each have their own time column, named alike but for a number.
     alike = len({squash(layout.header[column]).rstrip("0123456789") for column in clocks}) == 1
     for triple in layout.triples:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harcube.readers.columns.names import sensor_in
 from harcube.readers.opening.numbers import is_number
+from harcube.signals.zones import known_zone
 
 ROLES = {
     "subject": "(sub(j|ject)?|participant|user|person|volunteer|patient|athlete)(id|no|nr|number|name)?|pid",
@@ -15,6 +16,7 @@ ROLES = {
     "recording": "(recording|trial|session|experiment|take)(id|no|nr|number|name)?",
     "label": "(activity)?labels?|activity(name|type)?|class|act|gt|groundtruth|activityid|annotation(text)?",
     "sensor": "sensor(type|name)?|type",
+    "zone": "tz|time?zone(id|name|offset)?|zone|(utc|gmt|tz)?offset",
 }
 _ALSO_LABELS = (
     "(action|exercise|gesture|movement|behaviou?r|target|category|class|activity)(id|name|type|code|label)?"
@@ -37,6 +39,8 @@ def find_roles(
             found = [
                 c for c, name in names.items() if re.fullmatch(_ALSO_LABELS, name) and _lasts(samples[c])
             ]
+        elif role == "zone":  # not a number, whose unit and sign are open
+            found = [c for c in found if samples[c] and all(map(_is_zone, set(samples[c])))]
         elif role == "sensor":
             found = [c for c in found if names[c] != "type" or any(map(sensor_in, set(samples[c])))]
             found = found or [c for c in names if _names_sensors(samples[c])]
@@ -84,6 +88,10 @@ def tells_streams_apart(
     return bool(
         changes.any() and stalls >= changes.sum() / (len(set(cells)) + 1) and own_stalls <= stalls / 5
     )
+
+
+def _is_zone(cell: str) -> bool:
+    return bool(re.search(r"[/:]|^(UTC|GMT|Z$)|^[+-]0\d{3}$", cell.strip()) and known_zone(cell))
 
 
 def _lasts(cells: Sequence[str]) -> bool:

@@ -15,9 +15,12 @@ from harcube.readers.opening.numbers import decimal_marks, is_number, to_number
 _CLOCKS = (
     "timestampsincereboot|timesincestart",
     "t|ts|time|times|(unix|epoch|sensor|event|utc|local)?(time|timestamp|stamp)(utc)?|epoch?|unix|datetime",
-    "(seconds|time)?elapsed(time|seconds)?|rel(ative)?time|uptime|s(ec(ond)?s?)?|ms|millis(econds)?|nanos(econds)?",
+    "(seconds|time)?elapsed(time|seconds)?|rel(ative)?time|uptime|elapsedrealtime|"
+    "s(ec(ond)?s?)?|ms|millis(econds)?|nanos(econds)?",
     "loggingtime|yyyymoddhhmisssss|date|zeit|tiempo|temps|tempo|tijd",
 )
+UNNAMED = len(_CLOCKS)
+"""The rank of a clock that only its values show. Beside a named one, it can only give the date."""
 _CLOCK_UNIT = "(?:in)?(s|secs?|seconds|[mun]s|(?:milli|micro|nano)(?:s|seconds))"
 _OWNER = f"(?P<owner>motion|{ANY_SENSOR})"
 
@@ -30,14 +33,15 @@ class Clock(NamedTuple):
 
 
 def find_clocks(names: list[Name], samples: list[list[str]]) -> dict[int, Clock]:
-    """By name; failing that, dates, or rising numbers with a unit of time or `time` in their name."""
-    found = {column: clock for column, name in enumerate(names) if (clock := _named(name))}
-    if found:
-        return found
+    """By name; or else dates, or rising numbers with a unit of time or `time` in their name."""
+    named = {column: clock for column, name in enumerate(names) if (clock := _named(name))}
+    found = dict(named)
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):
         unit = unit_of("time", name.unit)
+        if column in named or (named and ((name.axis and sensor_of(name.stem)) or len(set(cells)) < 2)):
+            continue
         if holds_stamps(cells) or ((unit or "time" in name.stem) and _rises(cells)):
-            found[column] = Clock(len(_CLOCKS), "", unit)
+            found[column] = Clock(UNNAMED, "", unit)
     return found
 
 

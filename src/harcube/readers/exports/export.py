@@ -22,8 +22,9 @@ from harcube.readers.spelling import (
     merged_spellings,
     snake_case,
 )
-from harcube.readers.timing.channels import Channel, Take
+from harcube.readers.timing.channels import Channel
 from harcube.readers.timing.clocks import start_of
+from harcube.readers.timing.row_times import Take, zone_of
 from harcube.readers.units.physics import settle
 from harcube.signals.clock import Stream, blocks
 from harcube.signals.recording import SENSOR_UNITS, UNLABELLED, Recording, Segment
@@ -31,7 +32,7 @@ from harcube.signals.uniform import Uniform, to_uniform
 
 UNKNOWN = "unknown"
 _TRIAL_ROWS = 200_000
-_NOT_ATTRIBUTES = ("subject", "position", "activity", "file", "take", "recording", "stream")
+_NOT_ATTRIBUTES = ("subject", "position", "activity", "file", "take", "recording", "stream", "zone")
 
 
 @dataclass
@@ -103,7 +104,7 @@ def _recordings(
         own.notes += uniform.notes + identity.notes
         own.warnings += uniform.warnings + identity.warnings
         facts = _facts(dict(take), identity, own)
-        zone = options.tz or extras.zone or (calendar.zone if calendar else None)
+        zone = options.tz or zone_of(take) or extras.zone or (calendar.zone if calendar else None)
         _label(uniform, contents, facts, own)
         if identity.intervals is not None:
             _label_apart(uniform, identity, facts, calendar, zone, unit_s, len(takes) == 1, own)

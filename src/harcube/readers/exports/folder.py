@@ -67,7 +67,9 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
         whole = export.path == root or (alone and root != path)
         names.append(top.name if whole else export.path.relative_to(root).as_posix())
         paths = [(top / inner.relative_to(root)).as_posix() for inner in (export.path, *export.files)]
-        identities.append(directory.identify([top.as_posix(), *paths] if whole else paths, alone))
+        identities.append(
+            directory.identify([top.as_posix(), *paths] if whole else paths, top.as_posix(), alone)
+        )
     if not alone and all(identity.problem for identity in identities):
         raise InputError(f"No recording in {path} can be identified. {names[0]}: {identities[0].problem}")
     format = survey(

@@ -2,19 +2,15 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
-from harcube.errors import InputError, unknown_name
+from harcube.errors import InputError
 from harcube.readers.labels.intervals import Interval, intervals_of
-from harcube.readers.labels.side_tables import MORE_FIELDS, read_side_table
+from harcube.readers.labels.patterns import FIELDS, PathPattern
+from harcube.readers.labels.side_tables import read_side_table
 from harcube.readers.opening.load import TABLE_SUFFIXES, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import identifier
-
-FIELDS = ("subject", "position", "device", "activity")
-# Not \w, which leaves out vowel marks and emoji.
-_LETTER = r"[^\x00-@\[-`{-\x7f]"
 
 
 @dataclass
@@ -38,7 +34,7 @@ class Directory:
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._pattern = _compile(options.pattern) if options.pattern else None
+        self._pattern = PathPattern(options.pattern) if options.pattern else None
         self._rows: dict[str, dict[str, str]] = {}
         self._intervals: dict[str, list[Interval]] = {}
         self._used: set[str] = set()
@@ -49,17 +45,19 @@ class Directory:
             with reading(str(options.labels)):
                 self._add_intervals(read_side_table(options.labels, {"start", "activity"}, options))
 
-    def identify(self, paths: list[str], alone: bool) -> Identity:
-        """`paths` are the export's own path and then those of its files, all absolute."""
+    def identify(self, paths: list[str], top: str, alone: bool) -> Identity:
+        """`paths` are the export's own and then its files'. They and the source's `top` are absolute."""
         options = self._options
         identity = Identity()
         said = {f"--{name}": {name: value} for name in FIELDS if (value := getattr(options, name))}
         if self._pattern:
-            match = next(filter(None, map(self._pattern.search, [_bare(paths[0]), *paths])), None)
-            if match:
-                said["--pattern"] = match.groupdict()
-            else:
+            try:
+                fitted = (self._pattern.fields(path, len(top)) for path in (_bare(paths[0]), *paths))
+                said["--pattern"] = next(filter(None, fitted))
+            except StopIteration:
                 identity.problem = f"its path does not fit --pattern {options.pattern!r}. Rename or move it."
+            except InputError as error:
+                identity.problem = str(error)
         if options.manifest:
             if listed := _look_up(self._rows, paths):
                 said["the manifest"] = self._rows[listed]
@@ -97,35 +95,6 @@ class Directory:
     def _add_intervals(self, rows: list[dict[str, str]]) -> None:
         for interval in intervals_of(rows):
             self._intervals.setdefault(_key(interval.file), []).append(interval)
-
-
-def _compile(pattern: str) -> re.Pattern[str]:
-    """A pattern fits the end of a path."""
-    seen: list[str] = []
-    regex = ""
-    tokens = re.split(r"(\{[^{}]*\}|\*\*/|\*|\?)", pattern.replace("\\", "/").removeprefix("./").strip("/"))
-    for token, following in pairwise([*filter(None, tokens), ""]):
-        if token.startswith("{") and token.endswith("}"):
-            name = {"label": "activity"}.get(token[1:-1].lower(), token[1:-1].lower())
-            if name not in FIELDS + MORE_FIELDS:
-                raise unknown_name("field in --pattern", name, FIELDS + MORE_FIELDS)
-            # Before a star, a field is one word: `{activity}*` takes walk from walk2.zip.
-            body = (
-                "[^/]+?"
-                if following != "*"
-                else f"{_LETTER}+"
-                if name == "activity"
-                else rf"(?:{_LETTER}|\d)+"
-            )
-            if name == "activity":  # it may hold the pattern's own separator, as in stairs_up_1.zip
-                body = f"(?:stairs|walk(?:ing)?)[ _-](?:up|down)(?:[ _-]?stairs)?|{body}"
-            regex += f"(?P={name})" if name in seen else f"(?P<{name}>{body})"
-            seen.append(name)
-        else:
-            regex += {"**/": "(?:.*/)?", "*": "[^/]*", "?": "[^/]"}.get(token, re.escape(token))
-    if not seen:
-        raise InputError(f"--pattern {pattern!r} has no field. Write it as '{{subject}}/{{activity}}_*.zip'.")
-    return re.compile(f"/{regex}$", re.IGNORECASE)
 
 
 def _bare(path: str) -> str:

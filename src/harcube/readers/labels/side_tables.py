@@ -10,12 +10,14 @@ from harcube.readers.columns.names import parse_name, squash
 from harcube.readers.columns.roles import ROLES
 from harcube.readers.columns.time_columns import is_clock_name
 from harcube.readers.columns.unit_names import UNITS, unit_of
+from harcube.readers.labels.patterns import MORE_FIELDS
 from harcube.readers.opening.cells import Columns
-from harcube.readers.opening.dates import CALENDAR_S
+from harcube.readers.opening.dates import with_header_zone
 from harcube.readers.opening.grid import Grid
 from harcube.readers.opening.load import Kind, load, open_grids, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import snake_case
+from harcube.readers.timing.clocks import epoch_unit
 
 _COLUMNS = {
     "file": "(file|recording|export)(name|path)?|path",
@@ -25,7 +27,6 @@ _COLUMNS = {
     "activity": ROLES["label"] + "|action|exercise|event|text",
     **{role: ROLES[role] for role in ("subject", "position", "device")},
 }
-MORE_FIELDS = ("model", "orientation", "session", "trial")
 _TIMES = ("start", "end", "duration")
 
 
@@ -75,38 +76,28 @@ def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[
     columns = load(grid, skip, kinds, options)
     if columns.warnings:
         raise InputError(columns.warnings[0].replace("; they were left out.", ". Fix them."))
-    table = {}
+    table: dict[str, list[str]] = {}
+    clock = ""
     for name, column in found.items():
         if kinds[column] == "text":
             table[name] = [columns.texts[column][code] for code in columns.values[column]]
         else:
-            unit = unit_of("time", parse_name(grid.head[skip - 1][column]).unit)
-            scale = (
-                1.0
-                if column in columns.stamped
-                else UNITS["time"][unit or _epoch_unit(columns.values[column])]
-            )
-            table[name] = [repr(value) for value in (columns.values[column] * scale).tolist()]
+            times_s, own = _seconds(columns, column, grid.head[skip - 1][column])
+            table[name] = list(map(repr, times_s.tolist()))
+            clock = own if name == "start" else clock
     rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
     rows = [row for row in rows if any(value not in ("", "nan") for value in row.values())]
     if not rows:
         raise InputError("the table has no rows. Fill it in.")
-    if "start" not in found:
-        return rows
-    clock = _clock(grid.head[skip - 1][found["start"]], found["start"], columns)
-    return [row | {"clock": clock} for row in rows]
+    return [row | {"clock": clock} for row in rows] if "start" in found else rows
 
 
-def _clock(header: str, column: int, columns: Columns) -> str:
+def _seconds(columns: Columns, column: int, header: str) -> tuple[np.ndarray, str]:
+    """Also their `Interval.clock`."""
+    times = columns.values[column]
     if column in columns.stamped:
-        calendar = columns.stamped[column]
-        return "day" if calendar is None else "" if calendar.absolute else "wall"
-    return "" if unit_of("time", parse_name(header).unit) else _epoch_unit(columns.values[column])
-
-
-def _epoch_unit(times: np.ndarray) -> str:
-    size = float(np.median(np.nan_to_num(times))) if len(times) else 0.0
-    return next(
-        (unit for unit in ("ms", "us", "ns") if CALENDAR_S[0] < size * UNITS["time"][unit] < CALENDAR_S[1]),
-        "s",
-    )
+        calendar = with_header_zone(columns.stamped[column], header)
+        return (times + calendar.shift_s, "" if calendar.absolute else "wall") if calendar else (times, "day")
+    stated = unit_of("time", parse_name(header).unit)
+    unit = stated or epoch_unit(float(np.median(np.nan_to_num(times))) if len(times) else 0.0) or "s"
+    return times * UNITS["time"][unit], "" if stated else unit

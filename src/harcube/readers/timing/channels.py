@@ -10,22 +10,19 @@ from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.columns.names import sensor_in, split_file_name, squash
 from harcube.readers.columns.table import Layout, Triple
 from harcube.readers.log import Log
-from harcube.readers.opening.cells import Columns
+from harcube.readers.opening.cells import ZONES, Columns
 from harcube.readers.opening.dates import Calendar
 from harcube.readers.opening.load import Kind, load
 from harcube.readers.opening.numbers import refuse_lost_points
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import identifier
 from harcube.readers.timing.clocks import take_edges, undo_corrections
-from harcube.readers.timing.row_times import Timing, by_clock, by_rate, require_clock
+from harcube.readers.timing.row_times import Take, Timing, by_clock, by_rate, require_clock
 from harcube.signals.clock import Stream
 from harcube.signals.recording import UNLABELLED
 
-GROUPING = ("subject", "position", "device", "recording", "stream")
+GROUPING = ("subject", "position", "device", "recording", "stream", "zone")
 _PLACE = -1
-
-Take = tuple[tuple[str, str], ...]
-"""What sets some rows apart from the others: pairs such as ("subject", "7")."""
 
 
 @dataclass
@@ -132,6 +129,9 @@ def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
     for role, column in layout.roles.items():
         log.notes += [f"The {role} is in {layout.shown(column)}."] * (role != "stream")
         _complete_names(columns.values[column], columns.texts[column], fill=role in GROUPING)
+    if ZONES in columns.values:
+        layout.roles.setdefault("zone", ZONES)
+        log.notes.append("The time zone changes, so the rows of each zone are a recording of their own.")
     return columns
 
 
@@ -146,10 +146,13 @@ def _timing(
     log: Log,
 ) -> Timing:
     """By the clock, or else by counting rows. With `places`, a group that resumes later has a gap."""
-    parts = list(groups.values())
-    if times is not None and (timing := by_clock(layout, triple, times, columns, parts, options, log)):
+    if times is not None and (timing := by_clock(layout, triple, times, columns, groups, options, log)):
         return timing
-    counted = np.arange(parts[-1].stop, dtype=np.float64) if places is None else places.astype(np.float64)
+    counted = (
+        np.arange(max(rows.stop for rows in groups.values()), dtype=np.float64)
+        if places is None
+        else places.astype(np.float64)
+    )
     return by_rate(layout, counted, options, log)
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 
-from harcube.errors import rounded
+from harcube.errors import InputError, rounded
 from harcube.readers.advice import GIVE_RATE, Remedy, UnsettledError
 from harcube.readers.columns.unit_names import UNITS, factor
 from harcube.readers.opening.dates import CALENDAR_S, DAY_S, Calendar
@@ -19,6 +20,9 @@ _LIKELY_HZ = (1.5, 900.0)
 _COUNTERS = [2.0**bits / scale for bits in (8, 15, 16, 24, 31, 32) for scale in (1, 1e3, 1e6)]
 _ROUND_PERIODS = [size * 10.0**power for size in (1, 60, 3600, 86400, 604800) for power in range(13)]
 _ROUND_PERIODS += [2.0**bits for bits in range(9, 41)]
+_RECENT_S = (1.26e9, 2.1e9)
+"""From 2010 to 2036."""
+_SLOWEST_STEP_S = 660.0
 _DOTNET_TICKS = (6.3e17, 6.6e17)
 """Of 100 ns since the year 1: from 1997 to 2092."""
 _SERIAL_DAY_OF_1970 = 25569
@@ -71,6 +75,35 @@ def undo_corrections(stream: Stream) -> bool:
     return found
 
 
+def spread_rounded(times: np.ndarray) -> bool:
+    """Where a clock keeps only so many digits, give the rows that share a stamp their times, in place.
+
+    Such a clock ticks ten times more coarsely at each power of ten. Returns whether this one does.
+    """
+    early, late = (median_step(part) for part in (times[:100], times[-10_000:][-len(times) // 4 :]))
+    repeats = np.count_nonzero(np.diff(times[-1000:]) == 0)
+    if not late > 3 * early > 0 or repeats < 10 or not (times[1:] >= times[:-1]).all():
+        return False
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf))
+    counts = np.diff(firsts, append=len(times))
+    stamps = times[firsts]
+    steps = np.diff(stamps)
+    usual = np.median(np.repeat(steps / counts[:-1], counts[:-1]))
+    gaps = np.flatnonzero(steps > usual * np.maximum(5, 1.9 * np.maximum(counts[:-1], counts[1:]))) + 1
+    for start, stop in pairwise([0, *gaps, len(stamps)]):
+        if (counts[start:stop] == 1).all():
+            continue
+        # The stamp changes when the true time is halfway between the two.
+        known = firsts[start + 1 : stop] - 0.5
+        halfway = (stamps[start : stop - 1] + stamps[start + 1 : stop]) / 2
+        if not len(known):
+            known = firsts[start:stop] + (counts[start] - 1) / 2
+            halfway = stamps[start:stop]
+        rows = np.arange(firsts[start], firsts[stop - 1] + counts[stop - 1])
+        times[rows] = np.interp(rows, known, halfway) + usual * (rows - rows.clip(known[0], known[-1]))
+    return True
+
+
 def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) -> tuple[float, str]:
     """Seconds in a unit of this clock, or 0 if it is of no use; and the reason, if it was inferred."""
     ordered = np.sort(times) if np.count_nonzero(np.diff(times) < 0) > len(times) / 5 else times
@@ -84,7 +117,7 @@ def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) 
     step = steps[steps <= steps[int(0.98 * (len(steps) - 1))]].mean() if len(steps) > 100 else tick
     size = abs(float(np.median(times)))
     rates = {name: per_tick / step / UNITS["time"][name] for name in ("s", "ms", "us", "ns")}
-    dated = [name for name in rates if CALENDAR_S[0] < size * UNITS["time"][name] < CALENDAR_S[1]]
+    dated = [name for name in rates if name == epoch_unit(size)]
     fitting = [name for name, rate in rates.items() if rate_hz and 0.5 < rate / rate_hz < 2]
     likely = [name for name, rate in rates.items() if _LIKELY_HZ[0] <= rate <= _LIKELY_HZ[1]]
     if 900 < rates["s"] < 1100:  # no finer unit can give that
@@ -102,6 +135,19 @@ def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) 
         elif _DOTNET_TICKS[0] < size < _DOTNET_TICKS[1]:
             unit = "100 ns"
             why = ", in .NET's ticks of 100 ns."
+        elif (
+            not fitting
+            and dated
+            and likely not in ([], dated)
+            and (slow := _slow_date(size, rates, dated[0]))
+        ):
+            if slow < RATE_RANGE_HZ[0]:
+                raise InputError(
+                    f"{shown} counts {dated[0]} since 1970, which gives {slow:.3g} Hz: too slow to show "
+                    f"motion. If it counts from a device's start instead, use --units time={likely[0]}."
+                )
+            unit = dated[0]
+            why = f", in {unit} since 1970."
         elif found := fitting or likely or dated:
             unit = found[0]
             why = (
@@ -127,12 +173,24 @@ def time_scale(times: np.ndarray, unit: str, rate_hz: float | None, shown: str) 
     return scale, why
 
 
+def _slow_date(size: float, rates: dict[str, float], unit: str) -> float:
+    """The rate, if a clock that could count a finer unit is also a recent date that ticks within minutes."""
+    is_recent = _RECENT_S[0] < size * UNITS["time"][unit] < _RECENT_S[1]
+    return rates[unit] if is_recent and rates[unit] > 1 / _SLOWEST_STEP_S else 0.0
+
+
 def _unit_remedies(rates: dict[str, float]) -> list[Remedy]:
     return [
         Remedy({"units": f"time={unit}"}, f"That makes its rate {rate:.4g} Hz.")
         for unit, rate in sorted(rates.items(), key=lambda pair: abs(np.log(pair[1] / 50)))
         if RATE_RANGE_HZ[0] <= rate <= RATE_RANGE_HZ[1]
     ]
+
+
+def epoch_unit(time: float) -> str | None:
+    """The unit in which this is a time since 1970, if it can be one."""
+    units = ("s", "ms", "us", "ns")
+    return next((unit for unit in units if CALENDAR_S[0] < time * UNITS["time"][unit] < CALENDAR_S[1]), None)
 
 
 def numeric_calendar(typical_s: float, scale: float) -> Calendar | None:

@@ -1,7 +1,7 @@
 """Gives each row of a table its time in seconds, from its clock or from a rate."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,19 @@ from harcube.readers.columns.unit_names import UNITS, parse_units
 from harcube.readers.columns.unnamed import guess_columns
 from harcube.readers.log import Log
 from harcube.readers.opening.cells import Columns
-from harcube.readers.opening.dates import CALENDAR_S, DAY_S, Calendar, days_of
-from harcube.readers.opening.load import load_head
+from harcube.readers.opening.dates import DAY_S, Calendar, days_of, with_header_zone
+from harcube.readers.opening.load import Kind, load_head
 from harcube.readers.options import ReadOptions
 from harcube.readers.timing import clocks
 from harcube.signals.clock import BLOCK, blocks, median_step
-from harcube.signals.zones import offset_name
+from harcube.signals.zones import known_zone, offset_name
+
+Take = tuple[tuple[str, str], ...]
+"""What sets some rows apart from the others: pairs such as ("subject", "7")."""
+
+
+def zone_of(take: Take) -> str | None:
+    return known_zone(name) if (name := dict(take).get("zone")) else None
 
 
 @dataclass
@@ -44,12 +51,13 @@ def by_clock(
     triple: Triple,
     times: np.ndarray,
     columns: Columns,
-    groups: Sequence[slice],
+    takes: Mapping[Take, slice],
     options: ReadOptions,
     log: Log,
 ) -> Timing | None:
     """The time column in seconds, converted in place. None if it is too coarse, and a rate is known."""
     assert triple.clock is not None
+    groups = takes.values()
     shown = layout.shown(triple.clock)
     is_stamped = triple.clock in columns.stamped
     calendar = columns.stamped.get(triple.clock)
@@ -59,6 +67,10 @@ def by_clock(
         _blank_unset(times, shown, log)
         if period := max(clocks.unwrap(times[rows]) for rows in groups):
             log.notes.append(f"{shown} is a counter that wraps at {period:.12g}, and was made to run on.")
+        if sum(clocks.spread_rounded(times[rows]) for rows in groups):
+            log.notes.append(
+                f"{shown} is rounded to a few digits, so rows that share a value were spaced evenly."
+            )
     unit, why = ("s", "") if is_stamped else _stated_unit(layout, triple, times, options)
     sample = times[max(groups, key=lambda rows: rows.stop - rows.start)][:BLOCK]
     sample = sample[np.isfinite(sample)]
@@ -75,13 +87,14 @@ def by_clock(
     _compare_rate(sample, options, log)
     if not is_stamped:
         calendar = clocks.numeric_calendar(float(np.median(sample)), scale)
+    calendar = _in_stated_zone(calendar, layout, triple.clock)
+    other = _anchor(layout, triple.clock, scale, options) if not calendar or calendar.absolute else None
+    if other and not is_stamped and (not calendar or abs(other.shift_s - calendar.shift_s) > 2 * DAY_S):
+        return Timing(times, other, scale)  # A sensor's counter can pass for a date.
+    if calendar and calendar.absolute and other and not calendar.zone:
+        calendar = replace(calendar, zone=_zone_beside(other))
     if calendar or is_stamped:
-        calendar = _through_clock_changes(times, groups, calendar, options.tz, log)
-    if calendar and not calendar.zone and calendar.absolute:
-        other = _anchor(layout, triple.clock, scale, options)
-        calendar = Calendar(True, _zone_beside(other) if other else None)
-    elif not calendar:
-        calendar = _anchor(layout, triple.clock, scale, options)
+        calendar = _through_clock_changes(times, takes, calendar, options.tz, log) or other
     if not calendar and layout.preamble.calendar:
         calendar = clocks.shifted(layout.preamble.calendar, -sample[0] if abs(sample[0]) > 1 else 0.0)
     return Timing(times, calendar, scale)
@@ -149,15 +162,24 @@ def _compare_rate(sample_s: np.ndarray, options: ReadOptions, log: Log) -> None:
         )
 
 
+def _in_stated_zone(calendar: Calendar | None, layout: Layout, clock: int) -> Calendar | None:
+    """The header of the time or of the date may name UTC, and so may the lines above them."""
+    dates = "" if layout.dates is None else layout.header[layout.dates]
+    for text in (layout.header[clock], dates, layout.preamble.zone or ""):
+        calendar = with_header_zone(calendar, text)
+    return calendar
+
+
 def _through_clock_changes(
-    times_s: np.ndarray, groups: Sequence[slice], calendar: Calendar | None, zone: str | None, log: Log
+    times_s: np.ndarray, takes: Mapping[Take, slice], calendar: Calendar | None, tz: str | None, log: Log
 ) -> Calendar | None:
-    if zone and calendar and not calendar.absolute:
+    zones = [zone_of(take) or (calendar and calendar.zone) or tz or "" for take in takes]
+    if calendar and not calendar.absolute and all(zones):
         times_s += calendar.shift_s
-        for rows in groups:
+        for rows, zone in zip(takes.values(), zones, strict=True):
             clocks.to_instants(times_s[rows], zone)
-        calendar = Calendar(True, zone)
-    if sum(clocks.undo_clock_changes(times_s[rows], calendar) for rows in groups):
+        calendar = Calendar(True, zones[0])
+    if sum(clocks.undo_clock_changes(times_s[rows], calendar) for rows in takes.values()):
         advice = " Pass --tz for true times of day after it." if calendar and not calendar.absolute else ""
         log.warnings.append(f"The clock was put back within the file, and is read as running on.{advice}")
     return calendar
@@ -166,22 +188,22 @@ def _through_clock_changes(
 def _anchor(layout: Layout, clock: int, scale: float, options: ReadOptions) -> Calendar | None:
     """The calendar that another time column gives to the first rows."""
     for column in (column for column in layout.other_clocks if column != clock):
-        head = load_head(layout.grid, layout.skip, {clock: "time", column: "time"}, options)
+        kinds: dict[int, Kind] = {} if layout.dates is None else {layout.dates: "text"}
+        head = load_head(layout.grid, layout.skip, kinds | {clock: "time", column: "time"}, options)
         if head is None:
             continue
+        calendar = head.stamped.get(column)
+        if column in head.stamped and not calendar and layout.dates is not None:
+            calendar = _add_dates(head.values[column], head, layout.dates, options, Log())
         known = np.isfinite(head.values[clock] + head.values[column])
         own_s = head.values[clock][known][:50] * scale
         other_s = head.values[column][known][:50]
-        calendar = head.stamped.get(column)
         if column not in head.stamped and len(own_s):
-            dated = (
-                one for one in UNITS["time"].values() if CALENDAR_S[0] < other_s[0] * one < CALENDAR_S[1]
-            )
-            other_s = other_s * next(dated, 0)
+            other_s = other_s * UNITS["time"][clocks.epoch_unit(other_s[0]) or "s"]
             # Nanoseconds since a phone started can be as large as milliseconds since 1970.
             keeps_pace = abs(np.ptp(other_s) - np.ptp(own_s)) < 1.5
-            calendar = Calendar(True) if other_s.any() and keeps_pace else None
-        if calendar and len(own_s):
+            calendar = clocks.numeric_calendar(other_s[0], 1.0) if keeps_pace else None
+        if (calendar := _in_stated_zone(calendar, layout, column)) and len(own_s):
             return clocks.shifted(calendar, float(np.median(other_s - own_s)))
     return None
 

@@ -15,7 +15,8 @@ from harcube.readers.columns.unit_names import factor, parse_units
 from harcube.readers.columns.unnamed import by_number
 from harcube.readers.log import Log
 from harcube.readers.options import ReadOptions
-from harcube.readers.timing.channels import Channel, Take
+from harcube.readers.timing.channels import Channel
+from harcube.readers.timing.row_times import Take
 from harcube.signals.recording import GRAVITY
 
 BY_THE_APP = "the app writes that"
