@@ -20,7 +20,7 @@ def fold(seconds: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The scaled table, its labels, and which rows are held out."""
     codes = plain_script.ACTIVITIES.values()
     folders = [path for code in codes for path in sorted(real_data("dsads").glob(f"**/a{code:02}/p*"))]
-    table = np.array([plain_script.features(folder, "torso", seconds)[:, :2] for folder in folders])
+    table = np.array([plain_script.dsads_features(folder, "torso", seconds)[:, :2] for folder in folders])
     y = np.repeat([int(folder.parent.name[1:]) for folder in folders], table.shape[1])
     test = np.repeat([folder.name == "p1" for folder in folders], table.shape[1])
     table = table.reshape(len(y), -1)
