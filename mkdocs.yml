@@ -58,6 +58,7 @@ nav:
       - Calibrate a phone: calibration.md
       - Count steps and days: steps-and-days.md
       - Score a model on your recordings: evaluate.md
+      - Measure a cohort: cohort.md
       - Label live: live.md
       - Put a model in an app: onnx.md
       - Query a cube: queries.md

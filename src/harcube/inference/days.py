@@ -3,11 +3,12 @@
 import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from enum import IntEnum
+from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from harcube.signals.zones import zone_info
 if TYPE_CHECKING:
     from harcube.inference.timeline import LabelledRecording, Stretch
 
+_NO_STEPS = np.empty(0)
 _ONE_DAY = timedelta(days=1)
 _LONGEST_LISTED_BREAK = 14 * _ONE_DAY
 
@@ -66,8 +68,7 @@ class State(IntEnum):
     UNLABELLED = 2
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """A time in one state, in seconds since 1970 or, before it is placed, on its recording's clock."""
 
     start_s: float
@@ -77,12 +78,15 @@ class Span:
     zone: str | None = None
     all_steps_s: np.ndarray | None = None
     """Of its whole stretch, on the same clock. None if they were not counted."""
+    recording: str = ""
+    confidence: float | None = None
 
     @property
     def steps_s(self) -> np.ndarray:
-        if self.all_steps_s is None:
-            return np.empty(0)
-        return self.all_steps_s[slice(*np.searchsorted(self.all_steps_s, [self.start_s, self.end_s]))]
+        steps_s = self.all_steps_s
+        if steps_s is None or not len(steps_s):
+            return _NO_STEPS
+        return steps_s[steps_s.searchsorted(self.start_s) : steps_s.searchsorted(self.end_s)]
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,8 @@ class Calendar:
     days: list[LocalDay] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What had to be assumed, or was left out."""
-    overlap_s: float = 0.0
+    origins_s: dict[str, float] = field(default_factory=dict)
+    """When each recording began, in seconds since 1970."""
 
 
 def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
@@ -144,13 +149,14 @@ def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
             f"The days leave out {len(recordings) - len(dated):,} of the {len(recordings):,} recordings, "
             "for want of a calendar clock."
         )
-    for subject, spans in _by_subject(dated, calendar.notes):
+    overlap_s = 0.0
+    for subject, spans in _by_subject(dated, calendar):
         once = list(_without_overlap(spans))
-        calendar.overlap_s += _length_s(spans) - _length_s(once)
+        overlap_s += _length_s(spans) - _length_s(once)
         calendar.days += _days(once, subject)
-    if calendar.overlap_s >= 1:
+    if overlap_s >= 1:
         calendar.notes.append(
-            f"One person's recordings overlap by {calendar.overlap_s:,.0f} s. The days count that time and "
+            f"One person's recordings overlap by {overlap_s:,.0f} s. The days count that time and "
             "its steps once; the other totals count every recording."
         )
     calendar.notes = list(dict.fromkeys(calendar.notes))
@@ -158,21 +164,21 @@ def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
 
 
 def _by_subject(
-    recordings: Sequence["LabelledRecording"], notes: list[str]
+    recordings: Sequence["LabelledRecording"], calendar: Calendar
 ) -> Iterator[tuple[str | None, list[Span]]]:
     groups: dict[str | None, list[LabelledRecording]] = {}
     for recording in recordings:
         groups.setdefault(recording.subject, []).append(recording)
     for subject, own in groups.items():
-        zone = _usual_zone(own, notes)
-        placed = [list(_placed(recording, recording.zone or zone)) for recording in own]
+        zone = _usual_zone(own, calendar.notes)
+        placed = [list(_placed(recording, recording.zone or zone, calendar)) for recording in own]
         people: Mapping[str, Sequence[int]] = {"": range(len(own))}
         if subject is None and len(own) > 1:
             people = by_person(
                 [_motion(recording, spans) for recording, spans in zip(own, placed, strict=True)]
             )
         if len(people) > 1:
-            notes.append(
+            calendar.notes.append(
                 "Recordings hold different motions at the same time, so they are taken to be of "
                 f"{len(people):,} people, named after their folders or files. --pattern gives other names."
             )
@@ -189,7 +195,12 @@ def _motion(recording: "LabelledRecording", spans: Sequence[Span]) -> Motion:
 def spans_of(stretch: "Stretch") -> Iterator[Span]:
     """The stretch from end to end, on its recording's clock. Lying untouched overrides a label."""
     untouched = [Span(start_s, end_s, State.UNTOUCHED) for start_s, end_s in stretch.untouched_s]
-    bouts = [Span(bout.start_s, bout.end_s, State.CARRIED, bout.activity) for bout in stretch.bouts]
+    bouts = [
+        Span(bout.start_s, bout.end_s, State.CARRIED, bout.activity, confidence=bout.confidence)
+        for bout in stretch.bouts
+    ]
+    if not untouched and bouts and (bouts[0].start_s, bouts[-1].end_s) == (stretch.start_s, stretch.end_s):
+        return iter(bouts)
     return _first_of([*untouched, *bouts, Span(stretch.start_s, stretch.end_s, State.UNLABELLED)])
 
 
@@ -208,17 +219,24 @@ def _usual_zone(recordings: Sequence["LabelledRecording"], notes: list[str]) -> 
     return named
 
 
-def _placed(recording: "LabelledRecording", zone: str | None) -> Iterator[Span]:
+def _placed(recording: "LabelledRecording", zone: str | None, calendar: Calendar) -> Iterator[Span]:
     assert recording.start
     origin_s = recording.start.replace(tzinfo=recording.start.tzinfo or _rules(zone)).timestamp()
+    calendar.origins_s[recording.name] = origin_s
     for stretch in recording.stretches:
         shift_s = origin_s + stretch.paused_s
         steps_s = stretch.steps_s + shift_s if recording.step_sensor else None
         for span in spans_of(stretch):
-            yield Span(span.start_s + shift_s, span.end_s + shift_s, span.state, span.activity, zone, steps_s)
+            start_s, end_s = span.start_s + shift_s, span.end_s + shift_s
+            yield Span(
+                start_s, end_s, span.state, span.activity, zone, steps_s, recording.name, span.confidence
+            )
 
 
-def _without_overlap(spans: Iterable[Span]) -> Iterator[Span]:
+def _without_overlap(spans: Sequence[Span]) -> Iterable[Span]:
+    in_time = sorted(spans, key=lambda span: span.start_s)
+    if all(before.end_s <= after.start_s for before, after in pairwise(in_time)):
+        return in_time
     return _first_of(sorted(spans, key=lambda span: span.state))
 
 
@@ -235,7 +253,7 @@ def _first_of(spans: Sequence[Span]) -> Iterator[Span]:
         if begun:
             goes_on = parts and parts[-1][0] == begun[0]
             parts.append((begun[0], parts.pop()[1] if goes_on else start_s, end_s))
-    return (replace(spans[rank], start_s=start_s, end_s=end_s) for rank, start_s, end_s in parts)
+    return (spans[rank]._replace(start_s=start_s, end_s=end_s) for rank, start_s, end_s in parts)
 
 
 def _days(spans: Iterable[Span], subject: str | None) -> Iterator[LocalDay]:
@@ -243,8 +261,8 @@ def _days(spans: Iterable[Span], subject: str | None) -> Iterator[LocalDay]:
     for span in spans:
         day = local_time(span.start_s, span.zone).date()
         while (midnight_s := _midnight_s(day + _ONE_DAY, span.zone)) < span.end_s:
-            by_date.setdefault(day, []).append(replace(span, end_s=midnight_s))
-            span = replace(span, start_s=midnight_s)
+            by_date.setdefault(day, []).append(span._replace(end_s=midnight_s))
+            span = span._replace(start_s=midnight_s)
             day += _ONE_DAY
         by_date.setdefault(day, []).append(span)
     dates = sorted(by_date)
@@ -261,6 +279,7 @@ def _rules(zone: str | None) -> tzinfo:
     return zone_info(zone) if zone else UTC
 
 
+@lru_cache(maxsize=64)
 def _midnight_s(day: date, zone: str | None) -> float:
     return datetime.combine(day, time(), _rules(zone)).timestamp()
 

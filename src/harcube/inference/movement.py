@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 _BLOCK_S = 2.0
 """About half a breath, so that breathing moves the blocks' means."""
-_MOST_NOISE = 0.13
+MOST_NOISE = 0.13
 """m/s², 13 mg: the limit of van Hees et al. 2013 for an accelerometer that is not worn."""
 _MOST_DRIFT = 0.02
 """m/s², beyond what noise explains: a tilt of an eighth of a degree."""
@@ -40,9 +40,9 @@ def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> np.n
     size = max(2, round(_BLOCK_S * rate_hz))
     if len(vectors) < size:
         return np.empty((0, 2), int)
-    means, noise = map(np.concatenate, zip(*_block_statistics(vectors, size), strict=True))
+    means, noise = block_statistics(vectors, size)
     block_s = size / rate_hz
-    is_quiet = noise < (_MOST_NOISE if has_gravity else _MOST_LINEAR_NOISE)
+    is_quiet = noise < (MOST_NOISE if has_gravity else _MOST_LINEAR_NOISE)
     tolerance = _MOST_DRIFT + _NOISE_RANGE * noise / math.sqrt(size)
     is_untouched = _held(means, tolerance, is_quiet, round(_TILTED_S / block_s))
     if has_gravity:
@@ -52,13 +52,16 @@ def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> np.n
     return np.where(edges == len(means), len(vectors), edges * size).reshape(-1, 2)
 
 
-def _block_statistics(vectors: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def block_statistics(vectors: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Each block's mean, and the largest standard deviation of its axes."""
+    means = []
+    noise = []
     for blocks in _pieces(vectors[: len(vectors) // size * size], size):
         by_axis = np.ascontiguousarray(blocks.T).reshape(3, -1, size)
-        means = by_axis.mean(axis=2)
-        deviations = by_axis - means[..., None]
-        yield means.T, np.sqrt(np.einsum("abs,abs->ab", deviations, deviations).max(axis=0) / size)
+        means.append(by_axis.mean(axis=2))
+        deviations = by_axis - means[-1][..., None]
+        noise.append(np.sqrt(np.einsum("abs,abs->ab", deviations, deviations).max(axis=0) / size))
+    return np.hstack(means).T, np.concatenate(noise)
 
 
 def _held(means: np.ndarray, tolerance: np.ndarray, is_candidate: np.ndarray, length: int) -> np.ndarray:

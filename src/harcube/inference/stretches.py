@@ -15,6 +15,8 @@ class Samples:
     """One stretch of evenly spaced samples."""
 
     start_s: float
+    first_row: int
+    """In the recording."""
     length: int
     paused_s: float
     sensors: dict[str, np.ndarray]
@@ -69,12 +71,17 @@ def _joined(recording: Recording, segments: Sequence[Segment]) -> Samples:
     if len(segments) == 1:
         sensors = {name: values[first.start : first.stop] for name, values in recording.sensors.items()}
         return Samples(
-            first.start_s, len(first), first.paused_s, sensors, {name: [] for name in first.without}
+            first.start_s,
+            first.start,
+            len(first),
+            first.paused_s,
+            sensors,
+            {name: [] for name in first.without},
         )
     rate_hz = recording.rate_hz
     places = [round((segment.start_s - first.start_s) * rate_hz) for segment in segments]
     length = max(place + len(segment) for place, segment in zip(places, segments, strict=True))
-    joined = Samples(first.start_s, length, first.paused_s, {})
+    joined = Samples(first.start_s, first.start, length, first.paused_s, {})
     for name, values in recording.sensors.items():
         own = joined.sensors[name] = np.zeros((length, 3), np.float32)
         pieces = []

@@ -58,4 +58,4 @@ def _untouched_s(recording: Recording, sensor: str | None) -> np.ndarray:
     if sensor is None:
         return np.empty((0, 2))
     rows = movement.untouched(recording.sensors[sensor], recording.rate_hz, has_gravity=sensor == "acc")
-    return (recording.seconds_at(rows - [0, 1]) + np.array([0, 1 / recording.rate_hz])).round(4)
+    return recording.spans_s(rows)

@@ -32,6 +32,7 @@ _MIN_POSES = 6
 _MAX_MAGNIFICATION = 5.0
 _MAX_STANDARD_ERROR = 0.004 * GRAVITY
 _MAX_RESIDUAL = 0.01 * GRAVITY
+_LEAST_REACH = 0.3 * GRAVITY
 _MAX_ACC_BIAS = 3.0
 _MAX_GYRO_BIAS = 0.5
 _MAX_SCALE_ERROR = 0.25
@@ -84,15 +85,15 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
-        mend = "Make one with `harcube calibrate`."
+        advice = "Make one with `harcube calibrate`."
         try:
             data = parse_json(Path(path).expanduser().read_bytes(), path)
         except OSError as error:
-            raise InputError(f"{path} cannot be read ({error.strerror}). {mend}") from error
+            raise InputError(f"{path} cannot be read ({error.strerror}). {advice}") from error
         except ValueError as error:
-            raise InputError(f"{path} is not a calibration file. {mend}") from error
+            raise InputError(f"{path} is not a calibration file. {advice}") from error
         if not isinstance(data, dict) or data.get("format") != _FORMAT:
-            raise InputError(f"{path} is not a calibration file. {mend}")
+            raise InputError(f"{path} is not a calibration file. {advice}")
         version = data.get("format_version")
         if isinstance(version, int) and version > _FORMAT_VERSION:
             raise InputError(f"{path} has format {version}, newer than this harcube reads. Upgrade harcube.")
@@ -109,12 +110,12 @@ class Calibration:
                 residual_m_s2=float(data["residual_m_s2"]),
             )
         except KeyError as error:
-            raise InputError(f"{path} has no valid {error.args[0]}. {mend}") from error
+            raise InputError(f"{path} has no valid {error.args[0]}. {advice}") from error
         except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"{path} is a damaged calibration file. {mend}") from error
+            raise InputError(f"{path} is a damaged calibration file. {advice}") from error
 
 
-class _Stretch(NamedTuple):
+class _Rest(NamedTuple):
     acc: np.ndarray
     acc_standard_error: float
     gyro_blocks: np.ndarray
@@ -155,8 +156,28 @@ def calibrate(recordings: Iterable[Recording]) -> Calibration:
     )
 
 
+def fit_to_rests(means: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The bias and scale from the mean `acc` of rests in daily life, by the criteria of van Hees et al. 2014.
+
+    None unless the rests reach 0.3 g on both sides of each axis, and end up within 10 mg of gravity.
+    """
+    if not len(means) or min(*means.max(axis=0), *-means.min(axis=0)) < _LEAST_REACH:
+        return None
+    # A night on one table is one pose, and must not outweigh the others.
+    _, places, counts = np.unique(
+        np.rint(means / _STILL_ACC_DRIFT), axis=0, return_inverse=True, return_counts=True
+    )
+    poses = np.column_stack([np.bincount(places.ravel(), axis) for axis in means.T]) / counts[:, None]
+    directions = _distinct_directions(poses)
+    if len(directions) < _MIN_POSES or _magnification(directions).max() > _MAX_MAGNIFICATION:
+        return None
+    bias, scale = _fit(poses)
+    errors = np.abs(np.linalg.norm((means - bias) / scale, axis=1) - GRAVITY)
+    return (bias, scale) if errors.mean() < _MAX_RESIDUAL else None
+
+
 def _of_one_phone(recordings: Iterable[Recording]) -> list[Recording]:
-    usable = [recording for recording in recordings if "acc" in recording.sensors]
+    usable = [recording.complete() for recording in recordings if "acc" in recording.sensors]
     if not usable:
         raise InputError("Calibration needs the accelerometer with gravity (acc). Record that sensor.")
     for attribute in ("device", "model"):
@@ -165,7 +186,7 @@ def _of_one_phone(recordings: Iterable[Recording]) -> list[Recording]:
     return usable
 
 
-def _still(recording: Recording) -> Iterator[_Stretch]:
+def _still(recording: Recording) -> Iterator[_Rest]:
     size = max(2, round(_BLOCK_S * recording.rate_hz))
     for segment in recording.segments:
         count = (segment.stop - segment.start) // size
@@ -186,7 +207,7 @@ def _still(recording: Recording) -> Iterator[_Stretch]:
                 continue
             if i - start >= _MIN_STILL_BLOCKS:
                 samples = acc[start:i].reshape(-1, 3)
-                yield _Stretch(
+                yield _Rest(
                     samples.mean(axis=0),
                     samples.std(axis=0).max() / np.sqrt(len(samples)),
                     np.empty((0, 3)) if gyro is None else gyro[start:i].mean(axis=1),
@@ -202,21 +223,25 @@ def _distinct_directions(means: np.ndarray) -> np.ndarray:
     return poses
 
 
-def _require_spread(poses: np.ndarray, stretches: list[_Stretch]) -> None:
+def _require_spread(poses: np.ndarray, stretches: list[_Rest]) -> None:
     if len(poses) < _MIN_POSES:
         raise InputError(
             f"Too few still poses: found {len(poses)}, and calibration needs {_MIN_POSES} that last "
             f"{_BLOCK_S * _MIN_STILL_BLOCKS:g} s and differ by {_SAME_POSE_DEG}° or more. {_ADVICE}"
         )
-    # A pose's length changes with the bias by its direction, and with the scale by its square.
-    _, strengths, axes = np.linalg.svd(np.hstack([poses, poses**2]), full_matrices=False)
-    magnification = np.linalg.norm(axes / np.maximum(strengths, 1e-9)[:, None], axis=0)
+    magnification = _magnification(poses)
     noise = np.median([stretch.acc_standard_error for stretch in stretches])
     if magnification.max() > _MAX_MAGNIFICATION or magnification.max() * noise > _MAX_STANDARD_ERROR:
         raise InputError(
             f"The {len(poses)} still poses are too similar or too short to tell bias from scale "
             f"on the {'xyz'[magnification.argmax() % 3]} axis. {_ADVICE}"
         )
+
+
+def _magnification(poses: np.ndarray) -> np.ndarray:
+    """A pose's length changes with the bias by its direction, and with the scale by its square."""
+    _, strengths, axes = np.linalg.svd(np.hstack([poses, poses**2]), full_matrices=False)
+    return np.linalg.norm(axes / np.maximum(strengths, 1e-9)[:, None], axis=0)
 
 
 def _fit(means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,8 +10,11 @@ from harcube.signals.track import Spans, Track
 GAIT_RATE_HZ = 15.0
 _CLIPS_FROM = {"acc": 15.0, "gyro": 4.0}
 """Just below the smallest ranges that sensors have: 2 g and 250 deg/s."""
+_RANGES = GRAVITY * np.array([2, 4, 8, 16])
 _AT_REST = {"gyro": 0.2, "linacc": 1.0}
 """More than the bias of a sensor at rest."""
+_LEADING_STUCK_S = 5.0
+"""A gap would cost more than a briefer freeze of the leading sensor does."""
 _MOVES_M_S2 = 1.0
 _MOST_SCALE_ERROR = 0.1
 
@@ -39,7 +42,8 @@ def stuck_spans(sensor: str, track: Track, leading: Track) -> Spans:
     return [
         (start_s, end_s)
         for start_s, end_s in track.frozen_s
-        if is_stuck(
+        if (track is not leading or end_s - start_s >= _LEADING_STUCK_S)
+        and is_stuck(
             sensor,
             track.values[np.searchsorted(track.times_s, start_s)],
             leading.values[slice(*np.searchsorted(leading.times_s, [start_s, end_s]))],
@@ -47,15 +51,18 @@ def stuck_spans(sensor: str, track: Track, leading: Track) -> Spans:
     ]
 
 
-def clipped_count(sensor: str, values: np.ndarray) -> int:
-    """How many values lie at the end of the sensor's range."""
-    clipped = 0
+def clipped_rows(sensor: str, values: np.ndarray) -> np.ndarray:
+    """The row of each value that lies at the end of the sensor's range."""
+    clipped = [np.empty(0, np.intp)]
     for axis in values.T if sensor in _CLIPS_FROM else ():
         for limit in (axis.min(), axis.max()):
             if abs(limit) >= _CLIPS_FROM[sensor]:
                 at_limit = np.flatnonzero(axis == limit)
-                clipped += len(at_limit) if np.count_nonzero(np.diff(at_limit) == 1) >= 3 else 0
-    return clipped
+                # At a low rate, no two samples in a row need be clipped.
+                is_a_range = np.abs(abs(limit) / _RANGES - 1).min() < 0.02 and len(at_limit) >= 10
+                if is_a_range or np.count_nonzero(np.diff(at_limit) == 1) >= 3:
+                    clipped.append(at_limit)
+    return np.concatenate(clipped)
 
 
 def warnings_of(sensor: str, track: Track) -> list[str]:
@@ -80,7 +87,7 @@ def warnings_of(sensor: str, track: Track) -> list[str]:
             f"{sensor}: its rows alternate between unlike values. If several people or devices are mixed in "
             "them, add a column that tells them apart."
         )
-    if clipped := clipped_count(sensor, track.values):
+    if clipped := len(clipped_rows(sensor, track.values)):
         found.append(f"{sensor}: clipping; {clipped} values lie at the end of the sensor's range.")
     return found
 

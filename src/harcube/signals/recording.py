@@ -132,13 +132,12 @@ class Recording:
             warnings=self.warnings + warnings,
         )
 
-    def seconds_at(self, rows: np.ndarray) -> np.ndarray:
-        """The times of rows on the recording's own clock."""
+    def spans_s(self, rows: np.ndarray, *, with_pauses: bool = False) -> np.ndarray:
+        """Starts and stops of rows as seconds: on the recording's own clock, or with its pauses."""
         starts = np.array([segment.start for segment in self.segments])
-        places = starts.searchsorted(rows, "right") - 1
-        return (
-            np.array([own.start_s for own in self.segments])[places] + (rows - starts[places]) / self.rate_hz
-        )
+        starts_s = np.array([segment.start_s + with_pauses * segment.paused_s for segment in self.segments])
+        places = starts.searchsorted(rows - np.array([0, 1]), "right") - 1
+        return (starts_s[places] + (rows - starts[places]) / self.rate_hz).round(4)
 
     def time_at(self, seconds: float, segment: Segment | None = None) -> datetime | None:
         """The calendar time of a second on the recording's own clock, or None if it has no `start`.

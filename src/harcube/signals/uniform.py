@@ -195,7 +195,11 @@ def _end_to_end(spans: Spans, marks: list[Segment], rate_hz: float) -> tuple[Seg
 
 
 def _has_enough(sensor: str, segments: tuple[Segment, ...], rate_hz: float) -> bool:
-    return sum(len(own) for own in segments if sensor not in own.without) >= _ENOUGH_S * rate_hz
+    """A stuck sensor counts, so that the recording can say where it is stuck."""
+    return (
+        sum(len(own) for own in segments if sensor not in own.without or sensor in own.stuck)
+        >= _ENOUGH_S * rate_hz
+    )
 
 
 def _lacks(segments: tuple[Segment, ...], rate_hz: float) -> list[str]:

@@ -1,0 +1,28 @@
+"""Joins people's days into one cube over subject, day, hour and activity."""
+
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
+
+from harcube.daily.variables import VARIABLES
+from harcube.errors import InputError
+
+
+def cohort_cube(
+    people: Sequence[xr.Dataset], *, name: str, model: str, errors: Mapping[str, str] | None = None
+) -> xr.Dataset:
+    """`people` are the `days` of each `Person`, and `errors` say why each file that failed did."""
+    if not people:
+        reason = next(iter((errors or {}).values()), "There are none.")
+        raise InputError(f"No recording can be measured. {reason}")
+    empty = {variable: own.empty for variable, own in VARIABLES.items()}
+    cube = xr.concat(people, "subject", join="outer", fill_value=empty, coords=["date"], compat="equals")
+    cube.attrs = {
+        "kind": "cohort",
+        "name": name,
+        "model": model,
+        "valid_hours": people[0].attrs["valid_hours"],
+        "notes": list(dict.fromkeys(note for person in people for note in person.attrs["notes"])),
+        "errors": dict(errors or {}),
+    }
+    return cube
