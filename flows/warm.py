@@ -8,6 +8,7 @@ import numpy as np
 
 def compile_kernels() -> None:
     """Calls each kernel once, on a few random numbers."""
+    from harcube.classifiers.fast.boosting import FastBoostingClassifier
     from harcube.classifiers.fast.svm import FastSVC
     from harcube.classifiers.fast.trees import FastForestClassifier
     from harcube.features.basic_kernels import summaries
@@ -23,6 +24,7 @@ def compile_kernels() -> None:
     summaries(windows, with_median=True)
     madgwick(vectors, vectors, vectors, np.eye(4)[0], 0.02, 0.1)
     FastForestClassifier(1).fit(table, labels).predict(table)
+    FastBoostingClassifier(max_iter=1).fit(table, labels).predict(table)
     FastSVC().fit(table, labels)
     CFSSelector().fit(table, labels)
     Codebook(channels=["acc_x", "acc_y", "acc_z"]).fit_transform(windows)

@@ -19,7 +19,6 @@ from typing import Any
 import numpy as np
 
 from harcube.classifiers.portable.base import damaged
-from harcube.classifiers.portable.trees import Forest
 from harcube.errors import InputError, UnavailableError
 from harcube.recipes.parts import load
 from harcube.recipes.recipe import Recipe
@@ -118,11 +117,12 @@ class _Freezer:
         path = _path(type(value))
         if path.startswith("sklearn.") and hasattr(value, "fit"):
             return self.node(to_portable(value), depth)
+        if path.startswith("harcube.") and hasattr(value, "portable"):
+            _state(value)  # It refuses a step that is not fitted.
+            return self.node(value.portable(), depth)
         if path not in _KIND_OF_CLASS:
             raise foreign(path)
         parameters, fitted = _state(value)
-        if _KIND_OF_CLASS[path] in TREE_KINDS:
-            return self.node(Forest(value.n_features_in_, value.classes_, value.trees_), depth)
         return {
             "kind": _KIND_OF_CLASS[path],
             "parameters": {name: self.node(item, depth + 1) for name, item in parameters.items()},

@@ -62,14 +62,14 @@ class C50Classifier(TreeClassifier):
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
         """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
-        from c50py import C5Classifier
+        from harcube.classifiers.c50_growth import C5Grower
 
         whole_number("trials", self.trials)
         whole_number("min_cases", self.min_cases)
         require("confidence", self.confidence, positive_number("confidence", self.confidence) < 1, "under 1")
         table = training_table(self, X, np.float64)
         self.classes_, codes = encoded(y, len(table))
-        grown = C5Classifier(
+        grown = C5Grower(
             trials=self.trials, cf=self.confidence, min_samples_leaf=self.min_cases, winnow=self.winnow
         ).fit(table, codes)
         trees = (_nodes(root, len(self.classes_)) for root in grown.ensemble_ or [grown.tree_])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from harcube.classifiers.portable.trees import Trees
+from harcube.classifiers.portable.trees import Forest, Trees
 from harcube.numerics.checks import matching_table
 
 
@@ -15,6 +15,10 @@ class TreeClassifier(ClassifierMixin, BaseEstimator):
     classes_: np.ndarray
     n_features_in_: int
     trees_: Trees
+
+    def portable(self) -> Forest:
+        """What a model file holds in its place."""
+        return Forest(self.n_features_in_, self.classes_, self.trees_)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each of `classes_` for each row of `X`: windows × classes."""

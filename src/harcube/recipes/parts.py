@@ -103,6 +103,7 @@ SELECTORS = {
     "reduction": Kind("harcube.selection.reduction.Reduction", fields=("reduction", "dimensions"), cost=0.1),
 }
 
+_FAST_BOOSTING = ("harcube.classifiers.fast.boosting",)
 _FAST_SVM = ("harcube.classifiers.fast.svm",)
 _FAST_TREES = ("harcube.classifiers.fast.trees",)
 _CNN = "harcube.classifiers.cnn.CNNClassifier"
@@ -114,8 +115,10 @@ CLASSIFIERS = {
     "knn": Kind("sklearn.neighbors.KNeighborsClassifier", cost=1.0),
     "linear_svm": Kind("sklearn.svm.LinearSVC", cost=0.12),
     "logistic": Kind("sklearn.linear_model.LogisticRegression", {"max_iter": 500}, cost=0.25),
-    "gradient_boosting": Kind("sklearn.ensemble.HistGradientBoostingClassifier", cost=1.1),
-    "c50": Kind("harcube.classifiers.c50.C50Classifier", cost=2.3),
+    "gradient_boosting": Kind(
+        "sklearn.ensemble.HistGradientBoostingClassifier", cost=0.4, also_runs=_FAST_BOOSTING
+    ),
+    "c50": Kind("harcube.classifiers.c50.C50Classifier", cost=0.4),
     "bayes_net": Kind("harcube.classifiers.bayes_net.BayesNetClassifier", cost=0.15),
     "perceptron": Kind("harcube.classifiers.perceptron.PerceptronClassifier", cost=2.5),
     "pruned_tree": Kind("harcube.classifiers.pruned_tree.PrunedTreeClassifier", cost=0.7),

@@ -26,7 +26,7 @@ MERGES: dict[str, dict[str, list[str]]] = {
 }
 _OF_EBNER = ("transform", "codebook", "statistical")
 _SHARED_WITH_MEMBERS = ("rate_hz", "window_s", "overlap")
-_COMPILED = ("dt", "rf", "svm")
+_COMPILED = ("dt", "gradient_boosting", "rf", "svm")
 _DEFAULT_TOP = "svm"
 _UNREAD = {
     ("shape", "method", "support_vectors"): ("n_prototypes",),

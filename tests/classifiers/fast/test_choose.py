@@ -1,9 +1,10 @@
 import pytest
-from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
+from harcube.classifiers.fast.boosting import FastBoostingClassifier
 from harcube.classifiers.fast.choose import accelerate
 from harcube.classifiers.fast.svm import FastSVC
 from harcube.classifiers.fast.trees import FastForestClassifier, FastTreeClassifier
@@ -15,6 +16,7 @@ from harcube.classifiers.fast.trees import FastForestClassifier, FastTreeClassif
         (RandomForestClassifier(10, max_depth=3, n_jobs=2, random_state=4), FastForestClassifier),
         (DecisionTreeClassifier(criterion="entropy", min_samples_leaf=2), FastTreeClassifier),
         (SVC(C=10, gamma="auto", random_state=1), FastSVC),
+        (HistGradientBoostingClassifier(max_iter=5, random_state=1), FastBoostingClassifier),
     ],
 )
 def test_a_twin_carries_the_parameters(estimator, kind):
@@ -39,6 +41,8 @@ class OwnForest(RandomForestClassifier):
         DecisionTreeClassifier(ccp_alpha=0.1),
         SVC(kernel="linear"),
         SVC(probability=True),
+        HistGradientBoostingClassifier(early_stopping=True),
+        HistGradientBoostingClassifier(max_leaf_nodes=None),
         SVC(tol=1e-9),
     ],
 )

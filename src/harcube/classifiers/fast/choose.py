@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from harcube.classifiers.fast.boosting import FastBoostingClassifier  # keyed with its part
 from harcube.classifiers.fast.svm import FastSVC  # keyed with its part
 from harcube.classifiers.fast.trees import FastForestClassifier, FastTreeClassifier  # keyed with its part
 from harcube.errors import InputError
 
 _COMPILED: dict[str, Any] = {
     "DecisionTreeClassifier": FastTreeClassifier,
+    "HistGradientBoostingClassifier": FastBoostingClassifier,
     "RandomForestClassifier": FastForestClassifier,
     "SVC": FastSVC,
 }
