@@ -4,7 +4,6 @@ from c50py import C5Classifier
 from sklearn.datasets import make_classification
 
 from harcube.classifiers.c50 import C50Classifier
-from harcube.classifiers.c50_growth import C5Grower
 from harcube.errors import InputError
 from tests.contracts import ClassifierContract, toy_table
 
@@ -15,24 +14,12 @@ class TestC50Classifier(ClassifierContract):
 
 
 @pytest.mark.parametrize("options", [{}, {"trials": 4}, {"winnow": True}])
-def test_the_arrays_predict_as_c50py_does(options):
-    X, y = make_classification(500, 8, n_informative=4, n_classes=3, random_state=0)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_arrays_predict_as_c50py_does(options, seed):
+    X, y = make_classification(500, 8, n_informative=4, n_classes=3, random_state=seed)
+    X[:, 1], X[:, 2] = X[:, 1].round(), 7
     expected = C5Classifier(**options).fit(X[:300], y[:300]).predict_proba(X)
     np.testing.assert_allclose(C50Classifier(**options).fit(X[:300], y[:300]).predict_proba(X), expected)
-
-
-def test_each_split_parts_the_windows_as_c50pys_own_search_does():
-    X, y = make_classification(300, 8, n_informative=4, n_classes=3, random_state=0)
-    X[:, 1], X[:, 2] = X[:, 1].round(), 7
-    grower = C5Grower().fit(X, y)
-    rng = np.random.default_rng(0)
-    for size in rng.integers(4, 300, 40):
-        node = X[:size], y[:size], rng.uniform(0.2, 3, size)
-        (ours, cut), (theirs, their_cut) = (
-            grower._best_split(*node)[:2],
-            C5Classifier._best_split(grower, *node)[:2],
-        )
-        assert (ours, cut) == (theirs, their_cut)
 
 
 def test_pruning_leaves_the_one_true_split_among_noisy_labels():

@@ -72,6 +72,6 @@ def test_a_network_s_estimate_follows_its_one_channel_its_epochs_and_its_balance
 
 def test_estimates_follow_what_each_fold_trains_on(plan_of):
     protocols = ["loso", "position_specific", "person_other_positions"]
-    pooled, by_position, by_person = estimates(plan_of(classifier=["c50"], protocol=protocols))
+    pooled, by_position, by_person = estimates(plan_of(classifier=["perceptron"], protocol=protocols))
     # Six people at three positions: 6 × 15 units of data, 18 × 5 and 18 × 2.
     assert (by_position / pooled, by_person / pooled) == pytest.approx((1, 0.4), rel=0.05)

@@ -70,7 +70,11 @@ class C50Classifier(TreeClassifier):
         table = training_table(self, X, np.float64)
         self.classes_, codes = encoded(y, len(table))
         grown = C5Grower(
-            trials=self.trials, cf=self.confidence, min_samples_leaf=self.min_cases, winnow=self.winnow
+            trials=self.trials,
+            cf=self.confidence,
+            min_samples_leaf=self.min_cases,
+            winnow=self.winnow,
+            gain_ratio_avg_gain=False,
         ).fit(table, codes)
         trees = (_nodes(root, len(self.classes_)) for root in grown.ensemble_ or [grown.tree_])
         self.trees_ = join_trees(self.n_features_in_, trees, single_precision=False)

@@ -1,4 +1,4 @@
-"""c50py's classifier, with the search for a node's split made over many features at once."""
+"""c50py's classifier, which spends nine tenths of a fit trying one feature after another, made quicker."""
 
 from typing import Any
 
@@ -6,11 +6,14 @@ import numpy as np
 from c50py import C5Classifier
 
 _BLOCK_VALUES = 2**15
-_TIE = 1e-11
+_TIE = 1e-9
 
 
 class C5Grower(C5Classifier):  # type: ignore[misc]
-    """For numeric features. It chooses c50py's split or, of two that are equally good, the first."""
+    """Finds a node's best numeric features all at once, and leaves c50py to choose among only those.
+
+    Build it with `gain_ratio_avg_gain=False`, since that rule is applied here.
+    """
 
     def _best_split(self, X: np.ndarray, y: np.ndarray, w: np.ndarray) -> tuple[Any, ...]:
         """The best gain ratio among the features of at least average gain, as in C4.5."""
@@ -18,29 +21,25 @@ class C5Grower(C5Classifier):  # type: ignore[misc]
         least_side = max(self.min_samples_leaf, min(25.0, 0.1 * total / len(self.classes_)))
         blocks = np.array_split(X.T, min(X.size // _BLOCK_VALUES + 1, X.shape[1]))
         cuts = [_best_cuts(np.ascontiguousarray(block), y, w, least_side) for block in blocks]
-        gain, threshold, share = map(np.concatenate, zip(*cuts, strict=True))
+        gain, share = map(np.concatenate, zip(*cuts, strict=True))
         found = np.isfinite(gain)
         eligible = np.flatnonzero((gain > 1e-12) & (gain >= gain[found].sum() / max(found.sum(), 1) - 1e-12))
         if not len(eligible):
             return (None,) * 5
         ratios = gain[eligible] / -(_x_log_x(share[eligible]) + _x_log_x(1 - share[eligible]))
-        best = int(eligible[_first_best(ratios)])
-        return best, float(threshold[best]), "numeric", share[best], 1 - share[best]
+        best = eligible[ratios >= ratios.max() - _TIE]
+        column, *split = super()._best_split(X[:, best], y, w)
+        return None if column is None else int(best[column]), *split
 
 
 def _x_log_x(values: np.ndarray) -> np.ndarray:
     return values * np.log2(np.maximum(values, 1e-12))
 
 
-def _first_best(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, so that rounding settles no tie."""
-    return (values >= values.max(axis=-1, keepdims=True) - _TIE).argmax(axis=-1)
-
-
 def _best_cuts(
     columns: np.ndarray, y: np.ndarray, w: np.ndarray, least_side: float
 ) -> tuple[np.ndarray, ...]:
-    """Each column's best cut: its gain in bits (−∞ if none), threshold, and share of weight on the left."""
+    """Each column's best cut: its gain in bits (−∞ if none), and the share of weight on the left."""
     order = np.argsort(columns, axis=1)
     values = np.take_along_axis(columns, order, axis=1)
     labels = y[order]
@@ -61,6 +60,4 @@ def _best_cuts(
     # Quinlan (1996) charges the bits that name one of a feature's cuts.
     gain -= np.log2(np.maximum(is_cut.sum(axis=1, keepdims=True), 1))
     gain = np.where(is_cut & (left >= least_side) & (total - left >= least_side), gain / total, -np.inf)
-    rows = np.arange(len(columns))
-    best = _first_best(gain)
-    return gain[rows, best], (values[rows, best] + values[rows, best + 1]) / 2, left[rows, best] / total
+    return gain.max(axis=1), left[np.arange(len(columns)), gain.argmax(axis=1)] / total

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
@@ -23,7 +23,7 @@ class Part(Frozen):
     grid: dict[str, list[Any]] = {}
     """Options to choose among inside the fold."""
     learned: bool = False
-    """Of the user's own features: a transformer class, not a function."""
+    """Whether the user's own class learns from windows: a transformer as features, or a network."""
     top: "Part | None" = None
     """Of a stack: the classifier on its members' probabilities."""
 
@@ -35,9 +35,8 @@ class Part(Frozen):
     def entry(self) -> Kind:
         if not self.is_custom:
             return KINDS[self.role][self.kind]
-        if self.role == "features":
-            return Kind(self.kind, takes="windows" if self.learned else "channels")
-        return Kind(self.kind)
+        otherwise: Literal["channels", "table"] = "channels" if self.role == "features" else "table"
+        return Kind(self.kind, takes="windows" if self.learned else otherwise)
 
 
 class Recipe(Frozen):

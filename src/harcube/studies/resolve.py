@@ -230,6 +230,9 @@ def _part(study: Study, role: str, name: str, table: Table) -> Part:
         none = ["none"] if role in ("selector", "rejection") else []
         raise unknown_name(role, kind, [*KINDS[role], *own_tables, *none])
     learned = role == "features" and target is not None and inspect.isclass(load(kind))
+    if role == "classifier" and target is not None:
+        takes = options.pop("takes", _usual_input(kind, options))
+        learned = _among(f"takes of {name}:", (takes,), ("table", "windows")) == ("windows",)
     entry = Part(role=role, kind=kind, learned=learned).entry
     grid = options.pop("grid", {}) if role == "classifier" else {}
     if not isinstance(grid, dict) or not all(isinstance(values, list) and values for values in grid.values()):
@@ -246,6 +249,12 @@ def _part(study: Study, role: str, name: str, table: Table) -> Part:
     fields = {PARAMETER_OF_FIELD.get(key, key): table[key] for key in entry.fields if key in table}
     options = _as_read(kind, entry, {**entry.defaults, **fields, **options})
     return Part(role=role, kind=kind, options=options, grid=grid, learned=learned)
+
+
+def _usual_input(target: str, options: Collection[str]) -> str:
+    """A class that asks for the names of the channels, and not of the features, takes windows."""
+    asked = (inspect.signature(load(target)).parameters.keys() - options) & {"channels", "feature_names"}
+    return "windows" if asked == {"channels"} else "table"
 
 
 def _check_set_once(
