@@ -186,8 +186,7 @@ def test_sensor_logger_annotations_are_labels(tmp_path):
 def test_sensor_logger_combined_table(tmp_path):
     names = ",".join(f"{name}_{axis}" for name in ("accelerometer", "gravity", "gyroscope") for axis in "xyz")
     table = text(f"time,seconds_elapsed,{names},annotation_text", NANOS, TIME, -LINACC, -DOWN, GYRO, "walk")
-    assert warns(read(write(tmp_path / "a.csv", table)), "--platform ios")
-    recording = read(tmp_path / "a.csv", platform="ios")
+    recording = read(write(tmp_path / "a.csv", table))
     assert_walk(recording, ("acc", "linacc", "gyro"))
     assert recording.activities == ("walking",)
 

@@ -10,8 +10,10 @@ from harcube.errors import InputError, unknown_name
 from harcube.readers.columns.names import (
     LOOSE,
     Name,
+    is_bare,
     is_statistic,
     parse_name,
+    sensor_in,
     sensor_of,
     split_file_name,
     squash,
@@ -25,7 +27,7 @@ from harcube.readers.columns.roles import (
     names_a_source,
     tells_streams_apart,
 )
-from harcube.readers.columns.table import KINDS, NO_SENSOR, Layout, NoMotionError, Triple
+from harcube.readers.columns.table import KINDS, Layout, NoMotionError, Triple
 from harcube.readers.columns.time_columns import UNNAMED, best_clock, find_clocks
 from harcube.readers.columns.triples import find_triples
 from harcube.readers.columns.unit_names import unit_of
@@ -67,7 +69,7 @@ def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> La
         lines = [*grid.titles, *(";".join(row) for row in grid.head[: first if index is None else index])]
         preamble = empatica or read_preamble(lines, options.date_order)
         if index is None and not failure and not _names_a_sensor(asked) and first < len(grid.head):
-            header = _implied_header(grid, first, preamble, options)
+            header = grid.header or _implied_header(grid, first, preamble, options)
         if not preamble.rate_hz:
             preamble = replace(preamble, rate_hz=stated_rate_hz([grid.name.replace("_", " ")]))
         try:
@@ -126,7 +128,7 @@ def _implied_header(grid: Grid, skip: int, preamble: Preamble, options: ReadOpti
     if (is_headed and not _numbers_columns(grid.head[skip - 1])) or filled not in (3, 4):
         return []
     guess = guess_columns(grid, skip, options)
-    if (filled, guess.clock, guess.triples) not in ((3, None, [(0, 1, 2)]), (4, 0, [(1, 2, 3)])):
+    if (filled, guess.clocks, guess.triples) not in ((3, [], [(0, 1, 2)]), (4, [0], [(1, 2, 3)])):
         return []
     grid.notes.append("The table has no header, so its last three columns are taken for x, y and z.")
     return ["time", "x", "y", "z"][-filled:]
@@ -234,7 +236,9 @@ def _attach_roles(
                 layout.warnings.append(
                     f"Took {layout.shown(column)} as the {role}; see --columns {role}=NAME."
                 )
-    if not any(triple.kind == NO_SENSOR or not triple.stem for triple in layout.triples):
+    tags = set(samples.get(layout.roles.get("sensor", -1), ()))
+    is_mixed = len(layout.triples) == 1 and len(set(map(sensor_in, tags)) - {None}) > 1
+    if not is_mixed and "sensor" not in chosen and not any(is_bare(triple.stem) for triple in layout.triples):
         layout.roles.pop("sensor", None)
     unused = [column for column in free if column not in layout.roles.values() and samples[column]]
     if layout.format != "table":
@@ -320,7 +324,7 @@ def _format(grid: Grid, header: list[str], names: list[Name]) -> str:
     cells = {squash(cell) for cell in header}
     stems = {name.stem for name in names if name.axis}
     plain = {name.stem for name in names}
-    if "secondselapsed" in cells and "time" in cells:
+    if "secondselapsed" in cells and ("time" in cells or _is_sensor_loggers(names)):
         return "sensorlogger"
     if (
         stems & {"accelerometeracceleration", "motionuseracceleration", "gyrorotation"}
@@ -336,6 +340,14 @@ def _format(grid: Grid, header: list[str], names: list[Name]) -> str:
     if stems and stems <= own and "times" in cells and all(len(name.unit) > 1 for name in names if name.axis):
         return "phyphox"
     return "table"
+
+
+def _is_sensor_loggers(names: list[Name]) -> bool:
+    """Its combined table spells each sensor out, and its own files have z first."""
+    axes = [name for name in names if name.axis and not name.unit]
+    return "accelerometer" in {name.stem for name in axes} or [name[:2] for name in axes] == [
+        *_BARE_AXES[::-1]
+    ]
 
 
 def _attach_clocks(layout: Layout, names: list[Name], chosen: dict[str, int | None]) -> None:

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 from harcube.readers.columns.unit_names import fold, unit_of
 
-_ACC = "ac+(e?l+(erations?|erometer|ero)?)?"
+_ACC = "ac+(e|e?l+(erations?|erometer|ero)?)?"
 _RAW = "(raw|uncal(ibrated)?)"
 # Kind, rank (the lowest wins), and the name without its axis, unit and punctuation.
 _SENSORS = (
     ("acc", 0, f"total{_ACC}|{_ACC}(with|including)g(ravity)?|gf|gforce|accelerometeracceleration"),
-    ("acc", 1, f"a|{_ACC}"),
+    ("acc", 1, f"a|accm|{_ACC}"),
     ("acc", 2, f"{_RAW}{_ACC}|{_ACC}{_RAW}"),
     (
         "linacc",
         1,
-        f"l|la|lin|linear|(l|lin|linear|(motion)?user|body){_ACC}|{_ACC}(without(g|gravity)|lin(ear)?)",
+        f"l|la|lacm|lin|linear|(l|lin|linear|(motion)?user|body){_ACC}|{_ACC}(without(g|gravity)|lin(ear)?)",
     ),
-    ("gravity", 1, f"(motion)?grav(ity)?({_ACC})?"),
-    ("gyro", 1, "gy|gyr|gyro|gyroscope|w|ω|omega|(motion)?rotationrate|ang(ular)?(vel(ocity)?|rate|speed)"),
-    ("gyro", 2, f"g|gyrorotation|{_RAW}gyro(scope)?|gyro(scope)?{_RAW}"),
-    ("mag", 1, "m|b|mag|magn|magnet(ic|o|ometer)?|magn?(etic)?field"),
-    ("mag", 2, f"motionmagneticfield|mag(netometer|neticfield)?{_RAW}"),
+    ("gravity", 1, f"grvm?|(motion)?grav(ity)?({_ACC})?"),
+    ("gyro", 1, "gy|gyrm?|gyro|gyroscope|w|ω|omega|(motion)?rotationrate|ang(ular)?(vel(ocity)?|rate|speed)"),
+    ("gyro", 2, f"g|gyrorotation|{_RAW}gyr(o|oscope)?|gyr(o|oscope)?{_RAW}"),
+    ("mag", 1, "m|b|mag[mn]?|mgn|magnet(ic|o|ometer)?|magn?(etic)?field"),
+    ("mag", 2, f"motionmagneticfield|{_RAW}mag(netometer)?|mag(netometer|neticfield)?{_RAW}"),
 )
 ANY_SENSOR = "|".join(pattern for _, _, pattern in _SENSORS)
 _LOOSELY = (
@@ -41,6 +41,8 @@ _STATISTIC = re.compile(
 )
 _GLUED_ACC_OR_GYRO = re.compile("acc(el)?|gyro?")
 """As in `meanaccx`."""
+_NUMBERED_AXIS = re.compile(r"(?i)(?:double_)?(?:v|val|values?)[ _\[]?([012])\]?")
+"""As Android's events have them."""
 
 
 class Name(NamedTuple):
@@ -57,7 +59,10 @@ def squash(text: str) -> str:
 
 @lru_cache(4096)
 def parse_name(cell: str) -> Name:
-    text = re.sub(r"[(\[]([xyz])[)\]]", r" \1 ", fold(cell))
+    if numbered := _NUMBERED_AXIS.fullmatch(cell.strip()):
+        return Name("", "xyz"[int(numbered[1])], "")
+    text = fold(re.sub(r"(?<=[a-z])[XYZ](?=[A-Z][a-z])", r" \g<0> ", cell))  # as in AccelXMps2
+    text = re.sub(r"[(\[]([xyz])[)\]]", r" \1 ", text)
     unit = ""
     if brackets := re.search(r"[(\[{]([^)\]}]*)[)\]}]?", text):
         unit = brackets[1].strip()
@@ -95,8 +100,13 @@ def sensor_of(stem: str, *, loosely: bool = False) -> tuple[str, int] | None:
 
 
 def sensor_in(cell: str) -> tuple[str, int] | None:
-    """The sensor that a long table's cell names."""
-    return sensor_of(squash(cell).removeprefix("androidsensor").removeprefix("type"))
+    """The sensor that a long table's cell names, such as `TYPE_GYROSCOPE` or `lamp.accelerometer`."""
+    return sensor_of(squash(re.sub(r"^([a-z]+\.)+", "", cell.strip())).removeprefix("type"))
+
+
+def is_bare(stem: str) -> bool:
+    """Whether columns of this name leave their sensor open."""
+    return stem in ("", "value", "values", "data")
 
 
 def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:

@@ -34,6 +34,8 @@ class Size:
     seconds: int = 0
     gravity_units: tuple[str, ...] = ()
     """In each of which the steady part is gravity for some seconds."""
+    resting: float = 0.0
+    """The median length in the seconds at rest, or 0 if there are under two."""
 
     def shows_gravity(self, unit: str) -> bool:
         one_g = GRAVITY / UNITS["acc"][unit]
@@ -90,4 +92,7 @@ def measure(values: np.ndarray, times_s: np.ndarray | None = None) -> Size:
     units = tuple(unit for unit in _USUAL if counts[unit] >= max(3, len(blocks) / 50))
     apart = np.linalg.norm((blocks - means[:, None])[known], axis=1)
     movement = float(np.sqrt(np.mean(np.minimum(apart, np.percentile(apart, 99)) ** 2)))
-    return Size(steady, least_steady, typical, least, peak, movement, len(blocks), units)
+    swings = np.abs((blocks - means[:, None]) * known[..., None]).max(axis=(1, 2))
+    rests = steadies[(swings > 1e-9 * steadies) & (swings < 0.04 * steadies)]
+    resting = float(np.median(rests)) if len(rests) > 1 else 0.0
+    return Size(steady, least_steady, typical, least, peak, movement, len(blocks), units, resting)

@@ -14,7 +14,8 @@ from harcube.readers.opening.numbers import decimal_marks, is_number, to_number
 # In order of preference, where clocks are equally fine.
 _CLOCKS = (
     "timestampsincereboot|timesincestart",
-    "t|ts|time|times|(unix|epoch|sensor|event|utc|local)?(time|timestamp|stamp)(utc)?|epoch?|unix|datetime",
+    "ts|t|times|timestamps|(unix|epoch|sensor|event|utc|local)?(time|timestamp|stamp)(utc)?|epoch?|unix|"
+    "datetime",
     "(seconds|time)?elapsed(time|seconds)?|rel(ative)?time|uptime|elapsedrealtime|"
     "s(ec(ond)?s?)?|ms|millis(econds)?|nanos(econds)?",
     "loggingtime|yyyymoddhhmisssss|date|zeit|tiempo|temps|tempo|tijd",

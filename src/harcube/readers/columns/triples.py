@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from harcube.errors import InputError
 from harcube.readers.advice import Remedy, UnsettledError
-from harcube.readers.columns.names import LOOSE, Name, parse_name, sensor_of, split_file_name
+from harcube.readers.columns.names import LOOSE, Name, is_bare, parse_name, sensor_of, split_file_name
 from harcube.readers.columns.table import KINDS, NO_SENSOR, Layout, Triple
 from harcube.readers.columns.unit_names import unit_of
 from harcube.readers.columns.unnamed import by_number
@@ -72,7 +72,9 @@ def _unit(layout: Layout, kind: str, columns: tuple[int, ...], names: list[Name]
         raise InputError(
             f"the axes of {kind} have different units ({', '.join(written)}). Convert them to one."
         )
-    return written[0] if written else ""
+    if layout.format == "edgeimpulse" and kind == "acc" and unit_of(kind, "".join(written[:1])) == "m/s^2":
+        return ""  # Its data forwarder writes that whatever the values are in.
+    return written[0] if written else layout.grid.unit
 
 
 def _meaning(layout: Layout, stem: str, unit: str) -> tuple[str, int] | None:
@@ -80,7 +82,7 @@ def _meaning(layout: Layout, stem: str, unit: str) -> tuple[str, int] | None:
     telling = (len(unit) > 1 and "/" in unit) or unit.endswith("t") or unit == "g"
     by_unit = next((kind for kind in ("acc", "gyro", "mag") if telling and unit_of(kind, unit)), None)
     meaning = sensor_of(stem, loosely=True)
-    if stem in ("", "value", "values"):
+    if is_bare(stem):
         meaning = split_file_name(layout.grid.name)[0]
         if not meaning or (by_unit and not unit_of(meaning[0], unit)):
             return by_unit or NO_SENSOR, 1

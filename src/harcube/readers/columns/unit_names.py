@@ -22,6 +22,7 @@ UNITS = {
     "time": {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0},
 }
 """Factors to SI units (to microtesla for `mag`)."""
+SI_UNITS = {kind: next(iter(units)) for kind, units in UNITS.items()}
 _PER_SECOND = r"(/|_|_?per_?|p)?s(ec(ond)?)?(-1)?"
 _ACCELERATION_SPELLINGS = {
     "m/s^2": r"m/s(ec)?(\W*2|/s|\W|.2)|m(_|p|_per_|\W)?s(-?2|s)",

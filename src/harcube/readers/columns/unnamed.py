@@ -19,7 +19,8 @@ _MOST_MEASURED = 100
 
 @dataclass
 class Guess:
-    clock: int | None = None
+    clocks: list[int] = field(default_factory=list)
+    """Columns that rise. A row number comes last."""
     triples: list[tuple[int, ...]] = field(default_factory=list)
     """Columns of measurements, three by three."""
     acc: tuple[int, ...] | None = None
@@ -31,7 +32,7 @@ class Guess:
         if not self.triples:
             return []
         acc = self.acc or self.triples[0]
-        pairs = [] if self.clock is None else [f"time={self.clock + 1}"]
+        pairs = [f"time={clock + 1}" for clock in self.clocks[:1]]
         pairs += [by_number("acc", acc)]
         label = [] if self.label is None else [f"label={self.label + 1}"]
         remark = "That is worked out from the values: check it, and add any subject or label."
@@ -56,8 +57,7 @@ def guess_columns(grid: Grid, skip: int, options: ReadOptions) -> Guess:
     columns = load_head(grid, skip, kinds, options) if kinds else None
     values = columns.values if columns else {}
     clocks = [column for column in values if _rises(values[column])]
-    # A row number is the clock of last resort.
-    guess.clock = min(clocks, key=lambda column: (np.diff(values[column]) == 1).all(), default=None)
+    guess.clocks = sorted(clocks, key=lambda column: (np.diff(values[column]) == 1).all())
     measured = [column for column in values if column not in clocks and _varies(values[column])]
     if len(measured) > _MOST_MEASURED:
         return guess

@@ -34,6 +34,8 @@ class Extras:
     """The same, of those that give only the seconds since the recording began."""
     calendar: Calendar | None = None
     zone: str | None = None
+    holds_at_rest: bool = False
+    """Whether a value that holds means rest, and not a fault."""
 
 
 def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> bool:
@@ -141,16 +143,9 @@ def is_sensorreadout(grid: Grid) -> bool:
 def read_sensorreadout(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> list[Channel]:
     if not isinstance(grid, TextGrid):
         raise InputError("SensorReadout files are text. Leave out --format.")
-    separator = re.escape(grid.separator)
-    cell = f'(?: *"[^"\\n]*"|[^{separator}\\n]*)'
-
-    def rows(ids: str, cells: int) -> TextGrid:
-        number = f'[ "]*{ids}(?:\\.0+)?[ "]*'
-        return grid.matching(re.compile(separator.join([f"^{cell}", number, *[cell] * cells]), re.MULTILINE))
-
     channels = []
     for number, kind in _READOUT_SENSORS.items():  # one at a time, as a day of them all is large
-        if (samples := rows(str(number), 3)).head:
+        if (samples := grid.rows_with(1, rf"{number}(?:\.0+)?")).head:
             columns = load(
                 samples, 0, {0: "time", 2: "number", 3: "number", 4: "number"}, options, [(2, 3, 4)]
             )
@@ -158,7 +153,7 @@ def read_sensorreadout(grid: Grid, extras: Extras, options: ReadOptions, log: Lo
             times_s = columns.values.pop(0) * 1e-9
             values = columns.values[2]
             channels.append(Channel(kind, 0, kind, "", f"the rows of sensor {number}", times_s, values))
-    if (events := rows("50", 1)).head:
+    if (events := grid.rows_with(1, r"50(?:\.0+)?")).head:
         columns = load(events, 0, {0: "time", 2: "text"}, options)
         labels = [columns.texts[2][code] for code in columns.values[2]]
         extras.events = list(zip((columns.values[0] * 1e-9).tolist(), labels, strict=True))

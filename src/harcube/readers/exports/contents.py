@@ -13,6 +13,7 @@ from harcube.errors import InputError
 from harcube.readers.columns.layout import find_layout
 from harcube.readers.columns.names import split_file_name, squash
 from harcube.readers.columns.table import NO_SENSOR, Layout, NoMotionError
+from harcube.readers.columns.tags import split_by_tag
 from harcube.readers.exports.apps import Extras, is_sensorreadout, read_extras, read_sensorreadout
 from harcube.readers.exports.sensor_logger import device_of
 from harcube.readers.exports.wearables import read_wearable, wearable_format
@@ -110,16 +111,20 @@ def _grids(
 ) -> Iterator[tuple[Grid, bool]]:
     """Each grid, and whether it is the export's only one."""
     if len(files) == 1:
-        grids = open_grids(files[0], options, most_rows)
+        grids = _open(files[0], options, most_rows)
         yield from ((grid, len(grids) == 1) for grid in grids)
         return
     common = Path(os.path.commonpath([path.absolute() for path in files]))
     for path in files:
         with reading(path.name):
-            grids = open_grids(path, options, most_rows)
+            grids = _open(path, options, most_rows)
         if len(grids) == 1:  # its folder may name its sensor
             grids[0].name = path.absolute().relative_to(common).as_posix()
         yield from ((grid, False) for grid in grids)
+
+
+def _open(path: Path, options: ReadOptions, most_rows: int | None) -> list[Grid]:
+    return [table for grid in open_grids(path, options, most_rows) for table in split_by_tag(grid, options)]
 
 
 def _stem(grid: Grid) -> str:

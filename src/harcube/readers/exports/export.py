@@ -31,6 +31,7 @@ from harcube.signals.recording import SENSOR_UNITS, UNLABELLED, Recording, Segme
 from harcube.signals.uniform import Uniform, to_uniform
 
 UNKNOWN = "unknown"
+_HELD = "one value is held"
 _TRIAL_ROWS = 200_000
 _NOT_ATTRIBUTES = ("subject", "position", "activity", "file", "take", "recording", "stream", "zone")
 
@@ -102,7 +103,8 @@ def _recordings(
             continue
         own = log.copy()
         own.notes += uniform.notes + identity.notes
-        own.warnings += uniform.warnings + identity.warnings
+        own.warnings += [text for text in uniform.warnings if not (extras.holds_at_rest and _HELD in text)]
+        own.warnings += identity.warnings
         facts = _facts(dict(take), identity, own)
         zone = options.tz or zone_of(take) or extras.zone or (calendar.zone if calendar else None)
         _label(uniform, contents, facts, own)

@@ -19,7 +19,8 @@ from harcube.readers.exports.survey import survey
 from harcube.readers.exports.wearables import wearable_format
 from harcube.readers.files import find, is_archive, unpacked
 from harcube.readers.labels.identity import Directory, Identity
-from harcube.readers.labels.side_tables import is_table_of
+from harcube.readers.labels.intervals import Interval
+from harcube.readers.labels.side_tables import edge_impulse_labels, is_table_of
 from harcube.readers.opening.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part
@@ -34,6 +35,10 @@ _UNREAD_SUFFIXES = (
 )
 """Data that may be recordings, and so is named when it is left out."""
 _BESIDE_SENSORS = re.compile("Metadata|Annotation")
+_LABEL_LIST = "info.labels"
+_ORIENTATION = re.compile(
+    r"(?:^|_)(?:rotm?|rotation(?:_?vector)?|ori(?:ent(?:ation)?)?|quat(?:ernion)?)(?=_|$)"
+)
 _OWN_FOLDERS = re.compile(r"harcube-workspace|.*\.zarr")
 
 
@@ -70,6 +75,7 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
         identities.append(
             directory.identify([top.as_posix(), *paths] if whole else paths, top.as_posix(), alone)
         )
+    _label_by_lists(exports, identities)
     if not alone and all(identity.problem for identity in identities):
         raise InputError(f"No recording in {path} can be identified. {names[0]}: {identities[0].problem}")
     format = survey(
@@ -82,7 +88,7 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
     for export, name, identity in zip(exports, names, identities, strict=True):
         packed = export.files == (export.path,) and is_archive(export.path)
         read = partial(_read_archive if packed else read_export, name, export.files, identity, options)
-        shared = (identity.units, identity.spellings, identity.warnings)
+        shared = (identity.units, identity.spellings, identity.warnings, identity.intervals)
         parts.append(Part(name, export.files + tables, read, repr(shared) if any(shared) else ""))
     for file in unread:
         name = file.relative_to(root).as_posix()
@@ -91,6 +97,19 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
         missing = f"{name}: the manifest lists it, but there is no such recording. Check its path."
         parts.append(Part(name, tables, partial(_refuse, missing)))
     return format if alone else "folder", parts
+
+
+def _label_by_lists(exports: list[_Export], identities: list[Identity]) -> None:
+    """Edge Impulse lists its files' labels in their folder or the one above. A user's own labels hold."""
+    folders = {folder for export in exports for folder in export.path.parents[:2]}
+    listed: dict[Path, list[Interval]] = {}
+    for path in sorted(folder / _LABEL_LIST for folder in folders if (folder / _LABEL_LIST).is_file()):
+        with reading(_LABEL_LIST):
+            listed |= edge_impulse_labels(path)
+    for export, identity in zip(exports, identities, strict=True):
+        if listed.get(export.path) and identity.intervals is None and "activity" not in identity.fields:
+            identity.intervals = listed[export.path]
+            identity.notes.append(f"The labels are from {_LABEL_LIST}.")
 
 
 def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
@@ -119,6 +138,8 @@ def _exports(root: Path, tables: tuple[Path, ...], options: ReadOptions) -> tupl
     for path in find(root, "*"):
         name = path.name.lower().removesuffix(".gz")
         if any(map(_OWN_FOLDERS.fullmatch, path.relative_to(root).parts[:-1])) or path.resolve() in skipped:
+            continue
+        if name == _LABEL_LIST:
             continue
         if is_archive(path) or wearable_format(path):
             exports.append(_Export(path, (path,)))
@@ -173,6 +194,11 @@ def _in_folder(folder: Path, files: list[Path], meta: list[Path], options: ReadO
         if group and not _layouts(path, options):
             group[path.name, 0] = path
             (others if path in others else companions).remove(path)
+    for path in list(others):  # such as `hall_rotm.csv` beside `hall_accm.csv`, to be named as left out
+        bare, found = _ORIENTATION.subn("", split_file_name(path.name)[1])
+        if found and (group := named.get(bare.strip("_"))):
+            group[path.name, 0] = path
+            others.remove(path)
     if len(named) + len(others) > 1 and _renamed(sensors, options):
         return [_Export(folder, (*sensors, *worn, *kept))]
     exports = []
@@ -276,10 +302,12 @@ def _read_archive(
     failures = []
     with unpacked(files[0]) as root:
         exports, unread = _exports(root, (), options)
-        for export in exports:
+        identities = [replace(identity, notes=list(identity.notes)) for _ in exports]
+        _label_by_lists(exports, identities)
+        for export, own in zip(exports, identities, strict=True):
             inner = name if len(exports) == 1 else (name / export.path.relative_to(root)).as_posix()
             try:
-                recordings += read_export(inner, export.files, identity, options)
+                recordings += read_export(inner, export.files, own, options)
             except InputError as error:
                 failures.append(error)
         failures += [InputError(_why_unread(f"{name}/{f.relative_to(root).as_posix()}")) for f in unread]

@@ -1,4 +1,4 @@
-"""Research wearables' own files, through actfast: Axivity's .cwa, ActiGraph's .gt3x and GENEActiv's .bin."""
+"""Research wearables' own files: ActiGraph's .gt3x, and through actfast, Axivity's and GENEActiv's."""
 
 import re
 from itertools import pairwise
@@ -11,6 +11,7 @@ from harcube.errors import InputError
 from harcube.readers.exports.apps import Extras
 from harcube.readers.log import Log
 from harcube.readers.opening.dates import Calendar
+from harcube.readers.opening.gt3x import read_gt3x
 from harcube.readers.options import ReadOptions
 from harcube.readers.timing.channels import Channel
 from harcube.signals.clock import blocks, median_step
@@ -36,17 +37,30 @@ def read_wearable(path: Path, extras: Extras, options: ReadOptions, log: Log) ->
     """Their clocks are set to local time once, and run on through any change of it."""
     if options.columns:
         raise InputError("a wearable's own file has no columns to name. Leave out --columns.")
-    found = _load(path)
-    log.warnings += [f"The file is damaged in part: {text}" for text in found["warnings"][:3]]
-    table = next((own for own in found["timeseries"].values() if len(own.get("acceleration", ()))), None)
-    if table is None:
-        raise InputError("actfast finds no raw samples in it. Export it as CSV with the maker's software.")
-    times_s = _seconds(table["datetime"])
-    _even_out(times_s)
-    offset = _offset(found["metadata"])
-    extras.calendar = Calendar(False, offset)
+    if wearable_format(path) == "actigraph":
+        own = read_gt3x(path)
+        times_s, table, facts = own.times_s, {"acceleration": own.values_g}, own.facts
+        damage = [f"{own.damaged_bytes:,} bytes were left out."] if own.damaged_bytes else []
+        if own.asleep_s:
+            extras.holds_at_rest = True
+            log.notes.append(
+                f"The device lay still in idle sleep for {own.asleep_s:,} s: its last value holds."
+            )
+    else:
+        found = _load(path)
+        table = next((one for one in found["timeseries"].values() if len(one.get("acceleration", ()))), {})
+        if not table:
+            raise InputError(
+                "actfast finds no raw samples in it. Export it as CSV with the maker's software."
+            )
+        times_s = _seconds(table["datetime"])
+        _even_out(times_s)
+        facts = {key: value for part in found["metadata"].values() for key, value in part.items()}
+        damage = found["warnings"][:3]
+    log.warnings += [f"The file is damaged in part: {text}" for text in damage]
+    extras.calendar = Calendar(False, _offset(facts))
     return [
-        Channel(kind, 0, kind, unit, f"the device's {key}", times_s, table[key].reshape(-1, 3))
+        Channel(kind, 0, kind, unit, f"the device's {key}", times_s, table[key].reshape(-1, 3), is_fixed=True)
         for key, (kind, unit) in _SENSORS.items()
         if len(table.get(key, ()))
     ]
@@ -86,11 +100,7 @@ def _even_out(times_s: np.ndarray) -> None:
             times_s[first : last + 1] = np.linspace(times_s[first], times_s[last], last - first + 1)
 
 
-def _offset(metadata: dict[str, dict[str, str]]) -> str | None:
-    for facts in metadata.values():
-        for key, value in facts.items():
-            if re.fullmatch("time ?zone", key, re.IGNORECASE) and (
-                found := re.fullmatch(r"(?:GMT ?)?([+-]?)(0?\d|1[0-4])(:[0-5]\d)?(?::00)?", value.strip())
-            ):
-                return zone_name(f"{found[1] or '+'}{found[2]}{found[3] or ''}")
-    return None
+def _offset(facts: dict[str, str]) -> str | None:
+    text = next((value for key, value in facts.items() if re.fullmatch("(?i)time ?zone", key)), "")
+    found = re.fullmatch(r"(?:GMT ?)?([+-]?)(0?\d|1[0-4])(:[0-5]\d)?(?::00)?", text.strip())
+    return zone_name(f"{found[1] or '+'}{found[2]}{found[3] or ''}") if found else None

@@ -26,7 +26,7 @@ class Interval:
     file: str
     subject: str
     clock: str
-    """`wall` for dates with no zone, `day` for times with no date, or the unit assumed for bare numbers."""
+    """`wall` for dates with no zone, `day` for times with no date, `samples`, or a bare number's unit."""
 
 
 def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
@@ -83,6 +83,8 @@ def label_intervals(
     length_s = last.start_s + (last.stop - last.start) / uniform.rate_hz
     intervals = sorted(intervals)
     spans = np.array([(interval.start_s, interval.end_s) for interval in intervals])
+    if intervals[0].clock == "samples":
+        spans /= uniform.rate_hz
     if intervals[0].clock == "wall" and zone and calendar and calendar.absolute:
         known = np.isfinite(spans)
         spans[known] = [wall - offset_at(zone, wall - offset_at(zone, wall)) for wall in spans[known]]

@@ -1,15 +1,18 @@
 """Reads a manifest or a table of labels into rows."""
 
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 
+from harcube.documents import parse_json, text_of
 from harcube.errors import InputError
 from harcube.readers.columns.names import parse_name, squash
 from harcube.readers.columns.roles import ROLES
 from harcube.readers.columns.time_columns import is_clock_name
 from harcube.readers.columns.unit_names import UNITS, unit_of
+from harcube.readers.labels.intervals import Interval
 from harcube.readers.labels.patterns import MORE_FIELDS
 from harcube.readers.opening.cells import Columns
 from harcube.readers.opening.dates import with_header_zone
@@ -101,3 +104,19 @@ def _seconds(columns: Columns, column: int, header: str) -> tuple[np.ndarray, st
     stated = unit_of("time", parse_name(header).unit)
     unit = stated or epoch_unit(float(np.median(np.nan_to_num(times))) if len(times) else 0.0) or "s"
     return times * UNITS["time"][unit], "" if stated else unit
+
+
+def edge_impulse_labels(path: Path) -> dict[Path, list[Interval]]:
+    """From an export's `info.labels`: for each file, one label or labelled runs of samples."""
+    labelled = {}
+    try:
+        for file in parse_json(text_of(path), path.name)["files"]:
+            label = file.get("label") or {}
+            runs = [(run["startIndex"], run["endIndex"] + 1, run["label"]) for run in label.get("labels", ())]
+            runs += [(0, math.inf, label["label"])] if label.get("type") == "label" else []
+            labelled[path.parent / file["path"]] = [
+                Interval(float(start), float(end), str(name), "", "", "samples") for start, end, name in runs
+            ]
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError("it is not Edge Impulse's list of files and labels. Export again.") from error
+    return labelled

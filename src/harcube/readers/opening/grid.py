@@ -31,6 +31,10 @@ class Grid(ABC):
         """The app, where the container shows it."""
         self.titles: list[str] = []
         """What the container says beside the table, as lines such as `rate: 50`."""
+        self.header: list[str] = []
+        """The columns' names, where the container gives them and the rows do not."""
+        self.unit = ""
+        """Of a sensor whose header gives none, where the container fixes it."""
         self.most_rows: int | None = None
         """Loading may stop after this many, for a look at a long file."""
         self.notes: list[str] = []

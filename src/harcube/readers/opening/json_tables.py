@@ -1,9 +1,9 @@
-"""JSON as tables: Sensor Logger's and Edge Impulse's exports, and any list of records."""
+"""JSON as tables: records, packets of samples, pandas' layouts, and Sensor Logger's and Edge Impulse's."""
 
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from harcube.documents import TooDeepError
@@ -23,6 +23,10 @@ _WHO_OR_WHAT = re.compile(
     r"[ _]?(id|name)?"
 )
 """Keys of an object that hold for all the samples in it."""
+_TIME = re.compile(r"(?i)t|ts|\w*time(stamp)?(_?[mun]?s)?")
+_MOVESENSE_UNITS = {"ArrayAcc": "m/s^2", "ArrayGyro": "deg/s", "ArrayMagn": "uT"}
+_SHORT_LIST = 16
+"""Numbers that may be one sample's: its axes, or a rotation matrix."""
 
 
 def is_json(start: str) -> bool:
@@ -92,12 +96,16 @@ class _Tables:
         self.warnings: list[str] = []
         self.rows = 0
 
-    def add(self, values: Iterable[Any], table: str = "", depth: int = 0) -> None:
+    def add(self, values: Sequence[Any], table: str = "", depth: int = 0) -> None:
         for value in values:
             if isinstance(value, list) and value and isinstance(value[0], dict) and not depth:
                 self.add(value, table, 1)
             elif isinstance(value, list):
-                self._record(table, {f"\0{place}": item for place, item in enumerate(value)})
+                is_timed = len(value) == 3 and any(map(_TIME.fullmatch, self._inherited))
+                names = "xyz" if is_timed else [f"\0{place}" for place in range(len(value))]
+                self._record(
+                    table, (self._inherited if is_timed else {}) | dict(zip(names, value, strict=True))
+                )
             elif not isinstance(value, dict):
                 continue
             elif {"sensor", "seconds_elapsed"} <= value.keys() or value.get("sensor") == "Metadata":
@@ -106,46 +114,60 @@ class _Tables:
                 self._logged(str(value["name"]), {"time": value["time"], **value["values"]})
             elif {"interval_ms", "sensors", "values"} <= value.keys():
                 self._edge_impulse(value)
-            elif any(map(_holds_rows, value.values())):
-                self._container(value, table, depth)
+            elif (records := _pandas_records(value)) is not None:
+                self.add(records, table, depth + 1)
+            elif any(map(_holds_rows, value.values())) or _is_packet(value):
+                self._container(value, table, depth, is_packet=len(values) > 1 or self.rows > 0)
             else:
-                self._record(table, self._inherited | value if self._inherited else value)
+                self._record(table, self._with_inherited(value))
+
+    def _with_inherited(self, record: dict[str, Any]) -> dict[str, Any]:
+        """A sample's own time holds over its packet's."""
+        if not self._inherited:
+            return record
+        has_time = any(map(_TIME.fullmatch, record))
+        return {k: v for k, v in self._inherited.items() if not (has_time and _TIME.fullmatch(k))} | record
 
     def finish(self) -> list[Grid]:
         for table in list(self._pending):
             self._pack(table)
         for table, grid in self._grids.items():
             grid.format = self._formats.get(table)
+            grid.unit = _MOVESENSE_UNITS.get(table, "")
             grid.titles = self._facts
             grid.warnings += self.warnings
         return list(self._grids.values()) or [Batches(self._name)]
 
-    def _container(self, value: dict[str, Any], table: str, depth: int) -> None:
-        """An object around the samples: lists of records under its keys, or a list for each column."""
+    def _container(self, value: dict[str, Any], table: str, depth: int, *, is_packet: bool) -> None:
+        """An object around the samples: lists of records under its keys, or a list for each column.
+
+        One of several is a packet, whose time and sensor are those of its samples.
+        """
         if depth > _DEEPEST:
             raise _too_deep()
         outer = self._inherited
         self._inherited = outer | {
             key: item
             for key, item in value.items()
-            if isinstance(item, str | int) and _WHO_OR_WHAT.fullmatch(key)
+            if isinstance(item, str | int | float)
+            and (_WHO_OR_WHAT.fullmatch(key) or (is_packet and (_TIME.fullmatch(key) or key == "sensor")))
         }
         columns = {}
         for key, item in value.items():
             if isinstance(item, dict):
-                self.add([item] if _holds_rows(item) else [], key, depth + 1)
+                self.add([item] if _holds_rows(item) or _pandas_records(item) else [], key, depth + 1)
             elif not isinstance(item, list):
                 self._facts += [f"{key}: {item}"] if len(self._facts) < 100 else []
             elif item and isinstance(item[0], dict | list):
                 self.add(item, key, depth + 1)
-            elif len(item) > 16:
+            elif len(item) > _SHORT_LIST or (key[-1:] in tuple("xyzXYZ") and _is_packet(value)):
                 columns[key] = item
         if len({len(item) for item in columns.values()}) > 1:
             raise InputError(
                 f"the lists {', '.join(columns)[:120]} differ in length. Give each every sample."
             )
         for row in zip(*columns.values(), strict=True):
-            self._record(table, self._inherited | dict(zip(columns, row, strict=True)))
+            self._record(table, self._with_inherited(dict(zip(columns, row, strict=True))))
         self._inherited = outer
 
     def _edge_impulse(self, payload: dict[str, Any]) -> None:
@@ -187,10 +209,38 @@ class _Tables:
 
 
 def _holds_rows(item: Any, depth: int = 0) -> bool:
-    """A short list of numbers is one sample's: its axes, or a rotation matrix."""
     if isinstance(item, dict):
-        return depth > _DEEPEST or any(_holds_rows(inner, depth + 1) for inner in item.values())
-    return isinstance(item, list) and (len(item) > 16 or any(isinstance(one, dict | list) for one in item))
+        inner = (_holds_rows(one, depth + 1) for one in item.values())
+        return depth > _DEEPEST or any(inner) or _is_packet(item)
+    return isinstance(item, list) and (
+        len(item) > _SHORT_LIST or any(isinstance(one, dict | list) for one in item)
+    )
+
+
+def _is_packet(value: dict[str, Any]) -> bool:
+    """Whether it has a list for each axis."""
+    return {key[-1:].lower() for key, item in value.items() if isinstance(item, list)} >= {"x", "y", "z"}
+
+
+def _pandas_records(value: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """Of a frame by column (pandas' default), by index, or split. Its index is the column of last resort."""
+    first = next(iter(value.values()), None)
+    if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+        index = value.get("index") or range(len(value["data"]))
+        names = list(map(str, value["columns"]))
+        pairs = zip(index, value["data"], strict=False)
+        rows = {key: dict(zip(names, row, strict=False)) for key, row in pairs if isinstance(row, list)}
+    elif not isinstance(first, dict) or not all(isinstance(item, dict) for item in value.values()):
+        return None
+    elif len(first) > _SHORT_LIST and all(key[-1:].isdigit() or key.endswith("Z") for key in first):
+        rows = {key: {name: column.get(key) for name, column in value.items()} for key in first}
+    elif len(value) > _SHORT_LIST and not _holds_rows(first):
+        rows = value
+    else:
+        return None
+    has_time = any(map(_TIME.fullmatch, next(iter(rows.values()), ())))
+    is_count = all(str(key).isdecimal() and len(str(key)) < 9 for key in rows)
+    return list(rows.values()) if has_time or is_count else [{"time": key} | row for key, row in rows.items()]
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -80,13 +80,13 @@ def _texts(value: Any) -> list[str]:
 
 
 def _table(name: str, table: Any) -> Grid:
-    unit = _MOBILE_UNITS.get(name)
-    columns = {f"{key} ({unit})" if unit else str(key): table[key].to_numpy() for key in table.columns}
+    columns = {str(key): table[key].to_numpy() for key in table.columns}
     if table.index.dtype.kind in "Mm":
         columns = dict([*_columns("time", table.index.to_numpy()[:, None]), *columns.items()])
     grid = Batches(name)
     grid.append(columns)
-    grid.format = "matlab" if unit else None
+    grid.unit = _MOBILE_UNITS.get(name, "")
+    grid.format = "matlab" if grid.unit else None
     return grid
 
 

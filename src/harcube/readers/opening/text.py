@@ -39,9 +39,11 @@ def open_bytes(path: Path) -> IO[bytes]:
 
 
 class TextGrid(Grid):
-    """With `only`, the table is that pattern's matches in the text, one a row."""
+    """With `only`, the table is those lines of another one that match a pattern."""
 
-    def __init__(self, path: Path, encoding: str, only: re.Pattern[str] | None = None) -> None:
+    def __init__(
+        self, path: Path, encoding: str, only: "tuple[TextGrid, re.Pattern[str]] | None" = None
+    ) -> None:
         super().__init__(path.name, [])
         self.path = path
         self.encoding = encoding
@@ -67,10 +69,27 @@ class TextGrid(Grid):
         if self.separator != "," or name != "utf-8":
             self.notes.append(f"The text is {name}, separated by {_SEPARATORS[self.separator]}.")
 
-    def matching(self, only: re.Pattern[str]) -> "TextGrid":
-        grid = TextGrid(self.path, self.encoding, only)
+    def words_in(self, column: int) -> list[str]:
+        """The different words in a column, as far as loading would go."""
+        pattern = re.compile(
+            self._line_start(column) + r"([^\W\d_][\w. -]*?)" + self._cell_end(), re.MULTILINE
+        )
+        texts = islice(self._texts(0, _BLOCK_CHARS), 1 if self.most_rows else None)
+        return list({word: None for text in texts for word in pattern.findall(self._tidy(text))})
+
+    def rows_with(self, column: int, word: str) -> "TextGrid":
+        """The table of the rows whose cell in this column fits a regular expression."""
+        only = re.compile(f"{self._line_start(column)}{word}{self._cell_end()}.*", re.MULTILINE)
+        grid = TextGrid(self.path, self.encoding, (self, only))
         grid.most_rows = self.most_rows
         return grid
+
+    def _line_start(self, column: int) -> str:
+        separator = re.escape(self.separator)
+        return f'^(?![#%])(?:[^{separator}\\n]*+{separator}){{{column}}}[ "]*'
+
+    def _cell_end(self) -> str:
+        return f'[ "]*{re.escape(self.separator)}'
 
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
         sections = Sections(self.head[:skip], list(types), self.later_titles, self.later_columns)
@@ -115,7 +134,7 @@ class TextGrid(Grid):
                     text = text.replace("\0", "")
                 text = text.rstrip("\x1a")
                 if self._only:
-                    text = "\n".join(self._only.findall(text))
+                    text = "\n".join(self._only[1].findall(self._only[0]._tidy(text)))
                 yield text if text.endswith("\n") else text + "\n"
 
     def _tidy(self, text: str) -> str:

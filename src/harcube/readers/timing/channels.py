@@ -7,7 +7,7 @@ import numpy as np
 
 from harcube.errors import InputError
 from harcube.readers.advice import Remedy, UnsettledError
-from harcube.readers.columns.names import sensor_in, split_file_name, squash
+from harcube.readers.columns.names import is_bare, sensor_in, split_file_name, squash
 from harcube.readers.columns.table import Layout, Triple
 from harcube.readers.log import Log
 from harcube.readers.opening.cells import ZONES, Columns
@@ -43,6 +43,8 @@ class Channel:
     clock_unit_s: float = 1.0
     columns: tuple[int, ...] = ()
     """Their places in the table, for advice."""
+    is_fixed: bool = False
+    """Whether the file's format fixes the unit, so that no value can put it in doubt."""
 
     def stream(self, rows: slice) -> Stream:
         return Stream(
@@ -75,8 +77,9 @@ def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channe
         if any(np.isnan(axis[:1000]).all() and np.isnan(axis).all() for axis in values.T):
             log.notes.append(f"No row fills {shown}.")
             continue
-        if "sensor" in layout.roles:
-            return _by_sensor(layout, triple, columns, labels, groups, options, log)
+        if "sensor" in layout.roles and (len(layout.triples) == 1 or is_bare(triple.stem)):
+            channels += _by_sensor(layout, triple, columns, labels, groups, options, log)
+            continue
         if triple.clock not in timings:
             places = None if interleaved else columns.values.get(_PLACE)
             times = None if triple.clock is None else columns.values[triple.clock]

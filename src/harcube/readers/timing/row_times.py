@@ -37,12 +37,12 @@ class Timing:
 def require_clock(layout: Layout, options: ReadOptions) -> None:
     if options.rate_hz or layout.preamble.rate_hz or all(t.clock is not None for t in layout.triples):
         return
-    guess = guess_columns(layout.grid, layout.skip, options)
+    guessed = guess_columns(layout.grid, layout.skip, options).clocks
     used = {*layout.roles.values(), *(column for triple in layout.triples for column in triple.columns)}
     remedies = [GIVE_RATE]
-    if guess.clock is not None and guess.clock not in used and "time=" not in (options.columns or ""):
-        remark = f"That takes {layout.shown(guess.clock)}, which rises steadily, for the time."
-        remedies.insert(0, Remedy({"columns": f"time={guess.clock + 1}"}, remark))
+    if guessed and guessed[0] not in used and "time=" not in (options.columns or ""):
+        remark = f"That takes {layout.shown(guessed[0])}, which rises steadily, for the time."
+        remedies.insert(0, Remedy({"columns": f"time={guessed[0] + 1}"}, remark))
     raise UnsettledError("no time column was recognised.", *remedies)
 
 
@@ -204,7 +204,9 @@ def _anchor(layout: Layout, clock: int, scale: float, options: ReadOptions) -> C
             keeps_pace = abs(np.ptp(other_s) - np.ptp(own_s)) < 1.5
             calendar = clocks.numeric_calendar(other_s[0], 1.0) if keeps_pace else None
         if (calendar := _in_stated_zone(calendar, layout, column)) and len(own_s):
-            return clocks.shifted(calendar, float(np.median(other_s - own_s)))
+            # The median evens out delays in delivery. Within a stamp's rounding, the first row's is as good.
+            first_s, usual_s = other_s[0] - own_s[0], np.median(other_s - own_s)
+            return clocks.shifted(calendar, float(first_s if abs(first_s - usual_s) < 1e-3 else usual_s))
     return None
 
 

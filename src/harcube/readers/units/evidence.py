@@ -46,13 +46,30 @@ def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
     shared = evidence.folder_units.get("acc")
     is_like_the_folder = shared and _is_vigorous(size, shared) and size.steady > 0.35 * size.typical
     shows_gravity = size.gravity_unit() or len(size.gravity_units) > 1
+    is_logger = evidence.format == "sensorlogger"
+    # The Earth's field keeps its strength, in microtesla, as the phone turns.
+    is_field = size.peak < 1.5 * size.least and 20 < size.typical < 70 and not _is_whole(channel)
     if len(named) == 1:
         channel.kind = named[0]
-    elif "acc" in named or evidence.options.gravity or shows_gravity or is_like_the_folder:
+    elif "acc" in named or evidence.options.gravity:
+        channel.kind = "acc"
+    elif shows_gravity:
+        # Gravity alone turns without changing its length, where even an accelerometer's noise changes both.
+        is_gravity = size.peak - size.least < min(0.1 * size.movement, 0.002 * size.typical)
+        channel.kind = "gravity" if is_gravity else "acc"
+    elif is_logger and is_field:
+        channel.kind = "mag"
+    elif is_logger and (size.steady < 0.5 * size.typical or size.typical < 0.6):
+        channel.kind = "linacc"
+        evidence.log.warnings.append(
+            "The file is taken for Sensor Logger's Accelerometer.csv under another name, as it holds no "
+            "gravity. If it is the gyroscope's, put gyro in its name."
+        )
+    elif (is_like_the_folder and not is_field) or (is_logger and _is_vigorous(size, "m/s^2")):
         channel.kind = "acc"
     else:
         others = "For another sensor, write linacc, gyro or mag with its unit."
-        if size.least_steady > 0.8 * size.peak and 20 < size.steady < 70 and not _is_whole(channel):
+        if is_field:
             remedy = Remedy({"units": "mag=uT"}, "They look like a magnetometer's.")
         elif size.steady > 0.35 * size.typical and size.typical > 0.5:
             remedy = Remedy({}, others).added_to(_acceleration_remedy(channel, size))
@@ -90,8 +107,6 @@ def acceleration_unit(
         holds_gravity = holds_gravity or is_calm
     elif level > _GRAVITY_M_S2[1]:
         doubt = f"its steady part is {rounded(level)} m/s^2. Unless the motion was vigorous, check the unit."
-    elif is_inferred and holds_gravity and size.peak < 1.1 * size.least and abs(level / GRAVITY - 1) > 0.1:
-        doubt = f"at rest its length is {rounded(level)} m/s^2. For raw counts, give --units their scale."
     elif is_inferred and unit == "mg" and _is_whole(channel) and _has_offset(channel, size):
         doubt = "no value is near zero. If these are raw counts with an offset, subtract it first."
     elif told is None and not holds_gravity and level > _NO_GRAVITY_M_S2:
@@ -142,6 +157,8 @@ def _unit_by_gravity(
         lacks_gravity = size.steady < 0.35 * size.typical and 0.02 < size.peak * factor("acc", shared) < 40
         if _is_vigorous(size, shared) or lacks_gravity:
             return shared, _BY_THE_FOLDER, size
+    if evidence.format == "edgeimpulse":
+        return "m/s^2", BY_THE_APP, size
     raise UnsettledError(
         f"{channel.shown} have no unit, and gravity does not show it "
         f"(its steady part is {rounded(size.steady)}).",

@@ -10,7 +10,7 @@ from harcube.errors import InputError, rounded
 from harcube.readers.advice import Remedy, UnsettledError
 from harcube.readers.columns.sizes import FASTEST_RAD_S, Size, measure
 from harcube.readers.columns.table import APPS, NO_SENSOR
-from harcube.readers.columns.unit_names import factor, parse_units, scaled_unit_of
+from harcube.readers.columns.unit_names import SI_UNITS, factor, parse_units, scaled_unit_of
 from harcube.readers.columns.unnamed import by_number
 from harcube.readers.log import Log
 from harcube.readers.options import ReadOptions
@@ -26,8 +26,8 @@ from harcube.readers.units.evidence import (
 from harcube.readers.units.missing import blank_codes, blank_zeros
 from harcube.readers.units.signs import ACCELERATIONS, set_signs
 from harcube.signals.clock import blocks
+from harcube.signals.recording import GRAVITY
 
-_SI_UNITS = {"acc": "m/s^2", "linacc": "m/s^2", "gravity": "m/s^2", "gyro": "rad/s", "mag": "uT"}
 _IMPOSSIBLE = {"acc": 4000.0, "linacc": 4000.0, "gravity": 4000.0, "gyro": 200.0, "mag": 1e5}
 """Beyond any body-worn sensor: a code for a missing value, or damage."""
 _ORDER = (NO_SENSOR, "acc", "gravity", "linacc", "gyro", "mag")
@@ -64,7 +64,9 @@ def settle(
         if channel.kind == "linacc" and "acc" not in settled and _holds_gravity(size, unit, evidence):
             log.warnings.append(f"{channel.shown} hold gravity, so they are read as acc. See --gravity.")
             channel.kind = "acc"
-        if channel.kind == "acc":
+        if channel.is_fixed and why == BY_THE_APP:
+            why = "the format fixes that"
+        elif channel.kind == "acc":
             unit, why = acceleration_unit(channel, size, unit, why, evidence)
         elif channel.kind == "gyro":
             unit, why = gyroscope_unit(channel, size, unit, why, units, evidence)
@@ -73,6 +75,12 @@ def settle(
         if not unit:
             continue
         _convert(channel, factor(channel.kind, unit), log)
+        resting = size.resting * factor(channel.kind, unit)
+        if channel.kind == "acc" and 0.1 < abs(resting / GRAVITY - 1) < 0.7:
+            log.warnings.append(
+                f"acc: at rest its length is {rounded(resting)} m/s^2, not 9.8. See `harcube calibrate`; for "
+                "raw counts, give --units their scale."
+            )
         blank_zeros(channel, log)
         if channel.kind in settled and _is_outdone(channel, settled[channel.kind], log):
             continue
@@ -82,13 +90,15 @@ def settle(
     for kind in parse_units(options.units).keys() & {"gyro", "mag"} - {channel.kind for channel in channels}:
         log.warnings.append(f"--units {kind} was not used: no such columns were found. See --columns.")
     set_signs(settled, units, format, platform, options, log)
+    if settled.keys() == {"gravity"}:
+        raise InputError(f"{settled['gravity'].shown} hold gravity alone. Pass the accelerometer's file.")
     _add_gravity(settled, log)
     return settled
 
 
 def _holds_gravity(size: Size, unit: str | None, evidence: Evidence) -> bool:
     """ROS and others call an acceleration linear to tell it from an angular one."""
-    is_open = evidence.format == "table" and evidence.options.gravity != "excluded"
+    is_open = evidence.format in ("table", "sensorlogger") and evidence.options.gravity != "excluded"
     return is_open and size.gravity_unit() == (unit or "m/s^2") and size.steady > 0.8 * size.typical
 
 
@@ -127,11 +137,11 @@ def _stated_unit(
         return wanted, "--units says so"
     if kind == "gyro" and size.peak > FASTEST_RAD_S:  # a table that only looks like the app's
         return wanted, "--units says so"
-    if wanted and wanted != _SI_UNITS[kind]:
+    if wanted and wanted != SI_UNITS[kind]:
         log.warnings.append(
             f"--units {kind}={wanted} was not used, as the app's is known. See --format table."
         )
-    return _SI_UNITS[kind], BY_THE_APP
+    return SI_UNITS[kind], BY_THE_APP
 
 
 def _other_unit(
@@ -152,9 +162,9 @@ def _other_unit(
     elif "gravity" in units:
         unit = units["gravity"]
         why = "the unit of the gravity columns"
-    if unit:
-        return unit, why
-    likeliest = _SI_UNITS[channel.kind]
+    if unit or evidence.format == "edgeimpulse":
+        return (unit, why) if unit else (SI_UNITS[channel.kind], BY_THE_APP)
+    likeliest = SI_UNITS[channel.kind]
     if channel.kind == "mag":
         likeliest = "gauss" if 0.1 < size.typical < 2 else "mgauss" if 200 < size.typical < 2000 else "uT"
     remedy = Remedy({"units": f"{channel.kind}={likeliest}"}, "That is the likeliest unit: check it.")

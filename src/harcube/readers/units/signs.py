@@ -69,6 +69,8 @@ def _infer_platform(
         if units["acc"] == "g":
             return "ios", "only iOS writes acceleration in g"
         return "android", "the app's iOS files have no acceleration with gravity in m/s^2 unless standardised"
+    elif format == "sensorlogger" and linacc and linacc.stem == "accelerometer" and "gravity" in settled:
+        return "ios", "on Android, the app's combined table has TotalAcceleration too; see --platform"
     elif linacc and "user" in linacc.stem:
         return "ios", "the columns have Core Motion's names; see --platform"
     return None, ""
