@@ -94,16 +94,23 @@ def report(
     study: StudyName,
     *,
     out: Annotated[Path | None, Option(metavar="HTML", help="Write it here, not in the workspace.")] = None,
+    figures: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Also write each figure as PDF and SVG, and each table as .tex and CSV."),
+    ] = None,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a study's report: one HTML file that needs no network."""
-    from harcube.report.page import render
+    from harcube.analysis.best import answer
+    from harcube.report.export import write_figures
+    from harcube.report.page import render, sections
     from harcube.storage.cubes import open_cube, write_report
 
     check_outputs((out, STUDY_REPORT))
     place = Workspace(workspace)
-    cube = open_cube(place, study)
+    cube = open_cube(place, study).compute()
+    files = write_figures(sections(cube, answer(cube)), figures.expanduser()) if figures else []
     html = render(cube)
     path = (
         write_output(out, html.encode(), STUDY_REPORT)
@@ -111,6 +118,6 @@ def report(
         else write_report(place, cube.attrs["name"], html)
     )
     if as_json:
-        print_json({"report": path})
+        print_json({"report": path} | ({"figures": files} if figures else {}))
     else:
-        print(path)
+        print("\n".join([path, *files]))

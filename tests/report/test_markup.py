@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 
-from harcube.report.markup import heat_map
+from harcube.report.tables import HeatMap
 
 INK = "1b2a30"
 
@@ -16,7 +16,7 @@ def luminance(colour):
 
 def test_every_cell_of_a_heat_map_is_readable_and_darker_than_the_last():
     values = np.linspace(0, 1, 21)
-    drawn = heat_map(values[None], ["row"], [str(value) for value in values])
+    drawn = HeatMap(values[None], ["row"], [str(value) for value in values], ("a", "b"), "c").__html__()
     backgrounds = np.array([luminance(colour) for colour in re.findall(r'"background:#(\w{6})"', drawn)])
     assert len(backgrounds) == 21 and (np.diff(backgrounds) < 0).all()
     assert ((backgrounds + 0.05) / (luminance(INK) + 0.05) >= 7).all()

@@ -30,7 +30,7 @@ class Page(HTMLParser):
         assert self.open.pop() == tag
 
     def handle_data(self, data):
-        if data.split() and self.open[-1] not in ("style", "script"):
+        if data.split() and self.open[-1] not in ("style", "script") and "small" not in self.open:
             self.sections[self.section] = self.sections.get(self.section, "") + " ".join(data.split()) + " "
 
 
@@ -43,7 +43,7 @@ def test_the_page_opens_with_the_answer():
 
 def test_a_section_shows_only_where_it_applies():
     always = {"head", "answer", "cells", "errors", "subjects", "provenance"}
-    compared = {"effects", "interactions", "anova", "cost", "ranks", "activities"}
+    compared = {"effects", "interactions", "anova", "cost", "ranks", "activities", "terms"}
     special = {"conditions", "transfer", "positions", "rejection", "features", "shapes", "learned", "gaps"}
     assert set(Page(AWKWARD["no factors"]).sections) == always
     assert set(Page(make_cube()).sections) == always | compared
@@ -93,6 +93,12 @@ def test_selection_rates_stand_side_by_side_for_each_protocol_with_their_mean():
     assert "loso person_blocked mean a.x 100% 50% 75% a.y 10% 0% 5%" in text
 
 
+def test_short_names_are_explained():
+    sections = Page(make_cube()).sections
+    assert "fs3 mean, median, standard deviation, range, min and max" in sections["answer"]
+    assert "classifier gnb Gaussian naive Bayes" in sections["terms"]
+
+
 def test_labels_stay_text():
     label = '<i class="x">sit & stand</i>'
     page = Page(rich_cube(label))
@@ -124,6 +130,9 @@ def test_a_cube_from_zarr_gives_the_same_page(tmp_path):
 @pytest.mark.parametrize("name", AWKWARD)
 def test_any_cube_has_a_page(name):
     page = Page(AWKWARD[name])
-    written = [*page.sections.values(), *(value for _, own in page.tags for value in own.values())]
+    written = [
+        *page.sections.values(),
+        *(value for _, own in page.tags for key, value in own.items() if key != "href"),
+    ]
     assert not re.search(r"\b(nan|inf|None)\b", " ".join(map(str, written)))
     assert ("gaps" in page.sections) == bool((AWKWARD[name].status != "ok").any())

@@ -66,16 +66,16 @@ def cubes(tmp_path_factory):
 def test_the_timeline_has_a_row_for_each_approach_on_new_people(cubes):
     section = representations.timelines(cubes.approaches)
     assert len(section.blocks) == 2 and "kfold" not in section.lead
-    rows = re.findall(r'class="end">(\w+)<', section.blocks[0])
+    rows = re.findall(r'text-anchor="end"[^>]*>(\w+)<', section.blocks[0].__html__())
     assert rows[0] == "true" and sorted(rows[1:]) == ["statistical", "transform"]
     assert not representations.timelines(cubes.approaches.sel(protocol=["kfold"])).blocks
 
 
 def test_each_reduction_has_a_scree_plot_and_each_frame_its_gain(cubes):
     *screes, gains = representations.dimensions(cubes.virtual).blocks
-    assert {re.search(r"Scree plot of the (\w+)", block)[1] for block in screes} == {"PCA", "LDA"}
+    assert {re.search(r"Scree plot of the (\w+)", block.title)[1] for block in screes} == {"PCA", "LDA"}
     scores = cubes.virtual.f1_macro.mean("reduction")
     expected = 100 * (scores.sel(virtual="inclination") - scores.sel(virtual="none")).values
-    shown = re.findall(r">([+−][\d.]+)</td>", gains)
+    shown = re.findall(r">([+−][\d.]+)</td>", gains.__html__())
     assert expected.any()
     assert [float(text.replace("−", "-")) for text in shown] == pytest.approx(expected, abs=0.051)

@@ -13,8 +13,11 @@ def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     if not rows:
         return ""
     header = list(dict.fromkeys(name for row in rows for name in row))
+    return lines_to_csv([header, *([row.get(name) for name in header] for row in rows)])
+
+
+def lines_to_csv(records: Sequence[Sequence[Any]]) -> str:
     lines = []
-    records: list[list[Any]] = [header, *([row.get(name) for name in header] for row in rows)]
     for fields in records:
         line = io.StringIO()
         # The writer quotes the characters of its own line ending, so it must keep both of them.

@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from markupsafe import Markup
 
 from harcube.analysis import cells
 from harcube.analysis.anova import level_means
@@ -11,7 +10,8 @@ from harcube.analysis.ranking import rank_sums
 from harcube.analysis.words import metric_words
 from harcube.evaluation.metrics import f1_scores
 from harcube.report.effects import gaps, pair_means, ranked_choices, scope
-from harcube.report.markup import Section, figure, heat_map, table
+from harcube.report.markup import Figure, Section, figure
+from harcube.report.tables import HeatMap, table
 
 _PAIR_OF_THE_PAPER = ["sensors", "features"]
 _MAX_FACTORS = 5
@@ -29,7 +29,7 @@ def ranks(found: Answer) -> Section:
     return Section("Ranks", "Rank sums", lead + scope(found) + gaps(found.cube), blocks)
 
 
-def _rank_table(cube: xr.Dataset, ranked: str, within: str) -> list[Markup]:
+def _rank_table(cube: xr.Dataset, ranked: str, within: str) -> list[Figure]:
     means = pair_means(cube, ranked, within)
     rows = np.flatnonzero(np.isfinite(means).any(axis=1))
     columns = np.flatnonzero(np.isfinite(means[rows]).all(axis=0))  # A column with a gap would rank too few.
@@ -63,7 +63,9 @@ def activities(found: Answer) -> Section:
     blocks = [
         figure(
             name,
-            heat_map(own, cells.level_texts(cube, name), labels, limits=(lowest, 1)),
+            HeatMap(
+                own, cells.level_texts(cube, name), labels, (name, "class"), "mean F1", limits=(lowest, 1)
+            ),
             wide=len(labels) > 8,
         )
         for name, own in means.items()

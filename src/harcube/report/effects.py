@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 import xarray as xr
-from markupsafe import Markup
 
 from harcube.analysis import cells
 from harcube.analysis.anova import level_means
@@ -15,7 +14,8 @@ from harcube.analysis.query import anova_rows, ordinal_rows, subset_rows
 from harcube.analysis.question import choices, conditions, main_question
 from harcube.analysis.words import cell_words, metric_words
 from harcube.report.charts import Dot, dot_plot, score_ticks
-from harcube.report.markup import Section, figure, heat_map, number, table
+from harcube.report.markup import Figure, Section, figure
+from harcube.report.tables import HeatMap, number, table
 
 _MAX_MAPS = 10
 _MAX_SUBSETS = 31
@@ -24,6 +24,10 @@ _MAX_SUBSETS = 31
 def scope(found: Answer) -> str:
     """The sentence that says which cells a section draws on."""
     return f" Under {cell_words(found.conditions)}." if found.conditions else ""
+
+
+def mean_words(found: Answer) -> str:
+    return f"mean {metric_words(found.metric)}"
 
 
 def gaps(cube: xr.Dataset) -> str:
@@ -72,7 +76,7 @@ def effects(found: Answer) -> Section:
             note = (
                 f"{found.shares[name]:.1%} of the variance" if name in found.shares and len(dots) > 1 else ""
             )
-            blocks.append(figure(name, dot_plot(own, f"The effect of {name}", ticks=ticks), note=note))
+            blocks.append(figure(name, dot_plot(own, mean_words(found), name, ticks=ticks), note=note))
     lead = (
         f"A dot is a level's mean {metric_words(found.metric)} over the other factors. Its band runs from "
         "the level's worst cell to its best. The levels of the best choice are orange."
@@ -87,7 +91,7 @@ def pair_means(cube: xr.Dataset, rows: str, columns: str) -> np.ndarray:
     return means if axes[0] < axes[1] else means.T
 
 
-def _pair_maps(pairs: Sequence[tuple[xr.Dataset, str, str]]) -> list[Markup]:
+def _pair_maps(pairs: Sequence[tuple[xr.Dataset, str, str]], measure: str) -> list[Figure]:
     """Heat maps on one colour scale, each with its longer factor running down."""
     turned = [(cube, a, b) if cube.sizes[a] >= cube.sizes[b] else (cube, b, a) for cube, a, b in pairs]
     drawn = [(cube, rows, columns, pair_means(cube, rows, columns)) for cube, rows, columns in turned]
@@ -99,7 +103,9 @@ def _pair_maps(pairs: Sequence[tuple[xr.Dataset, str, str]]) -> list[Markup]:
     return [
         figure(
             f"{rows} × {columns}",
-            heat_map(means, _labels(cube, rows), _labels(cube, columns), limits=limits, form=form),
+            HeatMap(
+                means, _labels(cube, rows), _labels(cube, columns), (rows, columns), measure, form, limits
+            ),
             wide=cube.sizes[columns] > 8,
         )
         for cube, rows, columns, means in drawn
@@ -113,11 +119,11 @@ def interactions(found: Answer) -> Section:
         "the best level of one factor depends on the other."
     )
     lead += scope(found) + gaps(found.cube)
-    return Section("Interactions", "How the factors combine", lead, _pair_maps(pairs))
+    return Section("Interactions", "How the factors combine", lead, _pair_maps(pairs, mean_words(found)))
 
 
 def _p(value: float | None) -> str:
-    return "< 0.001" if value is not None and value < 0.001 else number(value)
+    return number(value, text="< 0.001" if value is not None and value < 0.001 else None)
 
 
 def anova(cube: xr.Dataset, found: Answer) -> Section:
@@ -176,13 +182,15 @@ def situations(cube: xr.Dataset, found: Answer) -> Section:
     parts = {name: main_question(cube, free=[name]) for name in varied}
     parts = {name: part for name, part in parts.items() if np.isfinite(cells.effect_scores(part)).any()}
     blocks = [
-        figure(name, dot_plot(_dots(part, name, None), f"The score under each {name}"))
+        figure(name, dot_plot(_dots(part, name, None), mean_words(found), name))
         for name, part in parts.items()
     ]
     if "protocol" in parts and (alone := f"activity_{found.metric}") in cube:
         dots = _dots(parts["protocol"].assign_attrs(metric=alone), "protocol", None)
         note = "A joint label counts as right here if its activity is."
-        blocks.append(figure("protocol, on activity alone", dot_plot(dots, metric_words(alone)), note=note))
+        blocks.append(
+            figure("protocol, on activity alone", dot_plot(dots, metric_words(alone), "protocol"), note=note)
+        )
     pairs = [(parts[name], choice, name) for choice in ranked_choices(found) for name in parts]
     pairs += [(main_question(cube, free=pair), *pair) for pair in combinations(parts, 2)]
     lead = (
@@ -193,7 +201,9 @@ def situations(cube: xr.Dataset, found: Answer) -> Section:
         lead += f" Conditions that it does not name stay at {cell_words(found.conditions)}."
     if "protocol" in parts and cells.flatters(parts["protocol"]).any():
         lead += " A protocol with a star is optimistic: it has the same people in training and test."
-    return Section("Conditions", "Will it hold?", lead, [*blocks, *_pair_maps(pairs[:_MAX_MAPS])])
+    return Section(
+        "Conditions", "Will it hold?", lead, [*blocks, *_pair_maps(pairs[:_MAX_MAPS], mean_words(found))]
+    )
 
 
 def transfer(cube: xr.Dataset, found: Answer) -> Section:
@@ -208,7 +218,9 @@ def transfer(cube: xr.Dataset, found: Answer) -> Section:
             means = pair_means(part, *SIDES)
             if np.isfinite(means).any():
                 names = [cells.level_texts(part, side) for side in SIDES]
-                drawn = heat_map(means, names[0], names[1], limits=(0, 1), corner="trained ↓ tested →")
+                drawn = HeatMap(
+                    means, names[0], names[1], ("trained", "tested"), mean_words(found), limits=(0, 1)
+                )
                 note = "Optimistic: the same people are on both sides." if cells.flatters(part).any() else ""
                 blocks.append(figure(title, drawn, note=note, wide=len(names[1]) > 8))
     lead = (

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from harcube.analysis import best, cells
 from harcube.analysis.losses import losses
 from harcube.analysis.words import counted, duration_words, metric_words
-from harcube.report import comparisons, effects, learned, record, representations, scores
+from harcube.report import comparisons, effects, learned, record, representations, scores, terms
 from harcube.report.charts import bar_chart
 from harcube.report.markup import Section, element
 from harcube.report.templating import asset, fill
@@ -17,7 +17,6 @@ def render(cube: xr.Dataset) -> str:
     """The report of a cube: the answer in plain words, then each section that applies."""
     cube = cube.compute()
     found = best.answer(cube)
-    sections = [*(_sections(cube, found) if found else []), record.unfinished(cube), record.provenance(cube)]
     return fill(
         "page.html",
         name=cube.attrs.get("name", "study"),
@@ -29,10 +28,17 @@ def render(cube: xr.Dataset) -> str:
         cards=_cards(found) if found else [],
         losses=[loss.sentence(found.metric) for loss in losses(cube)] if found else [],
         caveats=best.caveats(cube, found),
-        sections=[section for section in sections if section.blocks],
+        sections=sections(cube, found),
         style=asset("style.css"),
         script=asset("table.js"),
     )
+
+
+def sections(cube: xr.Dataset, found: best.Answer | None) -> list[Section]:
+    """Those that apply to this cube."""
+    results = _sections(cube, found) if found else []
+    every = [*results, record.unfinished(cube), terms.terms(cube), record.provenance(cube)]
+    return [section for section in every if section.blocks]
 
 
 def _sections(cube: xr.Dataset, found: best.Answer) -> list[Section]:
@@ -78,15 +84,12 @@ def _cards(found: best.Answer) -> list[Markup]:
     if len(found.shares) > 1:
         names = list(found.shares)
         shares = list(found.shares.values())
-        chart = bar_chart(
-            names, shares, [f"{share:.0%}" for share in shares], best.factor_sentence(found), width=300
-        )
-        caption = element("p", "Share of the variance between cells", class_="small")
-        cards.append(_card("Matters most", element("p", names[0], class_="big"), caption, chart))
+        chart = bar_chart(names, shares, [f"{share:.0%}" for share in shares], "share of variance", width=280)
+        cards.append(_card("Matters most", element("p", names[0], class_="big"), chart))
     return cards
 
 
-def _card(title: str, *content: Markup, kind: str = "") -> Markup:
+def _card(title: str, *content: object, kind: str = "") -> Markup:
     return element("article", element("h3", title), *content, class_=kind or None)
 
 
@@ -95,7 +98,9 @@ def _choice_card(found: best.Answer, index: cells.Index, title: str, kind: str) 
     if np.isfinite(found.costs_us[index]):
         caption += f", at {duration_words(found.costs_us[index])} a window"
     levels = (
-        element("dt", name) + element("dd", cells.level_text(v)) for name, v in found.choice(index).items()
+        element("dt", name) + element("dd", text, element("p", terms.meaning(name, text), class_="small"))
+        for name, level in found.choice(index).items()
+        for text in [cells.level_text(level)]
     )
     score = element("p", f"{found.scores[index]:.3f}", class_="big")
     return _card(title, score, element("p", caption, class_="small"), element("dl", *levels), kind=kind)

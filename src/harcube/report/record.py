@@ -9,8 +9,9 @@ import xarray as xr
 from harcube.analysis import cells
 from harcube.analysis.words import counted
 from harcube.report.learned import cell_notes
-from harcube.report.markup import Section, element, figure, table
+from harcube.report.markup import Section, element, figure
 from harcube.report.scores import varied_levels
+from harcube.report.tables import number, table
 
 _MAX_REASONS = 30
 _MAX_NOTES = 20
@@ -34,21 +35,25 @@ def unfinished(cube: xr.Dataset) -> Section:
         )
         why = reason or ("Not computed yet." if state == "pending" else "")
         rows.append(
-            [element("span", state, class_=f"badge {state}"), why, where or "any level", f"{len(members):,}"]
+            [
+                element("span", state, class_=f"badge {state}"),
+                why,
+                where or "any level",
+                number(len(members), ","),
+            ]
         )
     note = f"The first {_MAX_REASONS} of {len(rows)} reasons." if len(rows) > _MAX_REASONS else ""
-    drawn = element(
-        "div",
-        table(["status", "reason", "where", "cells"], rows[:_MAX_REASONS], text_columns=3),
-        class_="prose",
-    )
-    title = f"{int((~cells.is_ok(cube)).sum()):,} of {counted(status.size, 'cell')}"
+    drawn = table(["status", "reason", "where", "cells"], rows[:_MAX_REASONS], text_columns=3)
+    note = f"{int((~cells.is_ok(cube)).sum()):,} of {counted(status.size, 'cell')}. {note}"
     lead = (
         "The data or the installation cannot serve a skipped cell. A failed one raised an error. "
         "A later run fills in the pending ones."
     )
     return Section(
-        "Gaps", "Cells without a score", lead, [figure(title, drawn, note=note, wide=True)] if rows else []
+        "Gaps",
+        "Cells without a score",
+        lead,
+        [figure("Reasons", drawn, note=note, wide=True)] if rows else [],
     )
 
 

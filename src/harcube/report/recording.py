@@ -8,9 +8,10 @@ from harcube.inference import tables
 from harcube.inference.days import calendar_of
 from harcube.inference.timeline import Bout, Timeline
 from harcube.report.colours import activity_colours
-from harcube.report.markup import Section, element, figure, table
+from harcube.report.markup import Section, element, figure
 from harcube.report.panels import panels_of
 from harcube.report.strips import days_chart, recording_chart
+from harcube.report.tables import Table, table
 from harcube.report.templating import asset, fill
 
 _SIGNAL_POINTS = 24_000
@@ -150,7 +151,7 @@ def _bouts(timeline: Timeline, bouts: Sequence[Bout]) -> Section:
     return Section("Bouts", "Bouts", lead, [listed])
 
 
-def _table(rows: Sequence[tables.Row]) -> Markup:
+def _table(rows: Sequence[tables.Row]) -> Table:
     header = list(rows[0])
     text_columns = next((n for n, name in enumerate(header) if name not in _TEXT_COLUMNS), 1)
     cells = (

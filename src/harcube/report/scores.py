@@ -8,11 +8,12 @@ from markupsafe import Markup
 
 from harcube.analysis import cells, uncertainty
 from harcube.analysis.best import Answer
-from harcube.analysis.words import cell_words, counted, duration_words, metric_words
+from harcube.analysis.words import cell_words, counted, metric_words
 from harcube.evaluation.metrics import METRICS, ratio
 from harcube.report.charts import Dot, cost_plot, dot_plot
 from harcube.report.effects import scope
-from harcube.report.markup import MISSING, Section, element, figure, heat_map, number, table
+from harcube.report.markup import Figure, Section, element, figure
+from harcube.report.tables import HeatMap, number, table
 
 _MAX_ROWS = 2000
 _MAX_LEADERS = 10
@@ -54,15 +55,15 @@ def costs(found: Answer) -> Section:
         for i in np.argsort(costs_us, kind="stable"):
             if not front or scores[i] > scores[front[-1]]:
                 front.append(int(i))
-        plot = cost_plot(costs_us, scores, names, front, timed.index(found.best))
+        plot = cost_plot(costs_us, scores, names, front, timed.index(found.best), metric_words(found.metric))
         rows = [
-            [names[i], number(scores[i]), duration_words(costs_us[i])] for i in front[::-1][:_MAX_LEADERS]
+            [names[i], number(scores[i]), number(costs_us[i], ",.1f")] for i in front[::-1][:_MAX_LEADERS]
         ]
         blocks = [
             figure("Score against cost", plot, note="Each dot is a choice."),
             figure(
                 "Unbeaten for their cost",
-                table(["choice", metric_words(found.metric), "time a window"], rows),
+                table(["choice", metric_words(found.metric), "µs a window"], rows),
             ),
         ]
     lead = (
@@ -72,7 +73,7 @@ def costs(found: Answer) -> Section:
     return Section("Cost", "What a prediction costs", lead + scope(found), blocks)
 
 
-def _confusion(found: Answer, index: cells.Index, title: str) -> Markup:
+def _confusion(found: Answer, index: cells.Index, title: str) -> Figure:
     counts = np.nansum(cells.grid(found.cube, "confusion")[index], axis=0)
     labels = np.array(cells.level_texts(found.cube, "true"), object)
     tested = counts.sum(axis=1) > 0
@@ -83,13 +84,14 @@ def _confusion(found: Answer, index: cells.Index, title: str) -> Markup:
     note = f"{cell_words(found.choice(index))}. " if found.choice(index) else ""
     if errors.max() >= 0.005:
         note += f"The largest error: {errors.max():.0%} of {labels[true]} is taken for {labels[predicted]}."
-    drawn = heat_map(
+    drawn = HeatMap(
         100 * shares[np.ix_(tested, named)],
         list(labels[tested]),
         list(labels[named]),
+        ("true", "predicted"),
+        "% of the true class’s windows",
         form=".0f",
         limits=(0, 100),
-        corner="true ↓ predicted →",
     )
     return figure(title, drawn, note=note, wide=named.sum() > 9)
 
@@ -126,7 +128,7 @@ def subjects(found: Answer) -> Section:
             note = f"{_MAX_SUBJECTS} of {len(dots)}, evenly spaced from the best to the worst."
             dots = [dots[i] for i in np.linspace(0, len(dots) - 1, _MAX_SUBJECTS).round().astype(int)]
         title = "Each subject under the best choice" if found.choice(found.best) else "Each subject"
-        blocks.append(figure(title, dot_plot(dots, "The score of each subject"), note=note))
+        blocks.append(figure(title, dot_plot(dots, metric_words(found.metric), "subject"), note=note))
     leaders = [index for index in ranked(found.cube) if np.isfinite(found.margins[index])][:_MAX_LEADERS]
     if len(leaders) > 1:
         varied = varied_levels(found.cube)
@@ -135,7 +137,7 @@ def subjects(found: Answer) -> Section:
             for i in leaders
             for low, high in [found.interval(i) or (0, 1)]
         ]
-        plot = dot_plot(dots, "The leading choices with their intervals")
+        plot = dot_plot(dots, metric_words(found.metric), "choice")
         blocks.append(figure("The leading choices", plot, note="With 95% intervals over subjects."))
     return Section("Subjects", "Spread over people", lead + scope(found), blocks)
 
@@ -151,7 +153,8 @@ def positions(found: Answer) -> Section:
             varied = varied_levels(found.cube)
             values = np.array([scores[index] for index in leaders])
             names = [short_name(varied, index) for index in leaders]
-            drawn = heat_map(values, names, cells.level_texts(found.cube, "test_position"), form=".3f")
+            places = cells.level_texts(found.cube, "test_position")
+            drawn = HeatMap(values, names, places, ("choice", "position"), metric_words(found.metric), ".3f")
             blocks.append(figure(f"The {metric_words(found.metric)} at each position", drawn, wide=True))
     lead = "The leading choices that are tested on several positions, scored on each."
     return Section("Positions", "Where the phone is carried", lead + scope(found), blocks)
@@ -209,31 +212,26 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
         columns = dict([first, ("± 95%", (margins, ".3f")), *rest])
     if "n_inputs" in cube.data_vars:
         columns["inputs"] = (cells.numbers(cube, "n_inputs"), ",.0f")
-    costs_us = cells.numbers(cube, "cost_us")
+    columns["µs a window"] = (cells.numbers(cube, "cost_us"), ",.1f")
     flatters = cells.flatters(cube)
     badges = _badges(cube, found)
     order = list(ranked(cube))
     rows = []
     for index in order[:_MAX_ROWS]:
         marks = [mark for mark in (badges[index], "optimistic" if flatters[index] else "") if mark]
-        cost = costs_us[index]
         rows.append(
             [
                 *(texts[index[axis]] for axis, (_, texts) in varied.items()),
-                Markup().join(element("span", mark, class_=f"badge {mark}") for mark in marks),
+                Markup(" ").join(element("span", mark, class_=f"badge {mark}") for mark in marks),
                 *(number(values[index], form) for values, form in columns.values()),
-                element("data", duration_words(cost), value=f"{cost:.3f}") if np.isfinite(cost) else MISSING,
             ]
         )
-    header = [*(name for name, _ in varied.values()), "", *columns, "time a window"]
-    search = element("input", type="search", placeholder="Filter by levels", aria_label="Filter", hidden="")
-    drawn = element("div", search, table(header, rows, text_columns=len(varied) + 1), id="cell-table")
-    title = (
-        counted(len(order), "cell")
-        if len(order) <= _MAX_ROWS
-        else f"The best {_MAX_ROWS:,} of {len(order):,} cells"
-    )
-    lead = "Click a heading to sort. A tied cell cannot be told from the best with these subjects."
+    header = [*(name for name, _ in varied.values()), "note", *columns]
+    drawn = table(header, rows, text_columns=len(varied) + 1)
+    note = counted(len(order), "cell") + "."
+    if len(order) > _MAX_ROWS:
+        note = f"The best {_MAX_ROWS:,} of {note} `harcube query --csv` lists all."
+    lead = "Choose a heading to sort. A tied cell cannot be told from the best with these subjects."
     if flatters.any():
         lead += " An optimistic cell had the same people in training and test."
-    return Section("Cells", "Every score", lead, [figure(title, drawn, wide=True)])
+    return Section("Cells", "Every score", lead, [figure("All cells", drawn, note=note, wide=True)])

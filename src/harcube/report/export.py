@@ -1,0 +1,37 @@
+"""A report's figures and tables as files for a paper."""
+
+from collections.abc import Iterable
+from itertools import count
+from pathlib import Path
+
+from harcube.errors import InputError
+from harcube.outputs import OutputKind, check_outputs, write_output
+from harcube.report.drawing import Drawing
+from harcube.report.markup import Figure, Section
+from harcube.report.tables import HeatMap, file_stem
+
+FIGURE = OutputKind("a figure or table from harcube", (".pdf", ".svg", ".tex", ".csv"))
+
+
+def write_figures(sections: Iterable[Section], folder: Path) -> list[str]:
+    """Gives the files' paths. If one of them is a user's, or has been edited, none is written."""
+    files: dict[Path, bytes] = {}
+    stems = set()
+    for section in sections:
+        for figure in (block for block in section.blocks if isinstance(block, Figure) and block.saved):
+            name = file_stem(f"{section.name} {figure.title}")
+            stem = next(s for s in (name if n == 1 else f"{name}-{n}" for n in count(1)) if s not in stems)
+            stems.add(stem)
+            own = figure.files()
+            if isinstance(saved := figure.saved, Drawing | HeatMap):
+                own[".pdf"] = (saved if isinstance(saved, Drawing) else saved.drawing()).pdf()
+            files |= {folder / f"{stem}{suffix}": content for suffix, content in own.items()}
+    check_outputs(*((path, FIGURE) for path in files))
+    return [write_output(path, content, FIGURE) for path, content in files.items()]
+
+
+def write_figure(drawing: Drawing, path: Path) -> str:
+    """As PDF or SVG, by the path's suffix."""
+    if (suffix := path.suffix.lower()) not in (".pdf", ".svg"):
+        raise InputError(f"Cannot draw {path}. End its name in .pdf or .svg.")
+    return write_output(path, drawing.pdf() if suffix == ".pdf" else drawing.files()[suffix], FIGURE)
