@@ -10,7 +10,7 @@ from onnxruntime import InferenceSession
 from harcube.export.onnx_graph import traced_inputs
 from harcube.export.raw_window import raw_window
 from harcube.export.tracing.modules import Modules
-from harcube.export.tracing.recorder import Recorder
+from harcube.export.tracing.recorder import GraphRecorder
 from harcube.features.extract import as_windows, extract
 from harcube.readers.datasets.simulated import simulate
 from harcube.recipes.parts import FEATURES
@@ -54,7 +54,7 @@ def assert_same_features(samples, kind, signal, sensors, multiple):
     trained = SimpleNamespace(recipe=recipe, recorded=sensors, input_names=[expected.names])
 
     window = raw_window(trained, 25 * multiple)
-    recorder = Recorder()
+    recorder = GraphRecorder()
     recorder.add("Identity", traced_inputs(Modules(recorder), trained, window)[0].name(), output="features")
     output = helper.make_tensor_value_info("features", TensorProto.DOUBLE, ["windows", len(expected.names)])
     model = recorder.model([output])

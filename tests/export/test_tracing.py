@@ -7,7 +7,7 @@ from onnxruntime import InferenceSession
 
 from harcube.export.tracing import modules  # noqa: F401  (It loads the rules.)
 from harcube.export.tracing.arrays import UntraceableError, traced_input
-from harcube.export.tracing.recorder import Recorder
+from harcube.export.tracing.recorder import GraphRecorder
 
 
 def assigned_through_a_view(x):
@@ -40,7 +40,7 @@ EXPRESSIONS = [
 
 
 def traced(expression):
-    recorder = Recorder()
+    recorder = GraphRecorder()
     recorder.add("Identity", expression(traced_input(recorder, "x", (3, 8))).name(), output="y")
     model = recorder.model([helper.make_tensor_value_info("y", TensorProto.DOUBLE, None)])
     return InferenceSession(model.SerializeToString())

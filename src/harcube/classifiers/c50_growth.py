@@ -9,7 +9,7 @@ _BLOCK_VALUES = 2**15
 _TIE = 1e-9
 
 
-class C5Grower(C5Classifier):  # type: ignore[misc]
+class C5Grower(C5Classifier):
     """Finds a node's best numeric features all at once, and leaves c50py to choose among only those.
 
     Build it with `gain_ratio_avg_gain=False`, since that rule is applied here.

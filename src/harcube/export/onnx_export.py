@@ -37,14 +37,14 @@ _TIMED_CALLS = 20
 
 
 @dataclass(frozen=True)
-class Export:
+class ExportedModel:
     content: bytes
     definitions: dict[str, Any]
     """A JSON document for the app that runs it."""
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ParityCheck:
     """ONNX Runtime's answer for each of some windows, against the model's."""
 
     labels: np.ndarray
@@ -73,7 +73,7 @@ class Comparison:
         }
 
 
-def export_windows(trained: Trained, rate_hz: float | None = None) -> Export:
+def export_windows(trained: Trained, rate_hz: float | None = None) -> ExportedModel:
     """From raw windows at `rate_hz`. Refuses unless ONNX Runtime gives the model's own answers."""
     recipe = trained.recipe
     _check_exportable(trained)
@@ -91,12 +91,12 @@ def export_windows(trained: Trained, rate_hz: float | None = None) -> Export:
     }
     content = to_onnx(trained, window, definitions)
     comparison = compare_windows(trained, window, content, _trial_stretches(window))
-    return Export(content, definitions | {"parity": comparison.checked_parity()})
+    return ExportedModel(content, definitions | {"parity": comparison.checked_parity()})
 
 
 def compare_windows(
     trained: Trained, window: RawWindow, content: bytes, stretches: Iterable[Mapping[str, np.ndarray]]
-) -> Comparison:
+) -> ParityCheck:
     """The model reads each stretch whole, and the graph reads each of its raw windows alone."""
     from harcube.export.onnx_graph import with_features
 
@@ -110,7 +110,7 @@ def compare_windows(
     return _compare(trained, trained.rows({window.spec: _joined(cut)}), content, _joined(raw))
 
 
-def export(trained: Trained) -> Export:
+def export(trained: Trained) -> ExportedModel:
     """From features. Refuses unless ONNX Runtime gives the model's own labels and probabilities."""
     recipe = trained.recipe
     if _takes_raw_windows(trained):
@@ -147,7 +147,7 @@ def export(trained: Trained) -> Export:
             "label": comparison.labels[shown],
         },
     }
-    return Export(content, definitions)
+    return ExportedModel(content, definitions)
 
 
 def _takes_raw_windows(trained: Trained) -> bool:
@@ -179,7 +179,7 @@ def _heading(trained: Trained) -> dict[str, Any]:
     }
 
 
-def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.ndarray]) -> Comparison:
+def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.ndarray]) -> ParityCheck:
     from onnxruntime import InferenceSession
 
     session = InferenceSession(content, providers=["CPUExecutionProvider"])
@@ -192,7 +192,7 @@ def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.
     is_same = labels == np.array(trained.classes)[own.codes]
     differences = np.abs(probabilities - own.probabilities).max(axis=1)
     wrong = _wrong_features(features[0], rows.inputs(trained.recipe)) if features else []
-    return Comparison(labels, probabilities, is_same, differences, wrong)
+    return ParityCheck(labels, probabilities, is_same, differences, wrong)
 
 
 def _wrong_features(found: np.ndarray, expected: Inputs) -> list[str]:

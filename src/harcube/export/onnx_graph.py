@@ -13,14 +13,14 @@ from harcube.errors import UnavailableError
 from harcube.export.raw_window import RawWindow
 from harcube.export.tracing.arrays import Traced, UntraceableError, traced_input
 from harcube.export.tracing.modules import Modules
-from harcube.export.tracing.recorder import Recorder
+from harcube.export.tracing.recorder import GraphRecorder
 from harcube.numerics.probabilities import softmax
 from harcube.pipeline.trained import Trained
 
 
 def to_onnx(trained: Trained, window: RawWindow | None, metadata: Mapping[str, Any]) -> bytes:
     """From raw windows or, without `window`, from features."""
-    recorder = Recorder()
+    recorder = GraphRecorder()
     modules = Modules(recorder)
     if window is None:
         inputs = traced_input(recorder, "features", (len(trained.input_names[0]),), np.float32)[None]

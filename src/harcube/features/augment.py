@@ -80,9 +80,9 @@ class _Variation:
             linear = self.linear.copy()
             gyro = self.gyro.copy()
             change()
-            spared = self.rng.random(len(linear)) >= share
-            self.linear[spared] = linear[spared]
-            self.gyro[spared] = gyro[spared]
+            unchanged = self.rng.random(len(linear)) >= share
+            self.linear[unchanged] = linear[unchanged]
+            self.gyro[unchanged] = gyro[unchanged]
         rate_hz = self.operators.rate_hz
         gyro = self.gyro + self.bias
         to_device = frame.attitudes(gyro, rate_hz).swapaxes(1, 2)

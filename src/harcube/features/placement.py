@@ -27,7 +27,7 @@ def placement_features(windows: Windows, *, keep_dc: bool = False) -> Features:
     `spectral_energy` is the mean squared magnitude of the Fourier coefficients. With `keep_dc` the constant
     term counts, as in Eq. 17, and it equals the sum of the squared samples. Without, they are centred first.
     """
-    batch = _Batch(windows, keep_dc)
+    batch = _SensorWindows(windows, keep_dc)
     return {name: values for kind in _TYPES for name, values in _extract(batch, kind).items()}
 
 
@@ -41,7 +41,7 @@ def feature_costs(windows: Windows) -> dict[str, float]:
     costs: dict[str, float] = {}
     for kind in _TYPES:
         for _ in range(3):
-            batch = _Batch(windows, keep_dc=True)
+            batch = _SensorWindows(windows, keep_dc=True)
             start = time.perf_counter()
             applies = bool(_extract(batch, kind))
             cost_us = (time.perf_counter() - start) * 1e6 / len(windows)
@@ -50,7 +50,7 @@ def feature_costs(windows: Windows) -> dict[str, float]:
     return costs
 
 
-class _Batch:
+class _SensorWindows:
     """Windows × channels × samples, with the intermediate results that feature types share."""
 
     def __init__(self, windows: Windows, keep_dc: bool) -> None:
@@ -98,7 +98,7 @@ class _Batch:
         return (inner > self.centred[..., :-2]) & (inner >= self.centred[..., 2:]) & (inner > 0)
 
 
-def _cumulative_histogram(batch: _Batch) -> dict[str, np.ndarray]:
+def _cumulative_histogram(batch: _SensorWindows) -> dict[str, np.ndarray]:
     low = batch.values.min(axis=2, keepdims=True)
     high = batch.values.max(axis=2, keepdims=True)
     return {
@@ -107,34 +107,34 @@ def _cumulative_histogram(batch: _Batch) -> dict[str, np.ndarray]:
     }
 
 
-def _zero_crossing_rate(batch: _Batch) -> np.ndarray:
+def _zero_crossing_rate(batch: _SensorWindows) -> np.ndarray:
     return (batch.centred[..., 1:] * batch.centred[..., :-1] < 0).sum(axis=2) / max(batch.samples - 1, 1)
 
 
-def _peak_amplitude(batch: _Batch) -> np.ndarray:
+def _peak_amplitude(batch: _SensorWindows) -> np.ndarray:
     return (batch.centred[..., 1:-1] * batch.is_peak).sum(axis=2) / np.maximum(batch.is_peak.sum(axis=2), 1)
 
 
-def _fft(batch: _Batch) -> dict[str, np.ndarray]:
+def _fft(batch: _SensorWindows) -> dict[str, np.ndarray]:
     # Sums over a slice are 0 where a short window lacks the coefficient.
     return {str(k + 1): np.sqrt(batch.power[..., k : k + 1].sum(axis=2)) for k in range(_FFT_COEFFICIENTS)}
 
 
-def _spectral_energy(batch: _Batch) -> np.ndarray:
+def _spectral_energy(batch: _SensorWindows) -> np.ndarray:
     constant = batch.values.mean(axis=2) ** 2 if batch.keep_dc else 0
     return (batch.power.sum(axis=2) + constant) * batch.samples
 
 
-def _spectral_entropy(batch: _Batch) -> np.ndarray:
+def _spectral_entropy(batch: _SensorWindows) -> np.ndarray:
     return -(batch.power_shares * np.log2(np.maximum(batch.power_shares, _TINY))).sum(axis=2)
 
 
-def _band_power(batch: _Batch) -> np.ndarray:
+def _band_power(batch: _SensorWindows) -> np.ndarray:
     low_hz, high_hz = _WALKING_BAND_HZ
     return batch.power[..., (batch.frequencies_hz >= low_hz) & (batch.frequencies_hz <= high_hz)].sum(axis=2)
 
 
-def _wavelet_ratio(batch: _Batch) -> np.ndarray:
+def _wavelet_ratio(batch: _SensorWindows) -> np.ndarray:
     """Eq. 22: the share of db8 detail power at levels 3 and 4, of as many levels as halve the window."""
     approximation = batch.centred
     chosen = np.zeros(approximation.shape[:2])
@@ -148,14 +148,14 @@ def _wavelet_ratio(batch: _Batch) -> np.ndarray:
     return chosen / np.maximum(total, _TINY)
 
 
-def _signal_magnitude_area(batch: _Batch) -> Features:
+def _signal_magnitude_area(batch: _SensorWindows) -> Features:
     return {
         f"{sensor}.signal_magnitude_area": np.abs(batch.values[:, axes]).mean(axis=2).sum(axis=1)
         for sensor, axes in batch.axes.items()
     }
 
 
-def _correlation(batch: _Batch) -> Features:
+def _correlation(batch: _SensorWindows) -> Features:
     features = {}
     for axes in batch.axes.values():
         for a, b in combinations(axes, 2):
@@ -166,7 +166,7 @@ def _correlation(batch: _Batch) -> Features:
     return features
 
 
-def _step_rate(batch: _Batch) -> Features:
+def _step_rate(batch: _SensorWindows) -> Features:
     """Steps a second: peaks of the acceleration's magnitude that top everything within a step's time."""
     features = {}
     for index, channel in enumerate(batch.channels):
@@ -181,7 +181,7 @@ def _step_rate(batch: _Batch) -> Features:
     return features
 
 
-def _projection(batch: _Batch) -> Features:
+def _projection(batch: _SensorWindows) -> Features:
     """Eq. 14 and 15: the RMS of movement along and across the window's mean acceleration."""
     if not {"acc_x", "acc_y", "acc_z"} <= set(batch.channels):
         return {}
@@ -197,7 +197,7 @@ def _projection(batch: _Batch) -> Features:
 
 
 # Each gives windows × channels, or several of those by their detail.
-_CHANNEL_TYPES: dict[str, Callable[[_Batch], np.ndarray | dict[str, np.ndarray]]] = {
+_CHANNEL_TYPES: dict[str, Callable[[_SensorWindows], np.ndarray | dict[str, np.ndarray]]] = {
     "mean": lambda batch: batch.values.mean(axis=2),
     "variance": lambda batch: batch.variance,
     "std": lambda batch: np.sqrt(batch.variance),
@@ -215,7 +215,7 @@ _CHANNEL_TYPES: dict[str, Callable[[_Batch], np.ndarray | dict[str, np.ndarray]]
     "band_power": _band_power,
     "wavelet_ratio": _wavelet_ratio,
 }
-_SENSOR_TYPES: dict[str, Callable[[_Batch], Features]] = {
+_SENSOR_TYPES: dict[str, Callable[[_SensorWindows], Features]] = {
     "signal_magnitude_area": _signal_magnitude_area,
     "correlation": _correlation,
     "step_rate": _step_rate,
@@ -224,7 +224,7 @@ _SENSOR_TYPES: dict[str, Callable[[_Batch], Features]] = {
 _TYPES = (*_CHANNEL_TYPES, *_SENSOR_TYPES)
 
 
-def _extract(batch: _Batch, kind: str) -> Features:
+def _extract(batch: _SensorWindows, kind: str) -> Features:
     if kind in _SENSOR_TYPES:
         return _SENSOR_TYPES[kind](batch)
     result = _CHANNEL_TYPES[kind](batch)

@@ -94,18 +94,18 @@ class ForwardSelector(ColumnSelector):
             rows = rng.choice(len(table), sample_size, replace=False)
             sample = ((table[rows] - mean) / scale).astype(np.float32)
             people = None if subjects is None else subjects[rows]
-            judge: _Neighbour | _Tree
+            judge: _NeighbourJudge | _TreeJudge
             if self.classifier == "knn":
-                judge = _Neighbour(sample, labels[rows], people)
+                judge = _NeighbourJudge(sample, labels[rows], people)
             else:
-                judge = _Tree(sample, labels[rows], validation_folds(people, len(rows), rng))
+                judge = _TreeJudge(sample, labels[rows], validation_folds(people, len(rows), rng))
             chosen = self._run(judge, units)
             votes[chosen] += 1
             lateness[chosen] += np.arange(len(chosen))
         count = self.n_features or max(int((votes / self.n_runs >= _VOTE_SHARE).sum()), 1)
         return np.lexsort((lateness, -votes))[:count].tolist()
 
-    def _run(self, judge: "_Neighbour | _Tree", units: Units) -> list[int]:
+    def _run(self, judge: "_NeighbourJudge | _TreeJudge", units: Units) -> list[int]:
         chosen: list[int] = []
         left = list(range(len(units)))
         good_enough = -1.0
@@ -121,7 +121,7 @@ class ForwardSelector(ColumnSelector):
         return chosen
 
 
-class _Neighbour:
+class _NeighbourJudge:
     """One nearest neighbour. Squared distances add up over features, so a candidate costs one pass."""
 
     def __init__(self, sample: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None) -> None:
@@ -147,7 +147,7 @@ class _Neighbour:
         self.distances = self._distances_with(columns).copy()
 
 
-class _Tree:
+class _TreeJudge:
     def __init__(self, sample: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> None:
         self.sample = sample
         self.labels = labels

@@ -38,7 +38,7 @@ _LARGE_NODE = 256
 Split = tuple[float, int, int]  # impurity, feature, cut
 
 
-class Node(NamedTuple):
+class NodeSearch(NamedTuple):
     """The rows of the node at hand, and room to search it."""
 
     ranks: np.ndarray  # features × training rows: the number of smaller values
@@ -63,7 +63,7 @@ class Node(NamedTuple):
 
 
 @inlined_kernel
-def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
+def _count_below_values(node: NodeSearch, present: int, features: np.ndarray) -> int:
     first = node.starts[0]
     size = node.starts[present] - node.starts[0]
     for k in range(len(features)):
@@ -93,7 +93,7 @@ def _count_below_values(node: Node, present: int, features: np.ndarray) -> int:
 
 
 @inlined_kernel
-def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: int) -> int:
+def _count_below_edges(node: NodeSearch, present: int, features: np.ndarray, shift: int) -> int:
     bins = ((node.ranks.shape[1] - 1) >> shift) + 1
     bits = unsigned(shift - node.fine_shift)
     stride = unsigned(LANES)
@@ -131,7 +131,7 @@ def _count_below_edges(node: Node, present: int, features: np.ndarray, shift: in
 
 
 @inlined_kernel
-def _try_cuts(node: Node, present: int, features: np.ndarray, n_cuts: int, best: Split) -> Split:
+def _try_cuts(node: NodeSearch, present: int, features: np.ndarray, n_cuts: int, best: Split) -> Split:
     least = full8(np.inf)
     least_cut = full8(0)
     for i in range(0, n_cuts * LANES, LANES):
@@ -160,7 +160,7 @@ def _try_cuts(node: Node, present: int, features: np.ndarray, n_cuts: int, best:
 
 
 @inlined_kernel
-def _bound_bins(node: Node, present: int, bins: int, to_beat: float) -> Vector:
+def _bound_bins(node: NodeSearch, present: int, bins: int, to_beat: float) -> Vector:
     """Fill `bounds` and return each lane's lowest.
 
     When a side with weight n, impurity I and weight c of some class takes rows from a bin of weight h, each
@@ -200,7 +200,7 @@ def _bound_bins(node: Node, present: int, bins: int, to_beat: float) -> Vector:
 
 
 @inlined_kernel
-def _sort_keys(node: Node, size: int) -> bool:
+def _sort_keys(node: NodeSearch, size: int) -> bool:
     """Sort the first `size` keys. True if they end up in `spare_keys`."""
     keys = node.keys
     spare = node.spare_keys
@@ -233,7 +233,9 @@ def _sort_keys(node: Node, size: int) -> bool:
 
 
 @inlined_kernel
-def _search_bins(node: Node, present: int, feature: int, k: int, shift: int, leaf: int, best: Split) -> Split:
+def _search_bins(
+    node: NodeSearch, present: int, feature: int, k: int, shift: int, leaf: int, best: Split
+) -> Split:
     """Try every cut inside the bins marked in `tally`. `k` is the feature's lane."""
     size = signed(0)
     for p in range(unsigned(node.starts[0]), unsigned(node.starts[present])):
@@ -288,7 +290,7 @@ def _search_bins(node: Node, present: int, feature: int, k: int, shift: int, lea
 
 
 @inlined_kernel
-def best_split(node: Node, present: int, features: np.ndarray, leaf: int, best: Split) -> Split:
+def best_split(node: NodeSearch, present: int, features: np.ndarray, leaf: int, best: Split) -> Split:
     """The better of `best` and the best split on up to eight `features` that leaves `leaf` rows a side."""
     if leaf > 1 or len(node.x_log_x):  # all rows in one bin
         for feature in features:

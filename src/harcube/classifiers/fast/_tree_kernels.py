@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harcube.classifiers.fast._split_kernels import LANES, Node, best_split
+from harcube.classifiers.fast._split_kernels import LANES, NodeSearch, best_split
 from harcube.numerics.lanes import inlined_kernel, kernel, signed, unsigned
 
 LEAF = -1
@@ -18,7 +18,7 @@ class Limits(NamedTuple):
     min_samples_leaf: int
 
 
-class Tree(NamedTuple):
+class GrowingTree(NamedTuple):
     """Room for one tree and for growing it."""
 
     feature: np.ndarray  # these four as in `Trees`
@@ -45,7 +45,7 @@ def _random_below(state: np.ndarray, limit: int) -> int:
 
 
 @inlined_kernel
-def _plant(node: Node, tree: Tree, bootstrap: bool) -> None:
+def _plant(node: NodeSearch, tree: GrowingTree, bootstrap: bool) -> None:
     n_rows = len(node.labels)
     for row in range(n_rows):
         node.weights[row] = 0 if bootstrap else 1
@@ -69,7 +69,7 @@ def _plant(node: Node, tree: Tree, bootstrap: bool) -> None:
 
 
 @inlined_kernel
-def _weight(node: Node, rows: np.ndarray, first: int, end: int) -> int:
+def _weight(node: NodeSearch, rows: np.ndarray, first: int, end: int) -> int:
     total = 0
     for p in range(unsigned(first), unsigned(end)):
         total += signed(node.weights[rows[p]])
@@ -78,7 +78,7 @@ def _weight(node: Node, rows: np.ndarray, first: int, end: int) -> int:
 
 @inlined_kernel
 def _partition(
-    node: Node, tree: Tree, present: int, feature: int, cut: int, top: int
+    node: NodeSearch, tree: GrowingTree, present: int, feature: int, cut: int, top: int
 ) -> tuple[int, int, int]:
     """Move the left child's rows to the front and count both children at `top` and `top + 1`.
 
@@ -118,7 +118,7 @@ def _partition(
 
 
 @inlined_kernel
-def _impurity(node: Node, present: int) -> float:
+def _impurity(node: NodeSearch, present: int) -> float:
     total = 0
     pairs = 0
     logs = 0.0
@@ -132,7 +132,9 @@ def _impurity(node: Node, present: int) -> float:
 
 
 @kernel
-def grow(node: Node, tree: Tree, ordered: np.ndarray, limits: Limits, bootstrap: bool) -> tuple[int, int]:
+def grow(
+    node: NodeSearch, tree: GrowingTree, ordered: np.ndarray, limits: Limits, bootstrap: bool
+) -> tuple[int, int]:
     """Fill `tree`; `ordered` holds each feature's sorted values. Returns the nodes and the mixed leaves."""
     _plant(node, tree, bootstrap)
     order = tree.feature_order

@@ -17,18 +17,20 @@ from harcube.classifiers.tree_classifier import TreeClassifier
 from harcube.numerics.checks import is_count, is_positive, require
 
 if TYPE_CHECKING:
-    from harcube.classifiers.fast._split_kernels import Node
-    from harcube.classifiers.fast._tree_kernels import Limits, Tree
+    from harcube.classifiers.fast._split_kernels import NodeSearch
+    from harcube.classifiers.fast._tree_kernels import GrowingTree, Limits
 
 
 def _is_share(value: Any) -> bool:
     return is_positive(value) and not isinstance(value, Integral) and value <= 1
 
 
-def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["Node", "Tree", np.ndarray]:
+def _workspace(
+    table: np.ndarray, codes: np.ndarray, entropy: bool
+) -> tuple["NodeSearch", "GrowingTree", np.ndarray]:
     """Rank the table once for all trees, and make room for growing one."""
-    from harcube.classifiers.fast._split_kernels import DIGIT_BITS, LANES, MAX_BINS, Node
-    from harcube.classifiers.fast._tree_kernels import STACK_DEPTH, Tree, pack_keys, rank_rows
+    from harcube.classifiers.fast._split_kernels import DIGIT_BITS, LANES, MAX_BINS, NodeSearch
+    from harcube.classifiers.fast._tree_kernels import STACK_DEPTH, GrowingTree, pack_keys, rank_rows
 
     (n_rows, n_features) = table.shape
     n_classes = codes[-1] + 1
@@ -41,7 +43,7 @@ def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["No
         rank_rows(values, keys, ranks[feature], ordered[feature])
     fine_shift = max(int(n_rows - 1).bit_length() - (MAX_BINS - 1).bit_length(), 0)
     weight = np.arange(n_rows + 1.0 if entropy else 0)
-    node = Node(
+    node = NodeSearch(
         ranks=ranks,
         bins=(ranks >> fine_shift).astype(np.uint8),
         fine_shift=fine_shift,
@@ -62,7 +64,7 @@ def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["No
         tally=np.zeros(max(MAX_BINS, 1 << DIGIT_BITS), np.int64),
         x_log_x=weight * np.log(np.maximum(weight, 1)),
     )
-    tree = Tree(
+    tree = GrowingTree(
         feature=np.empty(2 * n_rows, np.int32),
         threshold=np.empty(2 * n_rows, np.float64),
         children=np.empty((2 * n_rows, 2), np.int32),
@@ -79,7 +81,7 @@ def _workspace(table: np.ndarray, codes: np.ndarray, entropy: bool) -> tuple["No
     return node, tree, ordered
 
 
-def _class_shares(node: "Node", first: np.ndarray, end: np.ndarray) -> np.ndarray:
+def _class_shares(node: "NodeSearch", first: np.ndarray, end: np.ndarray) -> np.ndarray:
     """Leaves × classes, for leaves that own the given stretches of the tree's rows."""
     sizes = end - first
     n_classes = len(node.totals)

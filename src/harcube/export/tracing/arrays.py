@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from harcube.export.tracing.recorder import Recorder
+from harcube.export.tracing.recorder import GraphRecorder
 
 RULES: dict[str, Callable[..., Any]] = {}
 """By a function's name. A rule takes the function, then its arguments."""
@@ -29,7 +29,7 @@ def rule(*names: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
 class Traced(NDArrayOperatorsMixin):
     """`numbers` are the recorder's. A complex element has one number for each of its two parts."""
 
-    def __init__(self, recorder: Recorder, numbers: Any, dtype: Any = float) -> None:
+    def __init__(self, recorder: GraphRecorder, numbers: Any, dtype: Any = float) -> None:
         self.recorder = recorder
         self.numbers = np.asarray(numbers)
         self.dtype = np.dtype(dtype)
@@ -150,7 +150,7 @@ class Constant(np.ndarray):
         return array.view(np.ndarray)[()] if not array.ndim else array.view(Constant)
 
 
-def traced_input(recorder: Recorder, name: str, shape: tuple[int, ...], dtype: type = float) -> Traced:
+def traced_input(recorder: GraphRecorder, name: str, shape: tuple[int, ...], dtype: type = float) -> Traced:
     """One window of a new input of the graph."""
     return Traced(recorder, recorder.add_input(name, shape), dtype)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from harcube.export.tracing import algebra, axes, elementwise, trees  # noqa: F401  (They register their rules.)
 from harcube.export.tracing.arrays import Constant, Traced, call
-from harcube.export.tracing.recorder import Recorder
+from harcube.export.tracing.recorder import GraphRecorder
 
 _SIGNAL_CHAIN = ("attitude", "channels", "filters", "resample", "rotation", "stream")
 _COPIED = (
@@ -31,7 +31,7 @@ _BUFFERS = ("zeros", "empty", "ones", "full")
 
 
 class _Library:
-    def __init__(self, module: ModuleType, recorder: Recorder) -> None:
+    def __init__(self, module: ModuleType, recorder: GraphRecorder) -> None:
         self._module = module
         self._recorder = recorder
 
@@ -73,7 +73,7 @@ _REPLACED: dict[str, dict[str, Any]] = {
 
 
 class Modules:
-    def __init__(self, recorder: Recorder) -> None:
+    def __init__(self, recorder: GraphRecorder) -> None:
         self.recorder = recorder
         self._copies: dict[str, Any] = {}
 

@@ -32,7 +32,7 @@ def _along_one_axis(places: np.ndarray, shape: tuple[int, ...]) -> tuple[int, np
     return None
 
 
-class Recorder:
+class GraphRecorder:
     """Numbers every element: those of operators' outputs from 0 up, and constants from −1 down.
 
     An array is then an array of such numbers. Slicing, stacking and assigning only move the numbers about,
