@@ -1,7 +1,8 @@
 """Time and memory of `harcube predict` with the built-in model: `python -m benchmarks.predict`.
 
-New processes inspect and label a simulated 100 Hz CSV of accelerometer and gyroscope, in which the person
-moves three quarters of the time. Start-up counts. They take turns five times, and the medians are compared.
+A new process labels a simulated 100 Hz CSV of accelerometer and gyroscope, in which the person moves three
+quarters of the time, and another only parses it with PyArrow. Start-up counts. They take turns five times,
+and the medians are compared. So are 8 hours in one stretch and in 5,000.
 `--week` runs each once, for its memory, and needs 4 GB of disk.
 """
 
@@ -10,7 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +27,10 @@ ACTIVITIES = ("sitting", "walking", "biking", "running")
 _ROUND_S = BOUT_S * len(ACTIVITIES)
 _HOUR_S = 3600
 _DAY_S = 24 * _HOUR_S
-_MOST_TIMES_INSPECT = 2.0
+_MOST_TIMES_PARSE = 2.5
+_MOST_TIMES_WHOLE = 1.5
+_STRETCH_ROWS = 576
+_PARSE = "import sys, pyarrow.csv; pyarrow.csv.read_csv(sys.argv[1])"
 _MOST_MB = 3000
 
 
@@ -55,16 +61,33 @@ def write_table(path: Path, seconds: int) -> None:
             file.write("".join(rows[: (seconds - start_s) * RATE_HZ]).replace("@", str(number)))
 
 
+def write_in_stretches(source: Path, path: Path) -> None:
+    """The same rows, with 10 s between each 5.76 s and the next."""
+    with source.open(encoding="utf-8") as rows, path.open("w", encoding="utf-8") as file:
+        file.write(next(rows))
+        for number, row in enumerate(rows):
+            file.write(f"{number / RATE_HZ + 10 * (number // _STRETCH_ROWS):.2f},{row.partition(',')[2]}")
+
+
 def measure(*arguments: str | Path) -> Cost:
+    return measure_python("-m", "harcube", *arguments)
+
+
+def measure_python(*arguments: str | Path) -> Cost:
     started = time.perf_counter()
-    child = subprocess.Popen([sys.executable, "-m", "harcube", *arguments], stdout=subprocess.DEVNULL)
+    child = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
     wall_s = time.perf_counter() - started
     child.returncode = os.waitstatus_to_exitcode(status)
     if child.returncode:
-        sys.exit(f"harcube {arguments[0]} failed.")
+        sys.exit(f"python {' '.join(map(str, arguments))} failed.")
     peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     return Cost(wall_s, usage.ru_utime + usage.ru_stime, peak_mb)
+
+
+def medians(repeats: int, *runs: Callable[[], Cost]) -> list[Cost]:
+    rounds = [[run() for run in runs] for _ in range(repeats)]
+    return [sorted(costs, key=lambda cost: cost.wall_s)[repeats // 2] for costs in zip(*rounds, strict=True)]
 
 
 def main() -> int:
@@ -80,22 +103,28 @@ def main() -> int:
         measure("predict", table, "--out", windows)
         still = [",still," in line for line in windows.read_text(encoding="utf-8").splitlines()[1:]]
         agree = abs(np.mean(still) - 1 / len(ACTIVITIES)) < 0.02
+        predict = partial(measure, "predict", table)
         for seconds in lengths_s:
             write_table(table, seconds)
-            pairs = [(measure("inspect", table), measure("predict", table)) for _ in range(repeats)]
-            inspecting, predicting = (
-                sorted(costs, key=lambda cost: cost.wall_s)[repeats // 2]
-                for costs in zip(*pairs, strict=True)
-            )
-            ratio = predicting.wall_s / inspecting.wall_s
-            figure = f"{seconds // _HOUR_S} h: predict {predicting}, {ratio:.2f} × inspect, {inspecting}"
+            parsing, predicting = medians(repeats, partial(measure_python, "-c", _PARSE, table), predict)
+            ratio = predicting.wall_s / parsing.wall_s
+            figure = f"{seconds // _HOUR_S} h: predict {predicting}, {ratio:.2f} × PyArrow, {parsing}"
             print(figure)
+        write_table(table, _ROUND_S if arguments.quick else 8 * _HOUR_S)
+        write_in_stretches(table, cut := Path(scratch, "stretches.csv"))
+        whole, in_stretches = medians(repeats, predict, partial(measure, "predict", cut))
+        print(f"In one stretch {whole}, and in many {in_stretches}")
+    times_whole = in_stretches.wall_s / whole.wall_s
+    is_fast = (arguments.week or ratio <= _MOST_TIMES_PARSE) and times_whole <= _MOST_TIMES_WHOLE
     return verdict(
         agree=bool(agree),
-        met=(arguments.week or ratio <= _MOST_TIMES_INSPECT) and predicting.peak_mb <= _MOST_MB,
-        target=f"a day in twice the time of inspect, and a week in {_MOST_MB:,} MB",
+        met=is_fast and predicting.peak_mb <= _MOST_MB,
+        target=(
+            f"a day in {_MOST_TIMES_PARSE} × PyArrow's parse, many stretches in {_MOST_TIMES_WHOLE} × one, "
+            f"and a week in {_MOST_MB:,} MB"
+        ),
         quick=arguments.quick,
-        measured=figure,
+        measured=f"{figure}; many stretches {times_whole:.2f} × one",
     )
 
 

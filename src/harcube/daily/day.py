@@ -116,7 +116,7 @@ class DayMeasures:
         weights = self._duty.weights
         is_recorded = self._hourly_min(self._states != State.UNLABELLED) > 0
         edges_s = self._edges_s(60)
-        cadences = np.histogram(self._steps_s, edges_s)[0].astype(float)
+        cadences = np.diff(np.searchsorted(self._steps_s, edges_s)).astype(float)
         observed_min, scaled_min = np.ones((2, len(cadences)))
         # Under a duty cycle, a minute's cadence is that of its recorded part.
         cycled_s, labelled_s, weighted_s = (

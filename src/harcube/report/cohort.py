@@ -8,7 +8,8 @@ from markupsafe import Markup
 
 from harcube.daily.tables import Row, attention_rows, person_rows
 from harcube.daily.variables import FLAGS
-from harcube.report.markup import Section, element, figure, heat_map, number, table
+from harcube.report.markup import Section, element, figure
+from harcube.report.tables import HeatMap, number, table
 from harcube.report.templating import asset, fill
 
 _DRAWN_DAYS = 62
@@ -153,13 +154,8 @@ def _rhythm(cube: xr.Dataset) -> Section:
         )
         for hour, mean in enumerate(means)
     )
-    each = heat_map(
-        steps.values,
-        list(map(str, cube["subject"].values)),
-        list(map(str, range(24))),
-        form="",
-        corner="hour",
-    )
+    subjects, hours = (list(map(str, cube[name].values)) for name in ("subject", "hour"))
+    each = HeatMap(steps.values, subjects, hours, ("subject", "hour"), "steps", form="")
     busiest = f"The busiest hour begins at {np.nanargmax(means)}:00, with {np.nanmax(means):,.0f} steps."
     return Section(
         "Rhythm",

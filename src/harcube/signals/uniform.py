@@ -101,7 +101,7 @@ def _merge(
         )
     rate = float(rate_hz or _clock_rate_hz(tracks[lead]))
     spans, segments = _layout(tracks, lead, rate)
-    sensors, usable, left_out = usable_part(list(tracks), segments, rate)
+    sensors, _, left_out = usable_part(list(tracks), segments, rate)
     if partial:
         sensors = [sensor for sensor in tracks if sensor in sensors or _has_enough(sensor, segments, rate)]
         left_out = [warning for warning in left_out if warning.partition(":")[0] in tracks.keys() - sensors]
