@@ -15,7 +15,7 @@ import numpy as np
 
 from harcube.errors import InputError, StorageError, one_line
 from harcube.fingerprint import code_digest
-from harcube.flows.ingest import SIMULATED, Staging, staged
+from harcube.flows.staging import SIMULATED, Staging, staged
 from harcube.readers.columns.layout import parse_columns
 from harcube.readers.columns.unit_names import parse_units
 from harcube.readers.datasets.registry import DATASETS

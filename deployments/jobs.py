@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harcube.flows.ingest import Ingested, staged
+from harcube.flows.staging import Ingested, staged
 from harcube.readers.files import SET_ASIDE
 from harcube.readers.options import ReadOptions
 from harcube.storage.signals import find_catalogue

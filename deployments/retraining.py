@@ -17,8 +17,8 @@ from harcube.evaluation.evaluate import evaluate
 from harcube.evaluation.index import joined
 from harcube.evaluation.metrics import scorer
 from harcube.evaluation.outcome import Outcome
-from harcube.flows.ingest import Ingested
 from harcube.flows.preparation import sample_at
+from harcube.flows.staging import Ingested
 from harcube.flows.training import BEST, train_model
 from harcube.inference.prediction import Model
 from harcube.recipes.recipe import Cell, Split, digest

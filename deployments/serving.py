@@ -15,8 +15,8 @@ from typing import Any, NoReturn
 from uuid import UUID
 
 from harcube.errors import InputError, one_line, unknown_name
-from harcube.flows.ingest import SIMULATED
 from harcube.flows.runtime.processes import Processes
+from harcube.flows.staging import SIMULATED
 from harcube.readers.datasets.registry import DATASETS
 from harcube.recipes.recipe import digest
 from harcube.storage.signals import signal_names

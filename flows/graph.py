@@ -12,7 +12,7 @@ from prefect.futures import PrefectFuture
 from prefect.states import State
 
 from harcube.errors import HarcubeError
-from harcube.flows.computation import Computation
+from harcube.flows.cells import Computation
 from harcube.flows.run import Run
 from harcube.flows.runtime.cluster import Cluster
 from harcube.signals.catalogue import PartEntry

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from threadpoolctl import threadpool_limits
 
-from harcube.flows.computation import Computation
+from harcube.flows.cells import Computation
 from harcube.flows.preparation import InputJobs
 from harcube.flows.runtime.progress import Progress
 from harcube.storage.cache import Cache

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from harcube.errors import HarcubeError, InputError
-from harcube.flows.ingest import staged
 from harcube.flows.runtime.forking import may_fork
 from harcube.flows.runtime.preflight import check_address
 from harcube.flows.runtime.processes import Processes
 from harcube.flows.runtime.progress import Progress
+from harcube.flows.staging import staged
 from harcube.numerics.threads import usable_cores
 from harcube.readers.options import ReadOptions
 from harcube.recipes.recipe import Part

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harcube.flows import inline
-from harcube.flows.computation import Computation
+from harcube.flows.cells import Computation
 from harcube.flows.run import Execution, Run
 from harcube.flows.runtime.processes import Processes
 from harcube.readers.options import ReadOptions

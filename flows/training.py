@@ -15,10 +15,10 @@ from harcube.errors import InputError
 from harcube.evaluation.metrics import METRICS, recalls
 from harcube.fingerprint import installed_version
 from harcube.flows import inline
-from harcube.flows.computation import Computation
-from harcube.flows.ingest import SIMULATED, Ingested
+from harcube.flows.cells import Computation
 from harcube.flows.preparation import InputJobs, Preparation, positions_label, sample_at
 from harcube.flows.run import Execution, Run
+from harcube.flows.staging import SIMULATED, Ingested
 from harcube.inference.prediction import Model
 from harcube.pipeline.trained import Trained
 from harcube.readers.options import ReadOptions

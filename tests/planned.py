@@ -3,8 +3,8 @@
 from functools import cache, partial
 
 from harcube.evaluation.evaluate import evaluate
-from harcube.flows.ingest import staged
 from harcube.flows.preparation import sample_at
+from harcube.flows.staging import staged
 from harcube.readers.options import ReadOptions
 from harcube.storage.cache import Cache
 from harcube.storage.workspace import Workspace

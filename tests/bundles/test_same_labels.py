@@ -12,8 +12,8 @@ from harcube.evaluation.evaluate import evaluate
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.tally import Tally
 from harcube.export.onnx_export import export
-from harcube.flows.ingest import staged
 from harcube.flows.preparation import sample_at
+from harcube.flows.staging import staged
 from harcube.readers.options import ReadOptions
 from harcube.recipes.parts import CLASSIFIERS, FEATURES, REJECTORS, SELECTORS
 from harcube.storage.cache import Cache

@@ -7,8 +7,8 @@ import pytest
 
 from harcube.evaluation import evaluate as evaluation
 from harcube.evaluation.tally import Tally
-from harcube.flows.ingest import staged
 from harcube.flows.preparation import sample_at
+from harcube.flows.staging import staged
 from harcube.pipeline.rows import Rows
 from harcube.readers.options import ReadOptions
 from harcube.storage.cache import Cache

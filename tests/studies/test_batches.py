@@ -1,6 +1,6 @@
 import pytest
 
-from harcube.flows.ingest import staged
+from harcube.flows.staging import staged
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
 from harcube.studies.batches import Group, group_cells, pack, pack_in_order

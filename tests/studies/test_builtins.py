@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import harcube
-from harcube.flows.ingest import staged
+from harcube.flows.staging import staged
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
 from harcube.studies.builtins import builtin_names

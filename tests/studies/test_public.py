@@ -2,7 +2,7 @@
 
 import pytest
 
-from harcube.flows.ingest import staged
+from harcube.flows.staging import staged
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
 from harcube.studies.plan import make_plan
