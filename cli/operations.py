@@ -58,14 +58,14 @@ def serve(
     """Ingest an inbox, refresh a study and retrain a model, on schedules, until stopped."""
     from harcube.deployments import serving
     from harcube.deployments.inbox import check_inbox
-    from harcube.flows.run import Execution
+    from harcube.flows.engine import Engine
     from harcube.studies.study import load_study, parse_overrides
 
     place = Workspace(workspace)
     settings = parse_overrides(overrides or [])
     folder = (inbox or Path(place.locate("inbox") if place.is_local else "inbox")).expanduser().absolute()
     # What is wrong must be said now, and not in the night.
-    Execution(workers=workers, scheduler=scheduler, inline=inline)
+    Engine(workers=workers, scheduler=scheduler, inline=inline)
     check_inbox(folder, place, name, options)
     serving.check_names(place, [source for source in data or () if source != name], recipe)
     load_study(study, settings)

@@ -1,5 +1,6 @@
 """`inspect`, `ingest` and `calibrate`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -75,13 +76,16 @@ def ingest(
     options: ReadOptions,
 ) -> None:
     """Bring recordings into the workspace. Only new and changed files are read."""
-    from harcube.flows.run import ingest_source
+    from harcube.flows.engine import Engine
+    from harcube.flows.ingest import run_ingest
     from harcube.readers.inspection import summarise
-    from harcube.signals.calibration import Calibration
+    from harcube.storage.signals import read_catalogue
 
-    correction = Calibration.load(calibration) if calibration else None
-    catalogue, messages = ingest_source(source, Workspace(workspace), options, name, correction)
-    warn(messages)
+    with Engine(prefer_workers=False) as engine:
+        given = {"source": source, "name": name, "calibration": calibration, "options": asdict(options)}
+        name = engine.run(run_ingest, workspace=workspace, **given)
+    catalogue = read_catalogue(Workspace(workspace), name)
+    messages = engine.progress.warnings
     warnings = [f"{entry.name}: {warning}" for entry in catalogue.recordings for warning in entry.warnings]
     facts = {
         key: getattr(catalogue, key) for key in ("name", "format", "subjects", "positions", "activities")

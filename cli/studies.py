@@ -4,7 +4,8 @@ import sys
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import redirect_stdout
-from typing import Annotated, Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -12,6 +13,9 @@ from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def list_builtins(*, workspace: WorkspaceFlag = DEFAULT_WORKSPACE, as_json: JsonFlag = False) -> None:
@@ -71,50 +75,47 @@ def run(
     options: ReadOptions,
 ) -> None:
     """Run a study, and write its cube and its report. Without --data, the data is simulated."""
-    from harcube.flows.runtime.forking import keep_to_one_thread
+    from harcube.flows.engine import Engine
 
-    if not inline:
-        keep_to_one_thread()
+    with Engine(workers=workers, scheduler=scheduler, inline=inline) as engine:
+        if not dry_run:
+            engine.start_early()
 
-    from harcube.flows.runtime.processes import Processes
-
-    with Processes() as processes:
-        if not (inline or dry_run):
-            processes.start_server_on_a_spare_core()
-
-        from harcube.flows.run import Execution
         from harcube.flows.study import preview_study, run_study
-        from harcube.studies.study import load_study, parse_overrides
+        from harcube.studies.study import parse_overrides
 
-        how = Execution(workers=workers, scheduler=scheduler, inline=inline, budget=budget, fraction=fraction)
-        loaded = load_study(study, parse_overrides(overrides or []))
-        arguments = (loaded, data or ["simulated"], Workspace(workspace), options, how)
-        if dry_run:
-            (print_json if as_json else _print_preview)(preview_study(*arguments))
-            return
+        parameters: dict[str, Any] = {"study": study, "data": data or ["simulated"], "workspace": workspace}
+        parameters |= {"overrides": parse_overrides(overrides or []), "options": asdict(options)}
+        parameters |= {"budget": budget, "fraction": fraction}
         with redirect_stdout(sys.stderr):  # An estimator may print.
-            result = run_study(*arguments, processes)
+            result = preview_study(engine, **parameters) if dry_run else engine.run(run_study, **parameters)
+    if isinstance(result, dict):
+        (print_json if as_json else _print_preview)(result)
+    else:
+        _print_answer(result, engine.progress.warnings, as_json=as_json)
 
+
+def _print_answer(cube: "xr.Dataset", warnings: list[str], *, as_json: bool) -> None:
     from harcube.analysis.best import summary
 
-    cube = result.cube
-    sentences = summary(result.cube)
+    cells = cube.attrs["cells"]
+    sentences = summary(cube)
     statuses = zip(cube.status.values.flat, cube.reason.values.flat, strict=True)
     reasons = Counter((status, reason) for status, reason in statuses if status in ("skipped", "failed"))
     if as_json:
-        paths = {"cube": cube.encoding["source"], "report": result.report}
+        facts = {name: cube.attrs[name] for name in ("cube", "report", "cells", "simulated")}
         unfinished = [{"status": status, "reason": text, "cells": n} for (status, text), n in reasons.items()]
         print_json(
-            {"study": loaded.name, **paths, "cells": result.cells, "simulated": cube.attrs["simulated"]}
-            | {"summary": sentences, "reasons": unfinished, "notes": [*result.messages, *cube.attrs["notes"]]}
+            {"study": cube.attrs["study"]["name"], **facts}
+            | {"summary": sentences, "reasons": unfinished, "notes": [*warnings, *cube.attrs["notes"]]}
         )
     else:
         print_lines([*sentences, *cube.attrs["notes"]])
         if len(reasons) > len({status for status, _ in reasons}):  # The summary gives one reason a status.
             print_lines(f"{count:,} {status}: {reason}" for (status, reason), count in reasons.most_common(8))
-        print("\nCells:  " + ", ".join(f"{count:,} {name}" for name, count in result.cells.items() if count))
-        print(f"Cube:   {cube.encoding['source']}\nReport: {result.report}")
-    if result.cells["failed"]:
+        print("\nCells:  " + ", ".join(f"{count:,} {name}" for name, count in cells.items() if count))
+        print(f"Cube:   {cube.attrs['cube']}\nReport: {cube.attrs['report']}")
+    if cells["failed"]:
         raise Exit(1)
 
 

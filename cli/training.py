@@ -3,16 +3,16 @@
 import sys
 from collections.abc import Mapping
 from contextlib import redirect_stdout
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
-from harcube.cli.output import print_json, print_lines, print_table, warn
-from harcube.outputs import MODEL, check_outputs, write_output
+from harcube.cli.output import print_json, print_lines, print_table
 from harcube.readers.options import ReadOptions
-from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
+from harcube.storage.workspace import DEFAULT_WORKSPACE
 
 
 def train(
@@ -28,20 +28,26 @@ def train(
     options: ReadOptions,
 ) -> None:
     """Train a recipe on labelled recordings, score it on held-out subjects, and write the model."""
-    from harcube.flows.training import train_model
+    from harcube.flows.engine import Engine
+    from harcube.flows.training import run_training
     from harcube.studies.study import parse_overrides
 
-    check_outputs((out, MODEL))
-    changes = parse_overrides(overrides or [])
-    with redirect_stdout(sys.stderr):  # An estimator may print.
-        bundle = train_model(
-            recipe, data or [], Workspace(workspace), options, changes, progress=True, may_start_workers=True
+    with Engine(prefer_workers=False) as engine, redirect_stdout(sys.stderr):  # An estimator may print.
+        model = engine.run(
+            run_training,
+            recipe=recipe,
+            data=data,
+            out=out,
+            workspace=workspace,
+            overrides=parse_overrides(overrides or []),
+            options=asdict(options),
         )
-    path = write_output(out, bundle.content, MODEL)
-    card = bundle.model.card
-    warn(bundle.messages)
+    path = str(out.expanduser().absolute())
+    card = model.card
     if as_json:
-        print_json({"model": path, "labels": bundle.model.labels, "card": card, "warnings": bundle.messages})
+        print_json(
+            {"model": path, "labels": model.labels, "card": card, "warnings": engine.progress.warnings}
+        )
     else:
         _print_card(card)
         print(f"\nModel: {path}")

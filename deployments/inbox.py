@@ -194,9 +194,8 @@ def _merged(
     @cache
     def digests(store: str) -> tuple[bytes, bytes]:
         """Of its samples, and of its labels."""
-        place = staging.scratch if signals.has_store(staging.scratch, store) else staging.workspace
         samples, labels = hashlib.sha256(), hashlib.sha256()
-        for recording in signals.read_recordings(place, store):
+        for recording in signals.read_recordings(staging.workspace, store):
             samples.update(recording.sensors[min(recording.sensors)].tobytes())
             changes = np.flatnonzero(np.diff(recording.labels, prepend=-2))
             names = np.array([*recording.activities, ""])[recording.labels[changes]]

@@ -52,25 +52,21 @@ def refresh(
     scheduler: str | None,
     inline: bool,
 ) -> Summary:
-    from harcube.flows.run import Execution
+    from harcube.analysis.best import summary
+    from harcube.flows.engine import Engine
     from harcube.flows.study import run_study
     from harcube.studies.study import load_study
 
-    place = Workspace(workspace)
-    loaded = load_study(study, overrides)
-    if not (sources := _sources(place, name, data)):
+    load_study(study, overrides)  # A wrong study is reported even while there is no data.
+    if not (sources := _sources(Workspace(workspace), name, data)):
         return _NO_DATA
-    how = Execution(workers=workers, scheduler=scheduler or None, inline=inline, progress=False)
-    result = run_study(loaded, sources, place, ReadOptions(), how)
-
-    from harcube.analysis.best import summary
-
-    cube = result.cube
-    cells = ", ".join(f"{n:,} {kind}" for kind, n in result.cells.items() if n)
+    with Engine(workers=workers, scheduler=scheduler or None, inline=inline, progress=False) as engine:
+        cube = engine.run(run_study, study=study, data=sources, workspace=workspace, overrides=overrides)
+    cells = ", ".join(f"{n:,} {kind}" for kind, n in cube.attrs["cells"].items() if n)
     failures = dict.fromkeys(cube.reason.values[cube.status.values == "failed"].flat)
-    details = [*summary(cube), *(f"Failed: {reason}" for reason in failures), *result.messages]
-    details.append(f"Cube: {cube.encoding['source']}")
-    return Summary(f"Cells: {cells}. Report: {result.report}", details, bool(failures))
+    details = [*summary(cube), *(f"Failed: {reason}" for reason in failures), *engine.progress.warnings]
+    details.append(f"Cube: {cube.attrs['cube']}")
+    return Summary(f"Cells: {cells}. Report: {cube.attrs['report']}", details, bool(failures))
 
 
 def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | None) -> Summary:
@@ -89,7 +85,6 @@ def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | Non
 
 
 def _sources(workspace: Workspace, name: str, further: list[str] | None) -> list[str]:
-
     own = find_catalogue(workspace, name)
     return [
         *([Ingested(own)] if own and own.parts else []),

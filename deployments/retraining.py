@@ -18,8 +18,9 @@ from harcube.evaluation.index import joined
 from harcube.evaluation.metrics import scorer
 from harcube.evaluation.outcome import Outcome
 from harcube.flows.preparation import sample_at
+from harcube.flows.recipes import BEST
 from harcube.flows.staging import Ingested
-from harcube.flows.training import BEST, train_model
+from harcube.flows.training import train_model
 from harcube.inference.prediction import Model
 from harcube.recipes.recipe import Cell, Split, digest
 from harcube.signals.catalogue import Catalogue

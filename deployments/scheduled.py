@@ -19,7 +19,7 @@ from harcube.deployments.jobs import Summary
 from harcube.errors import HarcubeError, one_line
 from harcube.flows.runtime.processes import call_apart
 from harcube.readers.options import ReadOptions
-from harcube.tasks.options import OWN_RESULTS, retried
+from harcube.tasks.prefect_tasks import OWN_RESULTS, retried
 
 _RETRY_DELAYS_S = [2.0, 10.0, 30.0]
 

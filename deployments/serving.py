@@ -2,12 +2,11 @@
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -17,12 +16,12 @@ from uuid import UUID
 from harcube.errors import InputError, one_line, unknown_name
 from harcube.flows.runtime.processes import Processes
 from harcube.flows.staging import SIMULATED
+from harcube.numerics.threads import ONE_THREAD
 from harcube.readers.datasets.registry import DATASETS
 from harcube.recipes.recipe import digest
 from harcube.storage.signals import signal_names
 from harcube.storage.workspace import Workspace
 from harcube.studies.study import load_study, name_from
-from harcube.tasks.threads import ONE_THREAD
 
 NEVER = "never"
 _GRACE_S = 20.0
@@ -74,26 +73,28 @@ def serve(
     }
     # Several workspaces and inboxes may share a server.
     name = f"{name_from(Path(workspace.url))}-{digest(workspace.url, inbox)[:6]}"
-    with _sole_server_of(inbox), Processes(schedules=True) as processes:
-        processes.start_server()
+    with _sole_server_of(inbox), closing(Processes()) as processes:
+        processes.start_server(schedules=True)
         from harcube.flows.runtime.server import prefect_api
 
-        with prefect_api(processes), _runner(processes, name, orders) as (runner, ids):
+        with prefect_api(processes), _runner(processes, name, orders) as ids:
             deployments = {job: f"harcube-{job}/{name}" for job in jobs}
             if processes.user_server:
                 say(f"Serving with {processes.server_words}.")
             on_ready(
                 {
                     "api_url": processes.api_url,
-                    "own_server": bool(processes.server),
+                    "own_server": not processes.user_server,
                     "deployments": deployments,
                 }
             )
             watcher = _Watcher(ids, [job for job in jobs if jobs[job].when != NEVER], say)
-            while runner.poll() is None and not (processes.server and processes.server.poll() is not None):
+            while True:
+                for role, child in processes.children.items():
+                    if child.poll() is not None:
+                        raise processes.failure(role)
                 watcher.look()
                 time.sleep(_WATCH_EVERY_S)
-            raise processes.failure("The Prefect server" if runner.poll() is None else "The runner")
 
 
 @contextmanager
@@ -133,19 +134,18 @@ def _lock(folder: Path, until: ExitStack) -> None:
 
 
 @contextmanager
-def _runner(
-    processes: Processes, name: str, jobs: Mapping[str, Any]
-) -> Iterator[tuple["subprocess.Popen[bytes]", dict[str, UUID]]]:
-    settings = {"PREFECT_API_URL": processes.api_url, "TMPDIR": str(processes.home)}
-    runner = processes.child("runner", ONE_THREAD | settings, "harcube.deployments.runner")
+def _runner(processes: Processes, name: str, jobs: Mapping[str, Any]) -> Iterator[dict[str, UUID]]:
+    """Starts the process that runs the jobs, and gives their deployments."""
+    settings = ONE_THREAD | {"PREFECT_API_URL": processes.api_url}
+    runner = processes.start("runner", settings, program="harcube.deployments.runner")
     # The user's server must be told that the schedules pause. A private one is about to end.
-    order = {"name": name, "jobs": jobs, "grace_s": 0 if processes.server else _GRACE_S}
+    order = {"name": name, "jobs": jobs, "grace_s": _GRACE_S if processes.user_server else 0}
     try:
         assert runner.stdin and runner.stdout
         runner.stdin.write(json.dumps(order, default=str).encode() + b"\n")
         if not (answer := runner.stdout.readline()):
-            raise processes.failure("The runner")
-        yield runner, {job: UUID(text) for job, text in json.loads(answer).items()}
+            raise processes.failure("runner")
+        yield {job: UUID(text) for job, text in json.loads(answer).items()}
     finally:
         runner.communicate()
 

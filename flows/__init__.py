@@ -1,6 +1,8 @@
-"""harcube's Prefect flows, to call on their own or inside a flow of yours: see docs/flows.md.
+"""harcube's workflows, and the Prefect flows that run them: see docs/flows.md.
 
-`prefect_flows` holds the dataflow, and `runtime` the servers and workers that it runs on.
+`study`, `training` and `ingest` each hold one function that says what runs in which order. It hands its
+tasks to an executor: `executor` has the one that works in this process, and `prefect_flows` makes the same
+functions Prefect flows over Dask. `engine` chooses between the two for a command.
 """
 
 from importlib import import_module

@@ -106,23 +106,20 @@ def run(
     >>> cube = harcube.run("demo", "simulated", inline=True)  # doctest: +SKIP
     >>> cube.f1_macro.mean("classifier")  # doctest: +SKIP
     """
-    from harcube.flows.run import Execution
+    from harcube.flows.engine import Engine
     from harcube.flows.study import run_study
-    from harcube.studies.study import load_study
 
-    how = Execution(
-        workers=workers,
-        scheduler=scheduler,
-        inline=inline,
-        budget=budget,
-        fraction=fraction,
-        progress=progress,
-    )
-    sources = [data] if isinstance(data, str | Path) else list(data)
-    result = run_study(
-        load_study(study, overrides), sources, Workspace(workspace), read_options(options), how
-    )
-    return result.described_cube()
+    with Engine(workers=workers, scheduler=scheduler, inline=inline, progress=progress) as engine:
+        return engine.run(
+            run_study,
+            study=study,
+            data=data,
+            workspace=workspace,
+            overrides=overrides,
+            budget=budget,
+            fraction=fraction,
+            options=options,
+        )
 
 
 def open_cube(name: str | Path, *, workspace: str | Path = DEFAULT_WORKSPACE) -> xr.Dataset:

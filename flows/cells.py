@@ -1,55 +1,64 @@
-"""The cells of a planned study: which the cache holds, and the batches for the rest."""
+"""The cells of a planned study: which the cache holds, and when the rest run within a budget."""
 
+import math
 import time
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache as remembered
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 
+from harcube.errors import InputError
 from harcube.evaluation.metrics import METRICS
 from harcube.evaluation.outcome import Outcome
+from harcube.flows.executor import Executor, Future
 from harcube.flows.preparation import InputJobs, Preparation, ranking_jobs, sample_at
-from harcube.flows.runtime.progress import Progress
 from harcube.storage.cache import Cache
 from harcube.studies.batches import Group, group_cells, pack, pack_in_order
-from harcube.studies.early_answer import CellOrder, Phase, Score
+from harcube.studies.early_answer import CellOrder, Phase, Score, parse_budget
 from harcube.studies.plan import Plan, PlannedCell
-from harcube.tasks.evaluation import CellGroup, CellsJob, cell_key
+from harcube.tasks.evaluation import CellGroup, CellsJob, cell_key, evaluate
 from harcube.tasks.publishing import PublishingJob
 
+PUBLISHING_S = 2.0
 _KILLED = "It killed its workers, perhaps for want of memory. Try less data or fewer workers."
 
 
-class Computation:
-    def __init__(
-        self,
-        plan: Plan,
-        cache: Cache,
-        progress: Progress,
-        fraction: float | None = None,
-        deadline: float | None = None,
-    ) -> None:
+@dataclass(frozen=True)
+class Limits:
+    """Of an early answer."""
+
+    fraction: float | None = None
+    deadline: float | None = None
+    """On the monotonic clock."""
+
+    @classmethod
+    def of(cls, budget: str | float | None, fraction: float | None, started: float) -> Self:
+        if fraction is not None and not 0 < fraction <= 1:
+            raise InputError(f"--fraction {fraction:g} is no share. Give one above 0 and up to 1.")
+        return cls(fraction, None if budget is None else started + parse_budget(budget) - PUBLISHING_S)
+
+
+class Cells:
+    """The outcomes of a plan's cells, from the cache and as they are computed."""
+
+    def __init__(self, plan: Plan, cache: Cache, limits: Limits) -> None:
         self.plan = plan
-        self.deadline = deadline
-        """On the monotonic clock."""
+        self.deadline = limits.deadline
         self._cache = cache
-        self._progress = progress
         self.runnable = [plan.cells[number] for number in plan.runnable]
         stored = cache.read_many(sorted(cache.present(cell_key(planned.key) for planned in self.runnable)))
         self.outcomes = {key.partition("/")[2]: Outcome(**entry.facts) for key, entry in stored.items()}
         self._reused = set(self.outcomes)
         can_run = np.reshape([not planned.skipped for planned in plan.cells], plan.shape)
-        self.order = CellOrder(can_run, plan.study.seed, self._score, fraction, deadline)
+        self.order = CellOrder(can_run, plan.study.seed, self._score, limits.fraction, limits.deadline)
         self._rankings = ranking_jobs(plan)
         ranked = cache.read_many([job.key for job in self._rankings])
         self._unranked = [job for job in self._rankings if job.key not in ranked]
         self._sample_at = remembered(partial(sample_at, plan))
-        self._batches = 0
-        self._started = time.monotonic()
 
     def _score(self, number: int) -> Score | None:
         if (outcome := self.outcomes.get(self.plan.cells[number].key)) is None:
@@ -68,48 +77,28 @@ class Computation:
     def inputs(self) -> InputJobs:
         return Preparation(self.plan, self.missing(), self._unranked).jobs(self._cache)
 
-    def phases(self, workers: int) -> Iterator["Batches"]:
-        """One, or for an early answer several, each chosen by the scores of those before."""
-        self._started = time.monotonic()
-        for number, phase in enumerate(self.order):
-            cells = self.missing(map(self.plan.cells.__getitem__, phase.cells))
-            packed = pack_in_order(self.plan, cells) if phase.until else self._longest_first(cells, workers)
-            # However late, the first batch runs, so that there is an answer.
-            yield Batches(
-                self, [self.batch(groups) for groups in packed], phase.until, at_least_one=not number
-            )
-
-    def _longest_first(self, cells: list[PlannedCell], workers: int) -> list[list[Group]]:
-        """A batch keeps to one position, so that it waits for no other's features."""
-        by_position: dict[tuple[str, ...], list[Group]] = {}
+    def batches(self, phase: Phase, workers: int) -> list[list[Group]]:
+        """In order of need under a time limit. Otherwise longest first, so that the workers end together."""
+        cells = self.missing(map(self.plan.cells.__getitem__, phase.cells))
+        if phase.until:
+            return pack_in_order(self.plan, cells)
+        by_position: dict[tuple[str, ...], list[Group]] = {}  # So that none waits for another's features.
         for group in group_cells(self.plan, cells):
             by_position.setdefault(group.cells[0].cell.split.positions_read, []).append(group)
         batches = [batch for groups in by_position.values() for batch in pack(groups, workers)]
-        return sorted(batches, key=lambda batch: -sum(group.seconds for group in batch))
+        return sorted(batches, key=_seconds, reverse=True)
 
-    def batch(self, groups: list[Group]) -> "Batch":
-        self._batches += 1
-        samples = [self._sample_at(group.cells[0].cell.split.positions_read) for group in groups]
+    def job(self, batch: list[Group], number: int) -> CellsJob:
+        samples = [self._sample_at(group.cells[0].cell.split.positions_read) for group in batch]
         places = "+".join(dict.fromkeys(unit.position for sample in samples for unit in sample.units))
-        count = sum(len(group.cells) for group in groups)
-        job = CellsJob(
-            label=f"{places}, batch {self._batches} ({count} cell{'s' * (count > 1)})",
+        count = sum(len(group.cells) for group in batch)
+        return CellsJob(
+            label=f"{places}, batch {number} ({count} cell{'s' * (count > 1)})",
             groups=tuple(
                 CellGroup(sample, {planned.key: planned.cell for planned in group.cells})
-                for sample, group in zip(samples, groups, strict=True)
+                for sample, group in zip(samples, batch, strict=True)
             ),
         )
-        return Batch(job, groups)
-
-    def show(self, share_of_phase: float) -> None:
-        done = len(self.runnable) - len(self.missing())
-        count = self.order.count
-        share = min(1, done / count) if self.order.is_partial else share_of_phase
-        left_s = None
-        if self.deadline is not None:
-            left_s = max(0.0, self.deadline - time.monotonic())
-            share = max(share, 1 - left_s / max(self.deadline - self._started, 1e-9))
-        self._progress.show(CellsJob.stage, share, f"{done:,} of {max(done, count):,}", most_s=left_s)
 
     def by_cell(self) -> list[Outcome]:
         pending = Outcome(status="pending", reason="Not computed yet: run the study again without a limit.")
@@ -125,6 +114,7 @@ class Computation:
             counts[origin if outcome.status == "ok" else outcome.status] += 1
         return dict(counts)
 
+    @cached_property
     def cache_keys(self) -> list[str]:
         """Of the entries that the cube, or a cell more of it, would read."""
         cells = (cell_key(planned.key) for planned in self.runnable)
@@ -141,61 +131,54 @@ class Computation:
             plan=self.plan,
             outcomes=self.by_cell(),
             attributes={name: value for name, value in attributes.items() if value is not None},
-            cache_keys=self.cache_keys(),
+            cache_keys=self.cache_keys,
         )
 
 
-@dataclass(frozen=True)
-class Batch:
-    job: CellsJob
-    groups: list[Group]
+def evaluate_cells(executor: Executor, cells: Cells, *, after: list[Future]) -> list[Future]:
+    """Scores the missing cells in batches, and waits for them.
 
-    @property
-    def seconds(self) -> float:
-        return sum(group.seconds for group in self.groups)
+    An early answer has several phases, each chosen by the scores of those before. A batch starts only when a
+    worker is free, so that a time limit can stop the rest.
+    """
+    if cells.deadline:  # What is then left of the time is shared among the phases.
+        executor.results(after)
+    futures: list[Future] = []
+    for number, phase in enumerate(cells.order):
+        waiting = deque(cells.batches(phase, executor.slots))
+        running: dict[Future, list[Group]] = {}
+        whole_s, done_s = sum(map(_seconds, waiting)), 0.0
+        while waiting or running:
+            left_s = phase.until - time.monotonic() if phase.until else math.inf
+            if left_s <= 0 and (futures or number):  # However late, one batch runs, to give an answer.
+                waiting.clear()
+            if waiting and len(running) < executor.slots:
+                batch = waiting.popleft()
+                job = replace(cells.job(batch, len(futures) + 1), seconds=left_s)
+                futures += executor.map(evaluate, [job], after=after)
+                running[futures[-1]] = batch
+            elif running:
+                done = len(cells.runnable) - len(cells.missing())
+                share = done / cells.order.count if cells.order.is_partial else done_s / (whole_s or 1)
+                executor.progress.recount(CellsJob.stage, done, cells.order.count, share, cells.deadline)
+                future = executor.first_done(running)
+                batch = running.pop(future)
+                done_s += _seconds(batch)
+                waiting += _record(cells, batch, future)
+    return futures
 
 
-class Batches:
-    """Those of one phase. One is taken only when a worker is free, so a time limit can stop the rest."""
+def _record(cells: Cells, batch: list[Group], future: Future) -> list[list[Group]]:
+    """Gives the batches to run again: one for each cell of a batch that killed its workers."""
+    planned = [one for group in batch for one in group.cells]
+    if not future.killed_workers:
+        cells.outcomes |= future.value
+    elif len(planned) > 1:
+        return [[Group([one], 0)] for one in planned]
+    else:
+        cells.outcomes[planned[0].key] = Outcome(status="failed", reason=_KILLED)
+    return []
 
-    def __init__(
-        self, computation: Computation, batches: list[Batch], until: float | None, *, at_least_one: bool
-    ) -> None:
-        self._computation = computation
-        self._waiting = batches
-        self._until = until
-        self._must_start = at_least_one
-        self._taken: dict[str, Batch] = {}
-        self._whole_s = sum(batch.seconds for batch in batches)
-        self._spent_s = 0.0
 
-    def __bool__(self) -> bool:
-        """Whether any is still to start."""
-        is_in_time = self._until is None or time.monotonic() < self._until
-        return bool(self._waiting) and (is_in_time or self._must_start)
-
-    def take(self, is_ready: Callable[[CellsJob], bool] = lambda _: True) -> CellsJob | None:
-        """The first whose inputs are ready."""
-        for place, batch in enumerate(self._waiting if self else ()):
-            if is_ready(batch.job):
-                self._must_start = False
-                self._taken[batch.job.label] = self._waiting.pop(place)
-                return (
-                    replace(batch.job, seconds=self._until - time.monotonic()) if self._until else batch.job
-                )
-        return None
-
-    def record(self, job: CellsJob, outcomes: dict[str, Outcome]) -> None:
-        self._computation.outcomes |= outcomes
-        self._spent_s += self._taken.pop(job.label).seconds
-
-    def record_loss(self, job: CellsJob) -> None:
-        """It killed its workers. Its cells run again one by one, so that the culprit fails alone."""
-        cells = [planned for group in self._taken.pop(job.label).groups for planned in group.cells]
-        if len(cells) == 1:
-            self._computation.outcomes[cells[0].key] = Outcome(status="failed", reason=_KILLED)
-        else:
-            self._waiting += [self._computation.batch([Group([planned], 0)]) for planned in cells]
-
-    def show(self) -> None:
-        self._computation.show(self._spent_s / self._whole_s if self._whole_s else 0)
+def _seconds(batch: list[Group]) -> float:
+    return sum(group.seconds for group in batch)

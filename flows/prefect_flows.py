@@ -1,31 +1,22 @@
-"""The three flows. Each stage hands its futures to the next, and Prefect draws the graph from them."""
+"""The workflows as Prefect flows. What runs in which order is in the function that each one calls."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import xarray as xr
-from prefect import flow, get_run_logger
+from prefect import Flow, flow
 from prefect.runtime import flow_run
 
-from harcube.flows.graph import Graph, Node
-from harcube.flows.preparation import InputJobs
-from harcube.flows.run import Execution, IngestRun, Run
-from harcube.flows.runtime.cluster import Workers
-from harcube.flows.study import StudyRun
-from harcube.flows.training import TrainingRun
-from harcube.outputs import MODEL, check_outputs, write_output
-from harcube.readers.options import read_options
-from harcube.signals.calibration import Calibration
-from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
-from harcube.studies.study import load_study
-from harcube.tasks import prefect_tasks as tasks
-from harcube.tasks.options import OWN_RESULTS
+from harcube.flows.ingest import run_ingest
+from harcube.flows.study import run_study
+from harcube.flows.task_runner import Workers, flow_executor
+from harcube.flows.training import run_training
+from harcube.storage.workspace import DEFAULT_WORKSPACE
+from harcube.tasks.prefect_tasks import OWN_RESULTS
 
 Sources = str | Path | list[str | Path]
 Table = dict[str, Any]
-AnyRun = TypeVar("AnyRun", bound=Run)
 
 
 def _options(name: str, named_for: str) -> dict[str, Any]:
@@ -37,12 +28,7 @@ def _options(name: str, named_for: str) -> dict[str, Any]:
             else Path(given).name.removesuffix(".toml")
         )
 
-    return {
-        "name": name,
-        "flow_run_name": run_name,
-        "task_runner": Workers(),
-        **OWN_RESULTS,
-    }
+    return {"name": name, "flow_run_name": run_name, "task_runner": Workers(), **OWN_RESULTS}
 
 
 @flow(**_options("harcube-study", named_for="study"))
@@ -84,19 +70,10 @@ def study_flow(
     --------
     >>> cube = study_flow("demo", overrides={"factors.classifier": ["gnb"]})  # doctest: +SKIP
     """
-
-    def open_run(run: StudyRun) -> None:
-        run.open(load_study(study, overrides), _listed(data), read_options(options or {}))
-
-    with _running(StudyRun, open_run, workspace, budget=budget, fraction=fraction) as (run, graph):
-        signals = graph.read(tasks.ingest, run.staging.unread)
-        inputs = run.work.inputs()
-        features = _prepare(graph, inputs, signals)
-        rankings = graph.map(tasks.rank_features, inputs.rankings, after=features)
-        scores = graph.map_cells(tasks.evaluate, run.work, after=features)
-        graph.wait(features + rankings)
-        cube, report = graph.call(tasks.publish, run.work.publishing_job(), after=scores + rankings)
-        return run.finish(cube, report).described_cube()
+    with flow_executor(workspace) as executor:
+        return run_study(
+            executor, study, data, overrides=overrides, budget=budget, fraction=fraction, options=options
+        )
 
 
 @flow(**_options("harcube-training", named_for="recipe"))
@@ -131,23 +108,8 @@ def training_flow(
     --------
     >>> model = training_flow("demo:best", out="model.harcube")  # doctest: +SKIP
     """
-    destination = None if out is None else Path(out).expanduser()
-    check_outputs((destination, MODEL))
-
-    def open_run(run: TrainingRun) -> None:
-        run.open(recipe, _listed(data), read_options(options or {}), overrides)
-
-    with _running(TrainingRun, open_run, workspace) as (run, graph):
-        signals = graph.read(tasks.ingest, run.staging.unread)
-        features = _prepare(graph, run.work.inputs, signals)
-        (fit,) = graph.map(tasks.train, [run.work.final_fit], after=features)
-        if run.work.scoring:
-            graph.map_cells(tasks.evaluate, run.work.scoring, after=features)
-        graph.wait([*features, fit])
-        bundle = run.bundle(*fit.value)
-    if destination:
-        write_output(destination, bundle.content, MODEL)
-    return bundle.model
+    with flow_executor(workspace) as executor:
+        return run_training(executor, recipe, data, out=out, overrides=overrides, options=options)
 
 
 @flow(**_options("harcube-ingest-source", named_for="source"))
@@ -181,45 +143,12 @@ def ingest_flow(
     --------
     >>> name = ingest_flow("simulated")  # doctest: +SKIP
     """
-
-    def open_run(run: IngestRun) -> None:
-        correction = Calibration.load(Path(calibration)) if calibration else None
-        run.open(source, read_options(options or {}), name, correction)
-
-    with _running(IngestRun, open_run, workspace) as (run, graph):
-        graph.read(tasks.ingest, run.staging.unread)
-        return run.publish().name
+    with flow_executor(workspace) as executor:
+        return run_ingest(executor, source, name=name, calibration=calibration, options=options)
 
 
-def _prepare(graph: Graph, inputs: InputJobs, signals: list[Node]) -> list[Node]:
-    """What cells and models read. The last two stages are for shape recipes."""
-    windows = graph.map(tasks.preprocess, inputs.windows, after=signals)
-    features = graph.map(tasks.extract_features, inputs.features, after=windows)
-    prototypes = graph.map(tasks.select_prototypes, inputs.candidates, after=features)
-    distances = graph.map(tasks.measure_distances, inputs.distances, after=prototypes)
-    return features + distances
-
-
-@contextmanager
-def _running(
-    kind: type[AnyRun], open_run: Callable[[AnyRun], None], workspace: str | Path, **limits: Any
-) -> Iterator[tuple[AnyRun, Graph]]:
-    """A command has opened its run already, to see whether it needs a flow at all."""
-    with ExitStack() as stack:
-        if (run := kind.handed_over()) is None:
-            run = kind(Workspace(workspace), Execution(progress=False, **limits))
-            stack.enter_context(run)
-            stack.callback(_log, run)
-            open_run(run)
-        cluster = run.connect()
-        stack.enter_context(cluster.serving_the_flow())
-        yield run, Graph(run, cluster)
-
-
-def _log(run: Run) -> None:
-    for message in run.messages:
-        get_run_logger().warning(message)
-
-
-def _listed(data: Sources | None) -> list[str | Path]:
-    return [data] if isinstance(data, str | Path) else list(data or ())
+FLOW_OF: dict[Callable[..., Any], Flow[..., Any]] = {
+    run_study: study_flow,
+    run_training: training_flow,
+    run_ingest: ingest_flow,
+}

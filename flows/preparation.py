@@ -55,9 +55,12 @@ class InputJobs:
     candidates: list[CandidatesJob] = field(default_factory=list)
     distances: list[DistancesJob] = field(default_factory=list)
     rankings: list[RankingJob] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    """Of the cells' recipes."""
 
-    def __len__(self) -> int:
-        return sum(map(len, vars(self).values()))
+    @property
+    def count(self) -> int:
+        return sum(map(len, (self.windows, self.features, self.candidates, self.distances, self.rankings)))
 
 
 @dataclass
@@ -76,8 +79,9 @@ class Preparation:
         self._wanted: dict[Unit, _Wanted] = {}
         self._pools: dict[str, CandidatesJob] = {}
         self._rankings = list(rankings)
+        self._cells = list(cells)
         seen: set[str] = set()
-        for planned in cells:
+        for planned in self._cells:
             split = planned.cell.split
             for recipe in planned.cell.recipe.readers():
                 pool = pool_of(recipe)
@@ -112,7 +116,8 @@ class Preparation:
 
     def jobs(self, cache: Cache) -> InputJobs:
         present = cache.present(self.keys())
-        jobs = InputJobs(rankings=self._rankings)
+        parts = [part for planned in self._cells for part in planned.cell.recipe.parts()]
+        jobs = InputJobs(rankings=self._rankings, parts=parts)
         for unit, wanted in self._wanted.items():
             sample = Sample(units=(unit,), selection=self._selection)
             if specs := tuple(spec for key, spec in wanted.specs.items() if key not in present):

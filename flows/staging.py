@@ -1,29 +1,33 @@
-"""From a SOURCE to signals in the workspace. Nothing is stored until the caller commits."""
+"""Finds sources and what changed in them. Their names change meaning only when the caller commits."""
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from harcube.errors import DamagedError, InputError, unknown_name
+from harcube.errors import DamagedError, InputError, StorageError, unknown_name
 from harcube.fingerprint import code_digest
+from harcube.flows.executor import Executor, InlineExecutor
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.options import ReadOptions
+from harcube.readers.part import Part
 from harcube.readers.sources import Source, open_source, reader_digest
 from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import Block, Catalogue, PartEntry
 from harcube.storage import signals
-from harcube.storage.workspace import Workspace, scratch_workspace
+from harcube.storage.workspace import Workspace
 from harcube.studies.study import name_from, safe_name
-from harcube.tasks.ingest import IngestJob, content_stamp, read_part
+from harcube.tasks.ingest import IngestJob, content_stamp, in_batches, ingest, part_key, total_bytes
 
 SIMULATED = "simulated"
+Sources = str | Path | Sequence[str | Path]
+_READ_BYTES_PER_S = 30e6
 
 
 class Ingested(str):
@@ -36,74 +40,79 @@ class Ingested(str):
         name.catalogue = catalogue
         return name
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)  # Prefect sends a flow's parameters along with each task.
+
 
 @dataclass
-class Reading:
-    """A source that is open. Those of its parts that changed may be read here or on workers."""
+class _Reading:
+    """A source that is open."""
 
     draft: Catalogue
-    parts: dict[str, PartEntry | str | IngestJob]
-    """What is stored, why it is left out, or the job that is yet to read it."""
+    is_tolerant: bool
+    """Whether a part that cannot be read is left out, and the others kept."""
+    parts: dict[str, PartEntry | str]
+    """What is stored, or why it cannot be read."""
+    jobs: list[IngestJob]
+    """For the parts that changed."""
 
-    @property
-    def unread(self) -> list[IngestJob]:
-        return [job for job in self.parts.values() if isinstance(job, IngestJob)]
 
-
-@dataclass
 class Staging:
-    """Reads sources into a scratch folder, and only the parts that changed."""
+    """Opens sources, and keeps what was read of them. Signals go straight to the workspace, named for their
+    content, so an interrupted run loses none.
+    """
 
-    workspace: Workspace
-    scratch: Workspace
-    on_part: Callable[[str, int, int], None]
-    """Called before a part is read here, with the source's name, the part's number and their count."""
-    verify: bool = False
-    """Whether to check the stores that would be reused."""
-    messages: list[str] = field(default_factory=list)
-    open_sources: ExitStack = field(default_factory=ExitStack)
-    """An archive stays unpacked until this is closed."""
-    _added: dict[str, Catalogue] = field(default_factory=dict)
-    _readings: dict[str, Reading] = field(default_factory=dict)
+    def __init__(self, executor: Executor, *, verify: bool) -> None:
+        """With `verify`, the stores that would be reused are checked."""
+        self.workspace = executor.workspace
+        self.messages: list[str] = []
+        self.open_sources = ExitStack()
+        """An archive stays unpacked until this is closed."""
+        self._executor = executor
+        self._verify = verify
+        self._drafts: list[Catalogue] = []
+        self._readings: dict[str, _Reading] = {}
+        self._staged: dict[str, Catalogue] = {}
+        self._read: list[tuple[str, PartEntry]] = []
+        self._stores_before: set[str] = set()
+        self._committed: set[str] = set()
 
-    @property
-    def unread(self) -> list[IngestJob]:
-        return [job for reading in self._readings.values() for job in reading.unread]
-
-    def accept(self, job: IngestJob, result: PartEntry | str) -> None:
-        """A part that a worker has read."""
-        self._readings[job.source].parts[job.part.name] = result
-
-    def add_all(self, sources: Sequence[str | Path], options: ReadOptions) -> list[Catalogue]:
-        return self.finish(self.open_all(sources, options))
-
-    def add(
-        self,
-        source: str | Path,
-        options: ReadOptions,
-        *,
-        name: str | None = None,
-        calibration: Calibration | None = None,
-    ) -> Catalogue:
-        return self.finish([self.open(source, options, name=name, calibration=calibration)])[0]
-
-    def open_all(self, sources: Sequence[str | Path], options: ReadOptions) -> list[Catalogue]:
-        """For a study. The options go to the exports among them; no ingested name changes meaning."""
-        if not sources:
+    def open_all(self, data: Sources, options: ReadOptions) -> None:
+        """Opens a study's sources. The options go to the exports among them; no name changes meaning."""
+        if not (sources := listed(data)):
             raise InputError("There is no data. Name a source with --data.")
-        drafts = [self.open(source, options, replacing=False) for source in sources]
-        self.check_options_used(sources, drafts, options)
-        names = [draft.name for draft in drafts]
+        self._drafts = [self._open(source, options, replacing=False) for source in sources]
+        _check_options_used(sources, self._drafts, options)
+        names = [draft.name for draft in self._drafts]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The source {twice[0]} is given twice. Pass it once.")
-        return drafts
 
-    def finish(self, drafts: Sequence[Catalogue]) -> list[Catalogue]:
-        """Reads here what no worker has read, and stages the catalogues."""
+    def open_one(
+        self, source: str | Path, options: ReadOptions, name: str | None, calibration: Calibration | None
+    ) -> None:
+        """Opens a source to ingest, which may take over a name."""
+        self._drafts = [self._open(source, options, name=name, calibration=calibration)]
+        _check_options_used([source], self._drafts, options)
+
+    def jobs(self) -> list[IngestJob]:
+        """For the parts that are new or changed. What they give goes to `accept`."""
+        jobs = [job for reading in self._readings.values() for job in reading.jobs]
+        if jobs:
+            self._expect(path for job in jobs for part in job.parts for path in part.files)
+            self._stores_before = signals.store_names(self.workspace)
+        return jobs
+
+    def accept(self, job: IngestJob, parts: dict[str, PartEntry | str]) -> None:
+        self._readings[job.source].parts |= parts
+        self._readings[job.source].jobs.remove(job)
+        self._read += [(name, entry) for name, entry in parts.items() if isinstance(entry, PartEntry)]
+
+    def catalogues(self) -> list[Catalogue]:
+        """Stages the open sources as they were read."""
         catalogues = []
-        for catalogue in drafts:
-            if reading := self._readings.pop(catalogue.name, None):
-                catalogue = self._completed(reading)
+        for catalogue in self._drafts:
+            if catalogue.name in self._readings:
+                catalogue = self._completed(catalogue.name)
                 if not catalogue.parts:
                     reason = next(iter(catalogue.errors.values()), "")
                     raise InputError(f"No recording in {catalogue.origin} can be read. {reason}")
@@ -112,7 +121,12 @@ class Staging:
         self.open_sources.close()
         return catalogues
 
-    def open(
+    def add_all(self, data: Sources, options: ReadOptions) -> list[Catalogue]:
+        """Opens and reads sources in one step."""
+        self.open_all(data, options)
+        return self.catalogues()
+
+    def _open(
         self,
         source: str | Path,
         options: ReadOptions,
@@ -121,7 +135,7 @@ class Staging:
         calibration: Calibration | None = None,
         replacing: bool = True,
     ) -> Catalogue:
-        """Finds the source and its parts. The catalogue is a draft until `finish`."""
+        """Finds the source and its parts. The catalogue is a draft until it is read."""
         text = str(source)
         path = Path(source).expanduser()
         if name is not None and safe_name(name, "signals") == SIMULATED != text:
@@ -148,42 +162,45 @@ class Staging:
         draft = Catalogue(name=name, format="", origin=origin, options=how, ingested_with=kept, parts={})
         if not is_simulated and path.is_file():
             files = [path, *filter(None, (options.manifest, options.labels))]
-            code = code_digest(open_source.__module__, read_part.__module__)
+            code = code_digest(open_source.__module__, ingest.__module__)
             draft = draft.model_copy(update={"stamp": content_stamp(files, how, origin, code)})
             if before and before.stamp == draft.stamp and self._holds(before.blocks):
                 return self.stage(before.model_copy(update={"ingested_with": kept}))
+        if not is_simulated and (before is None or path.is_file()):  # So that it is not unpacked twice.
+            self._expect(path.rglob("*") if path.is_dir() else [path])
         opened = self.open_sources.enter_context(
             _simulation() if is_simulated else open_source(path, options)
         )
-        self._readings[name] = self._reading(opened, draft, before, calibration)
-        return self._readings[name].draft
+        return self._begin(opened, draft, before, calibration)
 
-    @staticmethod
-    def check_options_used(
-        sources: Sequence[str | Path], catalogues: Sequence[Catalogue], options: ReadOptions
-    ) -> None:
-        given = [name for name, value in asdict(replace(options, format=None)).items() if value is not None]
-        pairs = zip(sources, catalogues, strict=True)
-        if given and not any(Path(s).expanduser().exists() and c.format not in DATASETS for s, c in pairs):
-            raise InputError(
-                f"--{given[0].replace('_', '-')} describes your own exports, and {sources[0]} is "
-                "a dataset or an ingested name. Leave it out."
-            )
+    def _expect(self, files: Iterable[Path]) -> None:
+        self._executor.expect(total_bytes(files) / _READ_BYTES_PER_S)
 
     def commit(self) -> None:
-        while self._added:
-            _, catalogue = self._added.popitem()
-            for block in catalogue.blocks:
-                if signals.has_store(self.scratch, block.store) and not self._holds([block]):
-                    signals.move_store(self.scratch, self.workspace, block.store)
+        while self._staged:
+            _, catalogue = self._staged.popitem()
             if catalogue != self._known(catalogue.name):
                 signals.write_catalogue(self.workspace, catalogue)
+            self._committed.update(catalogue.stores)
+        for message in self.messages:
+            self._executor.progress.warn(message)
+
+    def discard_the_rest(self) -> None:
+        """Removes what was read here and never committed."""
+        stores = {block.store for _, entry in self._read for block in entry.blocks}
+        with suppress(StorageError):  # What stays does no harm.
+            if self._read:
+                self.workspace.remove([f"cache/{part_key(name, entry.stamp)}" for name, entry in self._read])
+            if unused := stores - self._committed - self._stores_before:
+                for name in signals.signal_names(self.workspace):  # Another run may have read the same.
+                    unused -= set(signals.read_catalogue(self.workspace, name).stores)
+                signals.remove_stores(self.workspace, unused)
 
     def _known(self, name: str) -> Catalogue | None:
         if name in self._readings:
             return self._readings[name].draft
         with suppress(DamagedError):
-            return self._added.get(name) or signals.find_catalogue(self.workspace, name)
+            return self._staged.get(name) or signals.find_catalogue(self.workspace, name)
         return None
 
     def _ingested(self, source: str, name: str | None, calibration: Calibration | None) -> Catalogue:
@@ -229,54 +246,89 @@ class Staging:
     def read(
         self, source: Source, draft: Catalogue, before: Catalogue | None, calibration: Calibration | None
     ) -> Catalogue:
-        """The draft with the source's parts, those unchanged since `before` as they were."""
-        return self._completed(self._reading(source, draft, before, calibration))
+        """The draft with the parts of a source that is open already, those unchanged as in `before`."""
+        return self._completed(self._begin(source, draft, before, calibration).name)
 
-    def _reading(
+    def _begin(
         self, source: Source, draft: Catalogue, before: Catalogue | None, calibration: Calibration | None
-    ) -> Reading:
+    ) -> Catalogue:
         old = before.parts if before else {}
-        code = [reader_digest(source.format), code_digest(read_part.__module__)]
+        code = [reader_digest(source.format), code_digest(ingest.__module__)]
         how = digest(draft.options, draft.origin, source.format == "folder", code)
-        parts: dict[str, PartEntry | str | IngestJob] = {}
-        for part in source.parts:
-            stamp = content_stamp(part.files, how, part.context) if part.name in old else ""
-            if stamp and old[part.name].stamp == stamp and self._holds(old[part.name].blocks):
-                parts[part.name] = old[part.name]
-                continue
-            parts[part.name] = IngestJob(
-                label=f"{draft.name}, {part.name}",
-                source=draft.name,
-                part=part,
-                calibration=calibration,
-                tolerant=source.tolerant,
-                how=how,
-                stamp=stamp,
-            )
-        return Reading(draft.model_copy(update={"format": source.format, "credit": source.credit}), parts)
 
-    def _completed(self, reading: Reading) -> Catalogue:
-        unread = reading.unread
-        for number, job in enumerate(unread):
-            self.on_part(job.source, number, len(unread))
-            reading.parts[job.part.name] = read_part(self.scratch, job)
+        def is_unchanged(part: Part) -> bool:
+            is_same = part.name in old and old[part.name].stamp == content_stamp(
+                part.files, how, part.context
+            )
+            return is_same and self._holds(old[part.name].blocks)
+
+        parts: dict[str, PartEntry | str] = {
+            part.name: old[part.name] if is_unchanged(part) else "" for part in source.parts
+        }
+        jobs = [
+            IngestJob(
+                label=f"{draft.name}, {label}",
+                source=draft.name,
+                parts=batch,
+                calibration=calibration,
+                how=how,
+            )
+            for label, batch in in_batches([part for part in source.parts if not parts[part.name]])
+        ]
+        draft = draft.model_copy(update={"format": source.format, "credit": source.credit})
+        self._readings[draft.name] = _Reading(draft, source.tolerant, parts, jobs)
+        return draft
+
+    def _completed(self, name: str) -> Catalogue:
+        """Reads whatever is still unread."""
+        jobs = self.jobs()
+        for job, read in zip(jobs, self._executor.results(self._executor.map(ingest, jobs)), strict=True):
+            self.accept(job, read)
+        reading = self._readings.pop(name)
         parts = {name: entry for name, entry in reading.parts.items() if isinstance(entry, PartEntry)}
         errors = {name: error for name, error in reading.parts.items() if isinstance(error, str)}
+        if errors and not reading.is_tolerant:
+            raise InputError(next(iter(errors.values())))
         return reading.draft.model_copy(update={"parts": parts, "errors": errors})
 
     def stage(self, catalogue: Catalogue) -> Catalogue:
         """It is stored at the commit."""
-        self._added[catalogue.name] = catalogue
+        self._staged[catalogue.name] = catalogue
         self.messages += [f"Left out {error}" for error in catalogue.errors.values()]
         return catalogue
 
 
 @contextmanager
 def staged(
-    workspace: Workspace, on_part: Callable[[str, int, int], None] = lambda *_: None, *, verify: bool = False
+    workspace: Workspace, executor: Executor | None = None, *, verify: bool = False
 ) -> Iterator[Staging]:
-    with scratch_workspace() as scratch, ExitStack() as open_sources:
-        yield Staging(workspace, scratch, on_part, verify, open_sources=open_sources)
+    """Bad input leaves the workspace as it was. After any other stop, what was read is kept."""
+    is_new = workspace.is_local and not Path(workspace.url).exists()
+    staging = Staging(executor or InlineExecutor(workspace), verify=verify)
+    try:
+        with staging.open_sources:
+            yield staging
+    except InputError:
+        staging.discard_the_rest()
+        workspace.remove_empty_folders(["", "cache", "cache/parts", "signals", "signals/stores"] * is_new)
+        raise
+    staging.discard_the_rest()
+
+
+def listed(data: Sources | None) -> list[str | Path]:
+    return [data] if isinstance(data, str | Path) else list(data or ())
+
+
+def _check_options_used(
+    sources: Sequence[str | Path], catalogues: Sequence[Catalogue], options: ReadOptions
+) -> None:
+    given = [name for name, value in asdict(replace(options, format=None)).items() if value is not None]
+    pairs = zip(sources, catalogues, strict=True)
+    if given and not any(Path(s).expanduser().exists() and c.format not in DATASETS for s, c in pairs):
+        raise InputError(
+            f"--{given[0].replace('_', '-')} describes your own exports, and {sources[0]} is "
+            "a dataset or an ingested name. Leave it out."
+        )
 
 
 @contextmanager

@@ -1,138 +1,127 @@
-"""From a study and its sources to a cube and a report: as a flow, in this process, or as a preview."""
+"""The study workflow: from sources to a cube and a report."""
 
-import time
+import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from harcube.flows import inline
-from harcube.flows.cells import Computation
-from harcube.flows.run import Execution, Run
-from harcube.flows.runtime.processes import Processes
-from harcube.readers.options import ReadOptions
+from harcube.flows.cells import PUBLISHING_S, Cells, Limits, evaluate_cells
+from harcube.flows.executor import Executor, Future, InlineExecutor
+from harcube.flows.ingest import read_signals
+from harcube.flows.preparation import InputJobs
+from harcube.flows.staging import Sources, staged
+from harcube.readers.options import read_options
+from harcube.storage.cleaning import claimed
 from harcube.storage.cubes import check_publishable
-from harcube.storage.workspace import Workspace
+from harcube.storage.workspace import DryRun, Workspace
 from harcube.studies.batches import group_cells
 from harcube.studies.costs import feature_seconds
-from harcube.studies.early_answer import parse_budget
 from harcube.studies.factors import check_levels
 from harcube.studies.plan import make_plan
-from harcube.studies.study import Study
-from harcube.tasks.publishing import publish_cube
+from harcube.studies.study import Study, load_study
+from harcube.tasks.features import extract_features
+from harcube.tasks.preprocessing import preprocess
+from harcube.tasks.prototypes import measure_distances, select_prototypes
+from harcube.tasks.publishing import publish
+from harcube.tasks.ranking import rank_features
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from harcube.flows.engine import Engine
+
+Table = Mapping[str, Any]
 _START_UP_S = 5.0
 _TASK_S = 0.05
-_PUBLISHING_S = 2.0
-_READ_MEANWHILE_BYTES = 20_000_000
-
-
-@dataclass
-class Result:
-    cells: dict[str, int]
-    """How many were computed, reused, skipped, failed or left pending."""
-    cube: "xr.Dataset"
-    report: str
-    messages: list[str] = field(default_factory=list)
-
-    def described_cube(self) -> "xr.Dataset":
-        return self.cube.assign_attrs(cells=self.cells, cube=self.cube.encoding["source"], report=self.report)
-
-
-class StudyRun(Run):
-    """The steps of a study, which `study_flow` gives to workers and `run_study` may take itself."""
-
-    result: Result
-
-    def open(self, study: Study, sources: Sequence[str | Path], options: ReadOptions) -> None:
-        check_levels(study)
-        check_publishable(self.workspace, study.name)
-        self.study = study
-        budget = self.how.budget
-        self._deadline = None if budget is None else time.monotonic() + parse_budget(budget) - _PUBLISHING_S
-        self.open_sources(sources, options)
-
-    @cached_property
-    def work(self) -> Computation:
-        """Only a valid plan moves the signals into the workspace."""
-        plan = make_plan(self.study, self.catalogues())
-        self.commit(plan)
-        work = Computation(plan, self.cache, self.progress, self.how.fraction, self._deadline)
-        if work.has_work():
-            self.claim(work.cache_keys())
-        return work
-
-    def needs_workers(self) -> bool:
-        if self.how.inline:
-            return False
-        if self.staging.unread:
-            self.start_processes()
-            # A little is read here while the workers import, unless the user may be watching the flow.
-            is_little = self.unread_bytes() < _READ_MEANWHILE_BYTES
-            if self.processes.user_server or self.processes.has_forked or not is_little:
-                return True
-        return self.work.has_work()
-
-    def finish(self, cube: "xr.Dataset", report: str) -> Result:
-        for message in self.cache.messages:
-            self.say(message)
-        self.result = Result(self.work.counts(), cube, report, self.messages)
-        return self.result
 
 
 def run_study(
-    study: Study,
-    sources: Sequence[str | Path],
-    workspace: Workspace,
-    options: ReadOptions,
-    how: Execution,
-    processes: Processes | None = None,
-) -> Result:
-    """It takes over `processes`, of which some may have started."""
-    with StudyRun(workspace, how, processes) as run:
-        run.open(study, sources, options)
-        if run.needs_workers():
-            limits = {"budget": how.budget, "fraction": how.fraction}
-            run.as_flow("study_flow", study=study.name, data=run.source_names, **limits)
-            return run.result
-        if run.work.has_work():
-            inline.prepare(run.work.inputs(), run.cache, run.progress)
-            inline.evaluate(run.work, run.cache)
-        job = run.work.publishing_job()
-        run.progress.show(job.stage)
-        return run.finish(*publish_cube(run.cache, job))
+    executor: Executor,
+    study: str | Path | Table,
+    data: Sources,
+    *,
+    overrides: Table | None = None,
+    budget: str | float | None = None,
+    fraction: float | None = None,
+    options: Table | None = None,
+) -> "xr.Dataset":
+    """Computes the cells that the cache lacks, and gives the published cube. See `study_flow`."""
+    limits = Limits.of(budget, fraction, executor.progress.started)
+    checked = _checked_study(study, overrides, executor.workspace)
+    with staged(executor.workspace, executor) as staging:
+        staging.open_all(data, read_options(options or {}))
+        signals = read_signals(executor, staging)
+        plan = make_plan(checked, staging.catalogues())
+        staging.commit()
+
+    cells = Cells(plan, executor.cache, limits)
+    if not cells.has_work():
+        cube, report = executor.call(publish, cells.publishing_job(), after=signals)
+    else:
+        executor.expect(math.inf)  # Nothing tells how long a user's own classifier takes.
+        with claimed(executor.workspace, cells.cache_keys):
+            inputs = cells.inputs()
+            features = prepare_inputs(executor, inputs, after=signals)
+            rankings = executor.map(rank_features, inputs.rankings, after=features)
+            scores = evaluate_cells(executor, cells, after=features)
+            executor.results(features + rankings)
+            cube, report = executor.call(publish, cells.publishing_job(), after=scores + rankings)
+    return cube.assign_attrs(cells=cells.counts(), cube=cube.encoding["source"], report=report)
+
+
+def prepare_inputs(executor: Executor, inputs: InputJobs, *, after: list[Future]) -> list[Future]:
+    """Computes what cells and models read, by subject and position. The last two stages are for shapes."""
+    executor.require(inputs.parts)
+    windows = executor.map(preprocess, inputs.windows, after=after)
+    features = executor.map(extract_features, inputs.features, after=windows)
+    prototypes = executor.map(select_prototypes, inputs.candidates, after=features)
+    distances = executor.map(measure_distances, inputs.distances, after=prototypes)
+    return features + distances
 
 
 def preview_study(
-    study: Study, sources: Sequence[str | Path], workspace: Workspace, options: ReadOptions, how: Execution
-) -> Mapping[str, Any]:
-    """What a run would do, and roughly how long it would take. Nothing is written."""
-    budget_s = float("inf") if how.budget is None else parse_budget(how.budget)
-    with StudyRun(workspace, how) as run:
-        run.open(study, sources, options)
-        plan = make_plan(study, run.catalogues())
-        computation = Computation(plan, run.cache, run.progress, how.fraction)
-    missing = computation.missing()
-    runnable = len(computation.runnable)
-    work_s = (how.fraction or 1) * sum(group.seconds for group in group_cells(plan, missing))
-    if inputs := computation.inputs():
-        work_s += _TASK_S * len(inputs) + feature_seconds(plan, missing)
-    start_s = _START_UP_S if missing and not how.inline else 0
-    reused = runnable - len(missing)
+    engine: "Engine",
+    study: str | Path | Table,
+    data: Sources,
+    *,
+    workspace: str | Path,
+    overrides: Table | None,
+    budget: str | float | None,
+    fraction: float | None,
+    options: Table,
+) -> dict[str, Any]:
+    """What `run_study` would do, and roughly how long it would take. Nothing is written."""
+    executor = InlineExecutor(DryRun(workspace), engine.progress)
+    budget_s = Limits.of(budget, fraction, 0).deadline or math.inf
+    checked = _checked_study(study, overrides, executor.workspace)
+    with staged(executor.workspace, executor) as staging:
+        plan = make_plan(checked, staging.add_all(data, read_options(options)))
+    cells = Cells(plan, executor.cache, Limits(fraction))
+    missing = cells.missing()
+    work_s = (fraction or 1) * sum(group.seconds for group in group_cells(plan, missing))
+    if tasks := cells.inputs().count:
+        work_s += _TASK_S * tasks + feature_seconds(plan, missing)
+    start_s = _START_UP_S if missing and not engine.inline else 0
+    reused = len(cells.runnable) - len(missing)
+    skipped = Counter(planned.skipped for planned in plan.cells if planned.skipped)
     return {
-        "study": study.name,
+        "study": checked.name,
         "factors": plan.factors,
         "cells": {
             "total": len(plan.cells),
-            "to_compute": max(0, computation.order.count - reused),
-            **{"computed": 0, "reused": reused, "skipped": len(plan.cells) - runnable, "failed": 0},
+            "to_compute": max(0, cells.order.count - reused),
+            **{"computed": 0, "reused": reused, "skipped": skipped.total(), "failed": 0},
         },
-        "skipped": dict(Counter(planned.skipped for planned in plan.cells if planned.skipped)),
-        "estimate_s": round(min(budget_s, start_s + work_s / max(1, how.own_workers) + _PUBLISHING_S), 1),
-        "notes": [*run.staging.messages, *plan.notes()],
+        "skipped": dict(skipped),
+        "estimate_s": round(min(budget_s, start_s + work_s / max(1, engine.workers)) + PUBLISHING_S, 1),
+        "notes": [*staging.messages, *plan.notes()],
     }
+
+
+def _checked_study(study: str | Path | Table, overrides: Table | None, workspace: Workspace) -> Study:
+    """Refuses what it can before any data is read."""
+    loaded = load_study(study, overrides)
+    check_levels(loaded)
+    check_publishable(workspace, loaded.name)
+    return loaded

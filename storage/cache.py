@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,9 +25,9 @@ class Entry:
 class Cache:
     """A key is `<kind>/<digest>`. One that ends in `.zarr` is a matrix."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, warn: Callable[[str], None] = lambda message: None) -> None:
         self.workspace = workspace
-        self.messages: list[str] = []
+        self._warn = warn
 
     def present(self, keys: Iterable[str]) -> set[str]:
         """Without reading them."""
@@ -90,7 +90,7 @@ class Cache:
         self.workspace.write_store(f"cache/{key}", to_files(dataset, compress=False))
 
     def _report(self, key: str) -> None:
-        self.messages.append(f"The cache entry {key} was damaged, and is computed again.")
+        self._warn(f"The cache entry {key} was damaged, and is computed again.")
 
 
 def _checksum(key: str, body: bytes) -> bytes:

@@ -75,17 +75,6 @@ class Folder:
                 if not (target / STORE_MARKER).exists():
                     raise
 
-    def adopt_store(self, path: str, source: Path) -> bool:
-        """Moves one in, unless it lies on another disk or would miss the folder's group or access list."""
-        target = self._root / path
-        with suppress(OSError):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            is_plain = sys.platform == "linux" and not os.listxattr(target.parent)
-            if is_plain and source.stat().st_gid == target.parent.stat().st_gid:
-                source.rename(target)
-                return True
-        return False
-
     def remove(self, paths: Sequence[str]) -> None:
         for path in paths:
             when_not_busy(partial((self._root / path).unlink, missing_ok=True))

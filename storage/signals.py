@@ -66,14 +66,14 @@ def has_store(workspace: Workspace, store: str, *, verify: bool = False) -> bool
     return True
 
 
-def move_store(source: Workspace, target: Workspace, store: str) -> None:
-    """It may stay in `source` too."""
-    if not target.adopt_store(_path(store), source):
-        copy_store(source, target, store)
+def store_names(workspace: Workspace) -> set[str]:
+    stores = workspace.children("signals/stores")
+    return {name.removesuffix(".zarr") for name in stores if name.endswith(".zarr")}
 
 
-def copy_store(source: Workspace, target: Workspace, store: str) -> None:
-    target.write_store(_path(store), source.read_store(_path(store), most_held=_MOST_FILES_HELD))
+def remove_stores(workspace: Workspace, stores: Iterable[str]) -> None:
+    for store in stores:
+        workspace.remove_store(_path(store))
 
 
 def write_blocks(workspace: Workspace, recordings: Iterable[Recording]) -> Iterator[Block]:
@@ -108,6 +108,9 @@ def _write_block(workspace: Workspace, recordings: Sequence[Recording]) -> Block
         ],
     }
     store = _digest(described, activities, sensors | {"activity": codes})
+    block = Block.model_validate({"store": store, **described})
+    if has_store(workspace, store, verify=True):
+        return block
     meaning = {"activities": activities, "unlabelled": UNLABELLED}
     dataset = xr.Dataset(
         sensor_variables(sensors, "sample"),
@@ -115,7 +118,7 @@ def _write_block(workspace: Workspace, recordings: Sequence[Recording]) -> Block
         {"format_version": SIGNALS_FORMAT, **described, "activities": activities},
     )
     workspace.write_store(_path(store), to_long_files(dataset, "sample"))
-    return Block.model_validate({"store": store, **described})
+    return block
 
 
 def _joined(arrays: list[np.ndarray]) -> np.ndarray:

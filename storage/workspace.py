@@ -4,7 +4,6 @@ import errno
 import os
 import re
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -134,20 +133,13 @@ class Workspace:
         with self._failing("write", path):
             self._backend.write_store(path, files)
 
-    def adopt_store(self, path: str, source: "Workspace") -> bool:
-        """Whether the store could be moved here from `source`, which is far quicker than a copy."""
-        backend = self._backend
-        return (
-            source.is_local
-            and isinstance(backend, Folder)
-            and backend.adopt_store(path, Path(source.url, path))
-        )
-
-    def _when_full(self) -> str:
-        return (
-            f"No space is left for the workspace {self.url}. Free some, for instance with "
-            "`harcube clean`, and run again: finished work is kept."
-        )
+    def remove_store(self, path: str) -> None:
+        """Without its marker, which goes first, a store is absent however much of the rest remains."""
+        self.remove([f"{path}/{STORE_MARKER}"])
+        files = list(self.facts(path))
+        self.remove(files)
+        folders = {str(up) for file in files for up in PurePosixPath(file).parents if up.is_relative_to(path)}
+        self.remove_empty_folders({path, *folders})
 
     @contextmanager
     def _failing(self, verb: str, path: str) -> Iterator[None]:
@@ -157,7 +149,10 @@ class Workspace:
             raise
         except Exception as error:  # An object store's client raises errors of its own kinds.
             if getattr(error, "errno", None) in _NO_SPACE:
-                raise StorageError(self._when_full()) from error
+                raise StorageError(
+                    f"No space is left for the workspace {self.url}. Free some, for instance with "
+                    "`harcube clean`, and run again: finished work is kept."
+                ) from error
             cause = (getattr(error, "strerror", None) or one_line(error)).rstrip(".")
             raise StorageError(
                 f"Cannot {verb} {self.locate(path)}: {cause}. {self._advice(error)}"
@@ -187,19 +182,14 @@ def _common_folder(paths: Sequence[str]) -> str:
     return os.path.commonprefix(list(paths)).rpartition("/")[0]  # noqa: RUF071
 
 
-class Scratch(Workspace):
-    def _when_full(self) -> str:
-        return f"No space is left in {Path(self.url).parent}. Free some, or set TMPDIR to a larger disk."
+class DryRun(Workspace):
+    """A workspace that is read as it is, and never changed."""
 
+    def write(self, path: str, content: bytes, *, durable: bool = True) -> None:
+        pass
 
-@contextmanager
-def scratch_workspace() -> Iterator[Workspace]:
-    """In the temporary folder, and gone afterwards."""
-    try:
-        folder = tempfile.TemporaryDirectory(prefix="harcube-", ignore_cleanup_errors=True)
-    except OSError as error:
-        raise StorageError(
-            f"Cannot make a temporary folder ({error.strerror}). Free some space, or set TMPDIR."
-        ) from error
-    with folder as path:
-        yield Scratch(path)
+    def write_store(self, path: str, files: Mapping[str, bytes]) -> None:
+        pass
+
+    def remove(self, paths: Sequence[str]) -> None:
+        pass

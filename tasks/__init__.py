@@ -1,1 +1,1 @@
-"""The stages of a run. `prefect_tasks` makes each a Prefect task; the other modules do the work."""
+"""The tasks of the workflows. Each is a function of the cache and a job, and passes on references."""

@@ -1,5 +1,6 @@
 """A batch of cells. Each group is saved as it ends, so an interrupted run loses little."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,8 +39,9 @@ class CellGroup:
 @dataclass(frozen=True, kw_only=True)
 class CellsJob(Job):
     stage: ClassVar[str] = "Cells"
+    may_kill_workers: ClassVar[bool] = True
     groups: tuple[CellGroup, ...]
-    seconds: float | None = None
+    seconds: float = math.inf
     """After this long, no further group starts."""
 
     @cached_property
@@ -47,15 +49,15 @@ class CellsJob(Job):
         return frozenset().union(*(inputs_of(group.cells.values(), group.sample) for group in self.groups))
 
 
-def score_cells(cache: Cache, job: CellsJob) -> dict[str, Outcome]:
-    """The outcomes by key. Only those that are ok are kept: a later run tries the others again."""
+def evaluate(cache: Cache, job: CellsJob) -> dict[str, Outcome]:
+    """Fits and scores a batch of cells, fold by fold. Only outcomes that are ok are kept for later runs."""
     started = time.monotonic()
     outcomes: dict[str, Outcome] = {}
     for sample, groups in groupby(job.groups, key=lambda group: group.sample):
         source = remembered(partial(CachedSource, cache, sample))
         for group in groups:
             outcomes |= _score_group(cache, group, source)
-            if job.seconds is not None and time.monotonic() - started > job.seconds:
+            if time.monotonic() - started > job.seconds:
                 return outcomes
     return outcomes
 
@@ -73,12 +75,12 @@ def _score_group(cache: Cache, group: CellGroup, source: Callable[[str], CachedS
 def _outcomes(
     cache: Cache, sample: Sample, by_key: dict[str, Cell], source: Callable[[str], CachedSource]
 ) -> list[Outcome]:
-    from harcube.evaluation.evaluate import evaluate
+    from harcube.evaluation.evaluate import evaluate as evaluate_folds
 
     cells = list(by_key.values())
     recipe = cells[0].recipe
     try:
-        outcomes = evaluate(cells, window_index(cache, sample, recipe.signal), source)
+        outcomes = evaluate_folds(cells, window_index(cache, sample, recipe.signal), source)
         scored = [outcome for outcome in outcomes if outcome.status == "ok"]
         if scored and any(part.kind == "placement" for part in recipe.features):
             costs = _feature_costs(cache, sample, recipe)

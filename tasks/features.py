@@ -92,7 +92,7 @@ class FeaturesJob(SampleJob):
     blocks: tuple[FeatureBlock, ...]
 
 
-def store_features(cache: Cache, job: FeaturesJob) -> None:
+def extract_features(cache: Cache, job: FeaturesJob) -> None:
     """Filters, frames and windows one subject and position, and computes each block of features."""
     (unit,) = job.sample.units
     folder = unit_folder(unit, job.sample.selection)

@@ -29,6 +29,8 @@ class Job:
 
     stage: ClassVar[str]
     """As the progress bar names it."""
+    may_kill_workers: ClassVar[bool] = False
+    """Whether the workflow goes on if the task kills every worker that tries it."""
     label: str
     """Its subject and position, for the task run's name."""
 

@@ -1,87 +1,86 @@
-"""The Prefect tasks, in the order of a run. Each reads and writes the workspace, and passes on references."""
+"""Makes a Prefect task of each function of this package, which takes the cache and a job."""
 
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any
 
-import xarray as xr
-from prefect import task
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
-from harcube.evaluation.outcome import Outcome
-from harcube.pipeline.trained import Trained
-from harcube.signals.catalogue import PartEntry
-from harcube.storage.workspace import Scratch, Workspace
-from harcube.tasks.evaluation import CellsJob, score_cells
-from harcube.tasks.features import FeaturesJob, store_features
-from harcube.tasks.ingest import IngestJob, read_part
-from harcube.tasks.options import retried
-from harcube.tasks.preprocessing import WindowsJob, store_windows
-from harcube.tasks.prototypes import CandidatesJob, DistancesJob, store_candidates, store_distances
-from harcube.tasks.publishing import PublishingJob, publish_cube
-from harcube.tasks.ranking import RankingJob, store_ranking
-from harcube.tasks.site import Done, Site
-from harcube.tasks.training import Seen, TrainingJob, fit_final_model
+from harcube.errors import DamagedError, StorageError
+from harcube.storage.cache import Cache
+from harcube.storage.workspace import Workspace
+from harcube.tasks.job import Job
+from harcube.tasks.requirements import Requirements, meeting
 
-_RETRIED = retried([0.5, 2.0])
+OWN_RESULTS: dict[str, Any] = {
+    "retries": 0,
+    "log_prints": False,
+    "persist_result": False,
+    # Nothing is written there. Without a folder, Prefect loads the profile's storage block, on every worker.
+    "result_storage": Path(tempfile.gettempdir()),
+}
+"""Options of `@flow` that hold whatever the user's profile says: the results are in the workspace."""
 _Quote: Any = quote  # mypy cannot follow its type variable.
 
 
 class Quoted(_Quote):
-    """Keeps Prefect from searching a job for futures. `quote` itself does not survive pickling."""
+    """Keeps Prefect from searching a value for futures. `quote` itself does not survive pickling."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.unwrap(),)
 
 
-@task(task_run_name="ingest: {job.label}", **_RETRIED)
-def ingest(job: IngestJob, site: Site) -> Done[PartEntry | str]:
-    """Reads one subject of a dataset, or one export, into signals: SI units, at a uniform rate."""
-    target = Scratch(site.scratch) if site.scratch else Workspace(site.workspace)
-    return site.run(lambda _, job: read_part(target, job), job)
+@dataclass(frozen=True)
+class Site:
+    """Where a task finds the workspace and the user's own classes."""
+
+    workspace: str
+    import_paths: tuple[str, ...] = ()
+    requirements: Requirements | None = None
+    """On a cluster that is not the run's own."""
 
 
-@task(task_run_name="preprocess: {job.label}", **_RETRIED)
-def preprocess(job: WindowsJob, site: Site) -> Done[None]:
-    """Selects the recordings of one subject and position, and cuts them into labelled windows."""
-    return site.run(store_windows, job)
+class Done:
+    """A task's result. No dataclass, since Prefect would search its fields in each task that waits for it."""
+
+    def __init__(self, value: Any, warnings: list[str]) -> None:
+        self.value = value
+        self.warnings = warnings
 
 
-@task(task_run_name="extract features: {job.label}", **_RETRIED)
-def extract_features(job: FeaturesJob, site: Site) -> Done[None]:
-    """Filters one subject and position, and computes every feature of its windows that a cell reads."""
-    return site.run(store_features, job)
+def retried(delays_s: list[float]) -> dict[str, Any]:
+    """Options of `@task`. Results go to harcube's cache, since Prefect's key ignores helper code."""
+    return {
+        "cache_policy": NO_CACHE,
+        "persist_result": False,
+        "retries": len(delays_s),
+        "retry_delay_seconds": delays_s,
+        "retry_condition_fn": _is_transient,
+    }
 
 
-@task(task_run_name="select prototypes: {job.label}", **_RETRIED)
-def select_prototypes(job: CandidatesJob, site: Site) -> Done[None]:
-    """Draws the candidate prototypes of a shape recipe. A fold chooses from its training side."""
-    return site.run(store_candidates, job)
+def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
+    error = state.result(raise_on_failure=False)
+    return isinstance(error, StorageError) and not isinstance(error, DamagedError)
 
 
-@task(task_run_name="measure distances: {job.label}", **_RETRIED)
-def measure_distances(job: DistancesJob, site: Site) -> Done[None]:
-    """Computes the DTW distances from the windows of one subject and position to the candidates."""
-    return site.run(store_distances, job)
+@cache
+def as_task(function: Callable[[Cache, Any], Any]) -> Task[..., Any]:
+    """The task is named for the function, and each of its runs for its job."""
+    name = function.__name__.replace("_", " ")
 
+    @task(name=name, description=function.__doc__, task_run_name=name + ": {job.label}", **retried([0.5, 2]))
+    def run(job: Job, site: Site) -> Done:
+        with meeting(site.requirements) if site.requirements else nullcontext():
+            sys.path += [path for path in site.import_paths if path not in sys.path]
+            warnings: list[str] = []
+            return Done(function(Cache(Workspace(site.workspace), warnings.append), job), warnings)
 
-@task(task_run_name="rank features: {job.label}", **_RETRIED)
-def rank_features(job: RankingJob, site: Site) -> Done[None]:
-    """Takes the vote on feature types at one position."""
-    return site.run(store_ranking, job)
-
-
-@task(task_run_name="evaluate: {job.label}", **_RETRIED)
-def evaluate(job: CellsJob, site: Site) -> Done[dict[str, Outcome]]:
-    """Fits and scores a batch of cells, fold by fold."""
-    return site.run(score_cells, job)
-
-
-@task(task_run_name="train: {job.label}", **_RETRIED)
-def train(job: TrainingJob, site: Site) -> Done[tuple[Trained, Seen]]:
-    """Fits a recipe on all the data."""
-    return site.run(fit_final_model, job)
-
-
-@task(task_run_name="publish: {job.label}", **_RETRIED)
-def publish(job: PublishingJob, site: Site) -> Done[tuple[xr.Dataset, str]]:
-    """Writes a study's cube and its report."""
-    return site.run(publish_cube, job)
+    return run

@@ -23,7 +23,7 @@ class WindowsJob(SampleJob):
     specs: tuple[SignalSpec, ...]
 
 
-def store_windows(cache: Cache, job: WindowsJob) -> None:
+def preprocess(cache: Cache, job: WindowsJob) -> None:
     """Cuts one subject and position into labelled windows, at each rate and length."""
     (unit,) = job.sample.units
     recordings = unit_recordings(cache, unit, job.sample.selection)

@@ -109,7 +109,8 @@ class CandidatesJob(SampleJob):
         return frozenset([self.pool.key(self.sample)])
 
 
-def store_candidates(cache: Cache, job: CandidatesJob) -> None:
+def select_prototypes(cache: Cache, job: CandidatesJob) -> None:
+    """Draws the candidate prototypes of a shape recipe. A fold chooses from its training side."""
     _drawn(cache, job.sample, job.pool)
 
 
@@ -125,5 +126,6 @@ class DistancesJob(SampleJob):
         return frozenset([self.pool.key(self.sample)])
 
 
-def store_distances(cache: Cache, job: DistancesJob) -> None:
+def measure_distances(cache: Cache, job: DistancesJob) -> None:
+    """Computes the DTW distances from the windows of one subject and position to the candidates."""
     _distances(cache, job.sample, job.pool, _drawn(cache, job.sample, job.pool), [job.unit])

@@ -28,8 +28,8 @@ class PublishingJob(Job):
     """What `clean` keeps for this cube."""
 
 
-def publish_cube(cache: Cache, job: PublishingJob) -> tuple["xr.Dataset", str]:
-    """Gives the cube, and the report's path."""
+def publish(cache: Cache, job: PublishingJob) -> tuple["xr.Dataset", str]:
+    """Writes a study's cube and its report. Gives the cube, and the report's path."""
     # They load xarray and Matplotlib, which a run needs only now.
     from harcube.report.page import render
     from harcube.studies.cube import build_cube

@@ -27,14 +27,15 @@ class RankingJob(SampleJob):
         return f"rankings/{digest(data, [block.key for block in self.blocks], code_digest(__name__))}"
 
 
-def store_ranking(cache: Cache, job: RankingJob) -> None:
-    from harcube.analysis.ranking import rank_features  # It loads scikit-learn.
+def rank_features(cache: Cache, job: RankingJob) -> None:
+    """Takes the vote on feature types at one position."""
+    from harcube.analysis import ranking  # It loads scikit-learn.
 
     try:
         labels = label_windows(window_index(cache, job.sample, job.blocks[0].signal), job.labelling)
         inputs = side_by_side([read_block(cache, job.sample, block) for block in job.blocks])
         known = labels.is_known
-        votes = rank_features(inputs.values[known], labels.codes[known], inputs.names, seed=job.seed)
+        votes = ranking.rank_features(inputs.values[known], labels.codes[known], inputs.names, seed=job.seed)
     except UnavailableError:
         votes = {}
     cache.write(job.key, Entry(votes))

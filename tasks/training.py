@@ -18,7 +18,7 @@ from harcube.recipes.recipe import Cell, Split
 from harcube.signals.catalogue import natural
 from harcube.storage.cache import Cache
 from harcube.tasks.inputs import CachedSource
-from harcube.tasks.job import Sample, SampleJob
+from harcube.tasks.job import SampleJob
 from harcube.tasks.preprocessing import window_index
 from harcube.tasks.prototypes import inputs_of
 
@@ -38,39 +38,32 @@ class Seen:
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingJob(SampleJob):
-    stage: ClassVar[str] = "Training on all the data"
+    stage: ClassVar[str] = "Training"
     cell: Cell
     recorded: tuple[str, ...]
     """The sensors that the recordings have."""
     calibration: Split | None = None
     """Its folds score and calibrate a classifier that allows it."""
+    show: Callable[[float, str], None]
+    """Takes the share that is done, and what comes next."""
 
     @property
     def reads(self) -> frozenset[str]:
         return inputs_of([self.cell], self.sample)
 
 
-def fit_final_model(
-    cache: Cache, job: TrainingJob, show: Callable[[float, str], None] = lambda share, status: None
-) -> tuple[Trained, Seen]:
-    """`show` takes progress."""
+def train(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
+    """Fits a recipe on all the data."""
     try:
-        return fit_whole(cache, job.sample, job.cell, job.recorded, job.calibration, show)
+        return _fit(cache, job)
     except HarcubeError:
         raise
     except Exception as error:  # An estimator's own complaint, mostly about its options.
         raise HarcubeError(f"Training failed. {one_line(error)}") from error
 
 
-def fit_whole(
-    cache: Cache,
-    sample: Sample,
-    cell: Cell,
-    recorded: tuple[str, ...],
-    calibration: Split | None = None,
-    show: Callable[[float, str], None] = lambda share, status: None,
-) -> tuple[Trained, Seen]:
-    """The folds of `calibration` score and calibrate a classifier that allows it. `show` takes progress."""
+def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
+    sample, cell = job.sample, job.cell
     recipe = cell.recipe
     source = CachedSource(cache, sample)
     index = window_index(cache, sample, recipe.signal)
@@ -79,13 +72,13 @@ def fit_whole(
     codes, counts = np.unique(labels.codes[fold.train], return_counts=True)
     if len(codes) < 2:
         raise UnavailableError("train_on leaves fewer than two classes to tell apart. Widen it.")
-    folds = make_folds(index, labels, calibration, recipe.seed) if calibration else []
+    folds = make_folds(index, labels, job.calibration, recipe.seed) if job.calibration else []
 
     def announced() -> Iterator[Fold]:
         for done, own in enumerate(folds):
-            show(done / (len(folds) + 1), f"without fold {own.name}")
+            job.show(done / (len(folds) + 1), f"without fold {own.name}")
             yield own
-        show(len(folds) / (len(folds) + 1), "on all the data")
+        job.show(len(folds) / (len(folds) + 1), "on all the data")
 
     with warnings.catch_warnings(action="ignore"):
         held_out = held_out_scores(recipe, announced(), index, labels, source) if folds else None
@@ -100,7 +93,7 @@ def fit_whole(
         hmm=hmm,
         classes=labels.classes,
         labelling=cell.labelling.model_dump(),
-        recorded=recorded,
+        recorded=job.recorded,
         input_names=tuple(source.inputs(reader).names for reader in recipe.readers()),
     )
     subjects, positions = (

@@ -52,10 +52,10 @@ def wheel_python(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def git_python(tmp_path_factory):
-    """Its code differs from the wheel's by a comment, and its version does not."""
+    """Its code differs from the wheel's by a line, and its version does not."""
     source = _source(tmp_path_factory.mktemp("repository"))
-    with (source / "tasks/site.py").open("a") as file:
-        file.write("# A later commit.\n")
+    with (source / "tasks/features.py").open("a") as file:
+        file.write("LATER = True\n")
     author = ("-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
     for command in (("init", "-q"), ("add", "."), (*author, "commit", "-qm", "Source")):
         subprocess.run(["git", *command], cwd=source, check=True)

@@ -25,7 +25,7 @@ def write(tmp_path, monkeypatch):
     """Writes a user's modules, and forgets them afterwards."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
-    monkeypatch.setattr(fingerprint, "_seen_texts", {})
+    monkeypatch.setattr(fingerprint, "_seen_code", {})
 
     def written(name, text):
         (tmp_path / name).parent.mkdir(exist_ok=True)
@@ -76,10 +76,33 @@ def test_line_ends_and_imports_for_types_change_no_key(write):
     assert code_digest("mine") == before
 
 
+def test_comments_docstrings_and_layout_change_no_key_and_other_text_does(write):
+    write("mine.py", "class Part:\n    gain = 1\n    def fit(self):\n        return f(1, '# a')\n")
+    before = code_digest("mine")
+    edited = """
+'A module.'
+class Part:  # A comment.
+    'A class.'
+    gain = 1
+    'An attribute.'
+
+    def fit(self):
+        'A method.'
+        return f(
+            1, "# a",
+        )
+"""
+    write("mine.py", edited)
+    assert code_digest("mine") == before
+    write("mine.py", edited.replace("# a", "# b"))
+    assert code_digest("mine") != before
+
+
 def test_a_key_holds_the_versions_of_libraries(write):
     write("mine.py", "import json\nimport pywt\nfrom yaml import safe_load\nimport absent_library")
     versions = {name: text for name, text in reachable_code("mine").items() if name.endswith(" version")}
     assert versions == {
+        "python version": "{}.{}".format(*sys.version_info),
         "pywt version": importlib.metadata.version("PyWavelets"),
         "yaml version": importlib.metadata.version("PyYAML"),
     }
@@ -135,6 +158,7 @@ def test_the_stage_that_all_cells_share_holds_no_part_and_no_report():
     assert {"harcube.evaluation.protocols", "harcube.signals.madgwick", "numpy version"} <= shared
     assert not shared & {kind.target.rpartition(".")[0] for kind in PARTS.values()}
     assert not [name for name in shared if name.startswith(("harcube.report", "harcube.cli"))]
+    assert not shared & {"harcube.storage.s3", "harcube.outputs", "botocore version", "zarr version"}
 
 
 @pytest.mark.parametrize(
@@ -157,7 +181,9 @@ def test_no_library_of_harcube_needs_the_slow_search_for_its_version():
     roots = [_EVALUATION_STAGE, "harcube.readers.sources"]
     code = reachable_code(*roots, *(kind.target.rpartition(".")[0] for kind in PARTS.values()))
     for package in (name.split()[0] for name in code if name.endswith(" version")):
-        assert importlib.metadata.version(fingerprint._DISTRIBUTIONS.get(package, [package])[0])
+        assert package == "python" or importlib.metadata.version(
+            fingerprint._DISTRIBUTIONS.get(package, [package])[0]
+        )
 
 
 def test_threads_may_read_code_at_once():
@@ -168,7 +194,7 @@ def test_threads_may_read_code_at_once():
 
     def imports(number):
         text = f"import os  # {number}\n" + "a = [[[[1 + 2]]]]\n" * 300
-        return fingerprint._imports(text.encode(), "", False)
+        return fingerprint._code_and_imports(text.encode(), "", False)[1]
 
     gc.callbacks.append(let_others_run)
     try:

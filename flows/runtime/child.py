@@ -1,6 +1,6 @@
-"""The processes that a run starts for itself: the Prefect server, a Dask worker, or one function call.
+"""The processes that a run starts for itself: the Prefect server, the Dask cluster, or one function call.
 
-Each is a `python -m` program, or a fork of the driver. None outlives the driver.
+Each is `python -m` of this module, or a fork of the driver. None outlives the driver.
 """
 
 import asyncio
@@ -13,33 +13,48 @@ import shutil
 import signal
 import socket
 import sys
+import tempfile
 import threading
-from contextlib import nullcontext
 from pathlib import Path
-from queue import SimpleQueue
+from typing import Any
 
 from harcube.flows.runtime.lifeline import read_from_driver
 from harcube.numerics.threads import keep_freed_memory
 
 LOOPBACK = "127.0.0.1"
-# Nobody watches a dashboard, and Dask's monitors take the workers' cores.
-LITTLE_MONITORING = {
+CALL = "call.pickle"
+ANSWER = "answer.pickle"
+PRIVATE_SERVER = "HARCUBE_PRIVATE_SERVER"
+"""Set for workers whose server ends with the run."""
+_DASK_SETTINGS = {
+    # Nobody watches a dashboard, and Dask's monitors take the workers' cores.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "1h",
+    # A compiled fit can hold the interpreter for minutes; a dead worker is noticed by its closed socket.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.allowed-failures": 2,
+    # Dask sends a task to the worker that ran its inputs, where it should not wait while another is idle.
+    "distributed.scheduler.work-stealing-interval": "50ms",
+    # A fork needs no imports of its own. Elsewhere than on Linux, system libraries do not survive one.
+    "distributed.worker.multiprocessing-method": "fork" if sys.platform == "linux" else "spawn",
+    "distributed.worker.daemon": False,  # A user's classifier may start processes.
 }
-CALL = "call.pickle"
-ANSWER = "answer.pickle"
 
 
-def _follow_driver(messages: "SimpleQueue[bytes]", home: str) -> None:
-    while message := read_from_driver():
-        messages.put(message)
-    os.chdir(Path(home).anchor)  # Windows removes no folder that is in use.
+def _follow_driver(home: Path) -> None:
+    while read_from_driver():
+        pass
+    os.chdir(home.anchor)  # Windows removes no folder that is in use.
     shutil.rmtree(home, ignore_errors=True)
     if sys.platform != "win32" and os.getpgrp() == os.getpid():
         os.killpg(0, signal.SIGKILL)  # With whatever it started itself.
     os._exit(0)
+
+
+def _announce(home: Path, role: str, address: str) -> None:
+    (draft := home / f"{role}.draft").write_text(address, encoding="utf-8")
+    draft.rename(home / f"{role}.address")
 
 
 def _end_start_up() -> None:
@@ -48,11 +63,10 @@ def _end_start_up() -> None:
     gc.enable()
 
 
-def _serve(*, with_schedules: bool) -> None:
+def _serve(home: Path, *, with_schedules: bool) -> None:
     listener = socket.create_server((LOOPBACK, 0), backlog=128)
     port = listener.getsockname()[1]
-    print(port, flush=True)
-    os.dup2(2, 1)
+    _announce(home, "server", f"http://{LOOPBACK}:{port}/api")
 
     from harcube.flows.runtime.shortcuts import server_for_one_run
 
@@ -72,38 +86,57 @@ def _serve(*, with_schedules: bool) -> None:
 
 
 def import_for_work() -> None:
-    """While the server starts, and not during the first task."""
+    """Imports what the tasks need, once for all the processes that are forked afterwards."""
     import dask.array  # noqa: F401 - xarray looks for it
-    import prefect_dask  # noqa: F401
     import xarray  # noqa: F401
     import zarr  # noqa: F401
 
     import harcube.classifiers.fast.choose
     import harcube.evaluation.evaluate
-    import harcube.tasks.prefect_tasks  # noqa: F401
+    import harcube.flows.prefect_flows
+    import harcube.readers.exports.folder  # noqa: F401
 
 
-def _work(messages: "SimpleQueue[bytes]", *, is_watched: bool) -> None:
-    import_for_work()
-    import dask
-    import numba  # noqa: F401 - while the driver starts the flow
-    import sklearn.ensemble  # noqa: F401
-    from distributed import Worker
-
+def dask_setup(worker: Any) -> None:
+    """Dask calls this as each worker starts."""
     from harcube.flows.runtime.shortcuts import without_events
 
-    async def work(scheduler: str) -> None:
-        # With a memory limit, Dask would pause or kill a worker whose fit needs more than its share.
-        options = {"nthreads": 1, "memory_limit": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-        async with Worker(scheduler, host=LOOPBACK, silence_logs=logging.ERROR, **options) as worker:  # type: ignore[arg-type]
-            await worker.finished()
-
+    import_for_work()
     _end_start_up()
     keep_freed_memory()
-    dask.config.refresh()  # A fork has the driver's.
-    dask.config.set(LITTLE_MONITORING)
-    with nullcontext() if is_watched else without_events():
-        asyncio.run(work(messages.get().decode().strip()))
+    if PRIVATE_SERVER in os.environ:
+        without_events()  # For the rest of its life.
+
+
+async def _run_cluster(home: Path, workers: int) -> None:
+    """Dask starts the workers, and replaces one that dies. It does so here, and not in the driver, whose
+    threads would make a fork unsafe and whose script a spawned process would run again.
+    """
+    import dask
+    from distributed import LocalCluster
+
+    if forks := sys.platform == "linux":
+        import_for_work()
+        import numba  # noqa: F401
+        import sklearn.ensemble  # noqa: F401
+    _end_start_up()
+    dask.config.set(_DASK_SETTINGS | {"temporary-directory": str(home)})
+    async with LocalCluster(
+        # One worker first: while it is forked, this process must not be in the middle of an import.
+        n_workers=1 if forks else workers,
+        threads_per_worker=1,
+        memory_limit=0,  # Or Dask would pause or kill a worker whose fit needs more than its share.
+        host=LOOPBACK,
+        # Without a dashboard there is still an HTTP server, whose usual port another run may hold.
+        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+        preload=["harcube.flows.runtime.child"],
+        silence_logs=logging.ERROR,
+        asynchronous=True,
+    ) as cluster:
+        cluster.scale(workers)
+        await cluster
+        _announce(home, "cluster", cluster.scheduler_address)
+        await cluster.scheduler.finished()
 
 
 def _call(home: Path) -> None:
@@ -116,16 +149,17 @@ def _call(home: Path) -> None:
     (home / ANSWER).write_bytes(pickle.dumps(answer))
 
 
-def main(role: str, home: str) -> None:
+def main(role: str, folder: str, argument: str = "") -> None:
     gc.disable()
-    messages: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_follow_driver, args=(messages, home), daemon=True).start()
-    if role.endswith("worker"):
-        _work(messages, is_watched=role == "watched-worker")
-    elif role.endswith("server"):
-        _serve(with_schedules=role == "scheduling-server")
+    home = Path(folder)
+    tempfile.tempdir = folder
+    threading.Thread(target=_follow_driver, args=(home,), daemon=True).start()
+    if role == "cluster":
+        asyncio.run(_run_cluster(home, int(argument)))
+    elif role == "server":
+        _serve(home, with_schedules=argument == "schedules")
     else:
-        _call(Path(home))
+        _call(home)
 
 
 if __name__ == "__main__":

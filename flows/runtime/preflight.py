@@ -2,7 +2,7 @@
 
 import socket
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from harcube.errors import HarcubeError, InputError, one_line
-from harcube.storage.workspace import Workspace
 
 if TYPE_CHECKING:
     import distributed
 
+    from harcube.storage.workspace import Workspace
     from harcube.tasks.requirements import Requirements
 
 _CONNECT_S = 5
@@ -23,7 +23,7 @@ _DEFAULT_PORT = 8786
 
 
 def check_address(scheduler: str) -> None:
-    """Needs no Dask, whose client would try for half a minute."""
+    """Refuses an address at which nothing listens. Dask's client would try for half a minute."""
     try:
         address = urlsplit(scheduler if "://" in scheduler else f"tcp://{scheduler}")
         host = address.hostname
@@ -41,8 +41,8 @@ def check_address(scheduler: str) -> None:
         ) from error
 
 
-def check_cluster(client: "distributed.Client", workspace: Workspace, required: "Requirements") -> None:
-    """Prefect's settings must name the API already."""
+def check_cluster(client: "distributed.Client", workspace: "Workspace", required: "Requirements") -> None:
+    """Refuses workers with other code, or that cannot reach the workspace or Prefect's API."""
     from prefect.settings import get_current_settings
 
     check_code(client, required)
@@ -56,27 +56,29 @@ def check_cluster(client: "distributed.Client", workspace: Workspace, required: 
 
 
 def check_code(client: "distributed.Client", required: "Requirements") -> None:
-    from harcube.tasks.requirements import code_fault, install_digest
+    from harcube.tasks.requirements import code_fault, shared_code
 
     try:  # The scheduler unpickles every task, so it needs the same packages.
-        client.run_on_scheduler(install_digest)
+        client.run_on_scheduler(shared_code)
     except Exception as error:
         raise InputError(f"The scheduler {_cannot_load(error)}") from error
     _refuse(client.run(code_fault, required, on_error="return"))
 
 
-def workers_see(client: "distributed.Client", files: list[Path]) -> bool:
+def workers_see(client: "distributed.Client", files: Sequence[Path]) -> bool:
     """Whether every worker finds these same files at these paths, as on a shared disk."""
     here = _sizes_and_times(files)
     return all(there == here for there in client.run(_sizes_and_times, files, on_error="return").values())
 
 
-def _sizes_and_times(files: list[Path]) -> list[tuple[int, int] | None]:
+def _sizes_and_times(files: Sequence[Path]) -> list[tuple[int, int] | None]:
     found = (path.stat() if path.exists() else None for path in files)
     return [status and (status.st_size, status.st_mtime_ns) for status in found]
 
 
 def _workspace_fault(url: str, token: str) -> str | None:
+    from harcube.storage.workspace import Workspace
+
     try:
         workspace = Workspace(url)
         if (content := workspace.read(token)) is None:
@@ -104,7 +106,7 @@ def _api_fault(settings: Any) -> str | None:
 
 
 def await_workers(client: "distributed.Client", say: Callable[[str], None]) -> None:
-    """For as long as Dask waits for a connection, since a batch queue may be slow to start them."""
+    """Waits as long as Dask does for a connection, since a batch queue may be slow to start them."""
     import dask
     from dask.utils import parse_timedelta
 

@@ -1,11 +1,12 @@
 """The Prefect server that a run reports to: the user's own, or a private one."""
 
 import logging
-import time
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import certifi
 import httpx
@@ -14,11 +15,8 @@ from prefect.context import FlowRunContext
 from prefect.settings import temporary_settings
 
 from harcube.errors import HarcubeError, one_line
-from harcube.flows.runtime.processes import Processes
-from harcube.flows.runtime.proxies import exempting_loopback
+from harcube.flows.runtime.processes import Processes, loopback_exempted
 from harcube.flows.runtime.user_server import UserServer
-
-_SERVER_START_S = 180.0
 
 
 @contextmanager
@@ -35,8 +33,10 @@ def prefect_api(processes: Processes) -> Iterator[None]:
     settings |= {"home": processes.home / "prefect", "logging.to_api.enabled": False}
     settings |= {"api.ssl_cert_file": _one_certificate(processes.home)}
     settings |= {"client.server_version_check_enabled": False, "client.csrf_support_enabled": False}
-    with exempting_loopback(), temporary_settings(settings):
-        _await_private_server(processes)
+    # unittest's patch is the standard library's way to set variables for a while.
+    with patch.dict(os.environ, loopback_exempted()), temporary_settings(settings):
+        with get_client(sync_client=True) as client:
+            processes.await_start("server", lambda: not client.api_healthcheck())
         yield
 
 
@@ -54,18 +54,6 @@ def _check(server: UserServer) -> None:
                 f"The Prefect API at {server.words} answers {error.response.status_code} "
                 f"{error.response.reason_phrase}. Check the address and the credentials{instead}."
             ) from error
-
-
-def _await_private_server(processes: Processes) -> None:
-    assert processes.server
-    deadline = time.monotonic() + _SERVER_START_S
-    with get_client(sync_client=True) as client:
-        while client.api_healthcheck():
-            if processes.server.poll() is not None:
-                raise processes.failure("The Prefect server")
-            if time.monotonic() > deadline:
-                raise processes.failure("The Prefect server", f"did not start in {_SERVER_START_S:g} s")
-            time.sleep(0.1)
 
 
 def _one_certificate(folder: Path) -> str:

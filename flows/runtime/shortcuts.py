@@ -5,8 +5,7 @@ gives way to the public route if the installed Prefect differs. docs/architectur
 import asyncio
 import pickle
 import traceback
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from typing import Any
 
 
@@ -49,22 +48,16 @@ async def _tried_app() -> Any:
     return app
 
 
-@contextmanager
-def without_events() -> Iterator[None]:
+def without_events() -> AbstractContextManager[Any]:
     """Task runs report to the server by events, which nobody reads on one that ends with its run."""
-    try:
+    restore = ExitStack()
+    with suppress(ImportError, AttributeError, TypeError):
         from prefect.events.clients import NullEventsClient
         from prefect.events.worker import EventsWorker
 
-        override = EventsWorker.set_client_override
-        override(NullEventsClient)
-    except (ImportError, AttributeError, TypeError):
-        yield
-        return
-    try:
-        yield
-    finally:
-        override(None)
+        EventsWorker.set_client_override(NullEventsClient)
+        restore.callback(EventsWorker.set_client_override, None)
+    return restore
 
 
 def settings_as_they_are() -> AbstractContextManager[Any]:

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import TypeVar
 
 UNFINISHED = ".unfinished"
+TEMPORARY = "harcube-tmp-"
+"""How the names of temporary folders start."""
 _BUSY_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0) if sys.platform == "win32" else ()
 
 _T = TypeVar("_T")

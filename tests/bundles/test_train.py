@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import harcube
-from harcube.flows import training
+from harcube.flows import engine
 from harcube.flows.training import train_model
 
 QUICK = "[recipe]\nclassifier = 'gnb'\nfeatures = 'fs1'\n"
@@ -114,11 +114,11 @@ def test_one_source_cannot_be_left_out_so_its_subjects_are(cli, recordings):
 
 
 def test_long_work_goes_to_workers_and_short_work_does_not(cli, recipe, recordings, monkeypatch):
-    monkeypatch.setattr("harcube.flows.run.usable_cores", lambda: 2)
+    monkeypatch.setattr("harcube.flows.engine.usable_cores", lambda: 2)
     arguments = ("train", recipe, "--data", recordings, "--out", "m", "--json", "--workspace")
     alone = cli(*arguments, "first")
     assert "Running on" not in alone.err
-    monkeypatch.setattr(training, "_WORTH_WORKERS_S", -1)
+    monkeypatch.setattr(engine, "_WORTH_WORKERS_S", -1)
     spread = cli(*arguments, "second")
     assert "Running on 2 workers" in spread.err
     assert spread.json["card"]["score"] == alone.json["card"]["score"]

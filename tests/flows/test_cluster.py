@@ -147,13 +147,13 @@ def test_a_wrong_address_is_one_line_and_writes_nothing(cli, tmp_path, address, 
 @pytest.mark.parametrize(
     ("differing", "words"),
     [
-        ({"code": "other"}, "runs another harcube"),
-        ({"versions": {"scikit-learn": "0.1"}}, "has scikit-learn .*, and this machine has 0.1"),
+        ({"code": {"harcube.tasks.features": "0"}}, r"runs another harcube \(harcube.tasks.features"),
+        ({"code": {"numpy version": "0.1"}}, "has numpy .*, and this machine has 0.1"),
         ({"classes": {"not_installed.Model": "0"}}, "cannot import not_installed.Model"),
         ({"classes": {"kmedoids.KMedoids": "0"}}, "has another version of kmedoids.KMedoids"),
     ],
 )
 def test_a_worker_that_joins_late_is_checked_before_its_first_job(differing, words):
-    required = Requirements.of([], []).model_copy(update=differing)
+    required = Requirements.of([]).model_copy(update=differing)
     with pytest.raises(HarcubeError, match=words), meeting(required):
         pass

@@ -66,6 +66,8 @@ def test_an_edit_recomputes_what_depends_on_it_and_nothing_else(tmp_path):
     assert first.cells == 4
 
     edit(tmp_path, "report/__init__.py", '"""', '"""Edited. ')
+    edit(tmp_path, "tasks/features.py", '"""', '# A comment.\n"""Edited. ')
+    edit(tmp_path, "storage/workspace.py", "_BYTES_TO", "_EDITED = 1\n_BYTES_TO")
     edit(tmp_path, "features/waveform.py", "FLOOR = 1e-4", "FLOOR = 1e2")
     second = run(tmp_path)
     assert (second.cells, second.blocks) == (2, len(PEOPLE))

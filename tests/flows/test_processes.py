@@ -109,7 +109,7 @@ def test_ctrl_c_ends_everything_with_one_line(start, held, tmp_path):
     is_held = _hold(tmp_path, 1)
     run = start(*held, "--workers", 1)
     wait_for(is_held, run)
-    assert len(run.family()) == 2
+    assert len(run.family()) == 3
     before = run.err
     os.killpg(run.process.pid, signal.SIGINT)
     (line,) = run.ended(130).err.removeprefix(before).splitlines()
@@ -146,7 +146,7 @@ def test_a_killed_driver_leaves_no_process_and_the_next_run_resumes(start, held,
         )
         run = start(*held, "--workers", 1)
         wait_for(is_held if moment != "features" else lambda: len(cache_files(workspace)) >= entries, run)
-        assert len(run.family()) == 2
+        assert len(run.family()) == 3
         run.process.kill()
         wait_for(lambda run=run: not run.family())
         assert not list(run.temporary.iterdir())

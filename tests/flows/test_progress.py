@@ -2,6 +2,5 @@ from harcube.flows.runtime.progress import Progress
 
 
 def test_a_stage_that_has_just_begun_promises_no_time(capsys):
-    with Progress(visible=True) as progress:
-        progress.show("Cells", 0.001, "0 of 9", most_s=600)
+    Progress(visible=True).show("Cells", 0.001, "0 of 9")
     assert capsys.readouterr().err == "Cells: 0 of 9\n"

@@ -113,8 +113,8 @@ def test_a_full_disk_loses_nothing(start, run, tmp_path):
         return program.err.splitlines()[-1]
 
     workspace = tmp_path / "harcube-workspace"
-    assert "set TMPDIR to a larger disk" in when_full("ingest", "recordings", most_bytes=4000)
-    assert not workspace.exists()
+    assert "No space is left for the workspace" in when_full("ingest", "recordings", most_bytes=4000)
+    assert not [path for path in workspace.rglob("*") if path.is_file()]
 
     run("--set", "factors.classifier=c0")
     before = snapshot(workspace)

@@ -1,11 +1,7 @@
 """Stored signals: their calendar, and stores that are too long to hold twice."""
 
-import errno
-import os
-import sys
 from datetime import UTC, datetime
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -38,40 +34,12 @@ def test_a_store_keeps_the_calendar(tmp_path, start, zone):
 def test_a_long_store_goes_chunk_by_chunk(tmp_path, monkeypatch):
     monkeypatch.setattr(zarr_files, "_chunks", partial(zarr_files._chunks, most=270))
     given = recording()
-    first = Workspace(tmp_path / "first")
-    second = Workspace(tmp_path / "second")
-    (block,) = signals.write_blocks(first, [given])
-    signals.copy_store(first, second, block.store)
-    (found,) = signals.read_recordings(second, block.store)
+    workspace = Workspace(tmp_path)
+    (block,) = signals.write_blocks(workspace, [given])
+    (found,) = signals.read_recordings(workspace, block.store)
     np.testing.assert_array_equal(found.labels, given.labels)
-    (folder,) = (tmp_path / "second").glob("signals/stores/*.zarr")
+    (folder,) = tmp_path.glob("signals/stores/*.zarr")
     np.testing.assert_array_equal(xr.open_zarr(folder, chunks=None)["gyro"], given.sensors["gyro"])
     (folder / "acc/c/11/0").unlink()
     with pytest.raises(DamagedError):
-        signals.read_recordings(second, block.store)
-
-
-@pytest.mark.parametrize("obstacle", [None, "another disk", "an access list", "half a store"])
-def test_a_store_is_moved_where_it_can_be_and_else_copied(tmp_path, monkeypatch, obstacle):
-    scratch = Workspace(tmp_path / "scratch")
-    workspace = Workspace(tmp_path / "workspace")
-    given = recording()
-    (block,) = signals.write_blocks(scratch, [given])
-    (folder,) = (tmp_path / "scratch").glob("signals/stores/*.zarr")
-    rename = Path.rename
-
-    def within_one_disk(source, target):
-        if source == folder:
-            raise OSError(errno.EXDEV, "Invalid cross-device link")
-        return rename(source, target)
-
-    attributes = ["system.posix_acl_default"] * (obstacle == "an access list")
-    monkeypatch.setattr(os, "listxattr", lambda _: attributes, raising=False)
-    if obstacle == "another disk":
-        monkeypatch.setattr(Path, "rename", within_one_disk)
-    if obstacle == "half a store":
-        workspace.write(f"signals/stores/{folder.name}/acc/zarr.json", b"{")
-    signals.move_store(scratch, workspace, block.store)
-    (found,) = signals.read_recordings(workspace, block.store)
-    np.testing.assert_array_equal(found.sensors["acc"], given.sensors["acc"])
-    assert folder.exists() == (obstacle is not None or sys.platform != "linux")
+        signals.read_recordings(workspace, block.store)

@@ -12,6 +12,9 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# There is one level of parallelism: a worker's numerical libraries keep to one thread.
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")}
+ONE_THREAD |= {"VECLIB_MAXIMUM_THREADS": "1", "PJRT_NPROC": "1"}
 # Between NumPy's calls a thread holds the interpreter's lock, so more would only wait for it.
 _MOST_THREADS = 3
 

@@ -116,7 +116,7 @@ def load_study(
         _override(table, key, _plain(value))
     check_depth(table, "An override")
     if packages := re.findall(r"'(?:class|function)': '(\w+)", repr(table)):
-        let_import(packages, folder)
+        let_import(packages, filter(None, [folder, Path.cwd().resolve()]))
     return _checked_study(table)
 
 
