@@ -22,11 +22,10 @@ Table = dict[str, Any]
 def _options(name: str, named_for: str) -> dict[str, Any]:
     def run_name() -> str:
         given = flow_run.parameters[named_for]
-        return (
-            str(given.get("name", "study"))
-            if isinstance(given, dict)
-            else Path(given).name.removesuffix(".toml")
+        own = (
+            given.get("name", "study") if isinstance(given, dict) else Path(given).name.removesuffix(".toml")
         )
+        return str((flow_run.parameters.get("overrides") or {}).get("name", own))
 
     return {"name": name, "flow_run_name": run_name, "task_runner": Workers(), **OWN_RESULTS}
 

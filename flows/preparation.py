@@ -60,7 +60,7 @@ class InputJobs:
 
     @property
     def count(self) -> int:
-        return sum(map(len, (self.windows, self.features, self.candidates, self.distances, self.rankings)))
+        return len([*self.windows, *self.features, *self.candidates, *self.distances, *self.rankings])
 
 
 @dataclass

@@ -241,7 +241,7 @@ class Staging:
         return name if is_own and name != SIMULATED else f"{name}-{digest(str(path), how)[:6]}"
 
     def _holds(self, blocks: Iterable[Block]) -> bool:
-        return all(signals.has_store(self.workspace, block.store, verify=self.verify) for block in blocks)
+        return all(signals.has_store(self.workspace, block.store, verify=self._verify) for block in blocks)
 
     def read(
         self, source: Source, draft: Catalogue, before: Catalogue | None, calibration: Calibration | None

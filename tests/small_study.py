@@ -35,5 +35,5 @@ def assert_same_scores(cube, other):
 def cache_files(workspace, kinds="*"):
     """With what would change if one were written again."""
     paths = (path for path in (workspace / "cache").glob(f"{kinds}/**/*") if not path.name.startswith("."))
-    entries = (path for path in paths if path.is_file() and path.parent.name != "claims")
+    entries = (path for path in paths if path.is_file() and path.parent.name not in ("claims", "parts"))
     return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in entries}

@@ -2,12 +2,14 @@
 
 import os
 import random
+import shutil
 import signal
 
 import pytest
+import xarray as xr
 
 import harcube
-from tests.processes import ROOT, SHARING_SERVICES, dead_port, wait_for
+from tests.processes import ROOT, SHARING_SERVICES, Program, dead_port, wait_for
 from tests.small_study import FOLDS, SMOOTHINGS, assert_same_scores, cache_files, variants, write_study
 
 pytestmark = SHARING_SERVICES
@@ -91,6 +93,30 @@ def test_a_profiles_server_is_named_and_shows_the_graph(start, prefect_server, t
     tasks = prefect_server.task_runs("seen", count=len(expected))
     assert {name: task["inputs"] for name, task in tasks.items()} == expected
     assert {name for name, task in tasks.items() if task["run_count"] > 1} == {scoring}
+
+
+def test_a_commands_run_shows_its_parameters_and_prefect_can_run_it_again(start, prefect_server, tmp_path):
+    flags = ("--set", "name=again", "--set", "recipe.window_s=3", "--fraction", 0.5, "--units", "acc=g")
+    run = start("harcube", "run", *write_study(tmp_path), *flags, "--json", env=prefect_server.env).ended()
+    (flow_run,) = prefect_server.post("flow_runs/filter", flow_runs={"name": {"any_": ["again"]}})
+    assert flow_run["parameters"] == {
+        "study": str(tmp_path / "small.toml"),
+        "data": [str(tmp_path / "recordings")],
+        "workspace": str(tmp_path / "harcube-workspace"),
+        "overrides": {"name": "again", "recipe.window_s": 3},
+        "budget": None,
+        "fraction": 0.5,
+        "options": {"units": "acc=g"},
+    }
+    first = harcube.open_cube(run.json["cube"])
+    shutil.rmtree(tmp_path / "harcube-workspace")
+    retry = ("prefect", "flow-run", "retry", flow_run["id"], "--entrypoint", "harcube.flows.study_flow")
+    with Program(run.process.args[0], tmp_path / "elsewhere", retry, prefect_server.env) as again:
+        again.ended()
+    second = harcube.open_cube("again", workspace=tmp_path / "harcube-workspace")
+    assert (first.status == "ok").sum() == 3
+    xr.testing.assert_equal(first[["confusion", "status"]], second[["confusion", "status"]])
+    assert first.attrs["data"] == second.attrs["data"]
 
 
 def test_the_flows_are_subflows_of_a_users_own(start, prefect_server, tmp_path):
