@@ -121,7 +121,7 @@ async def _run_cluster(home: Path, workers: int) -> None:
         import sklearn.ensemble  # noqa: F401
     _end_start_up()
     dask.config.set(_DASK_SETTINGS | {"temporary-directory": str(home)})
-    async with LocalCluster(
+    cluster = await LocalCluster(
         # One worker first: while it is forked, this process must not be in the middle of an import.
         n_workers=1 if forks else workers,
         threads_per_worker=1,
@@ -132,11 +132,13 @@ async def _run_cluster(home: Path, workers: int) -> None:
         preload=["harcube.flows.runtime.child"],
         silence_logs=logging.ERROR,
         asynchronous=True,
-    ) as cluster:
-        cluster.scale(workers)
-        await cluster
-        _announce(home, "cluster", cluster.scheduler_address)
-        await cluster.scheduler.finished()
+    )
+    cluster.scale(workers)
+    await cluster
+    _announce(home, "cluster", cluster.scheduler_address)
+    await cluster.scheduler.finished()
+    await asyncio.gather(*(nanny.close() for nanny in cluster.workers.values()))
+    os._exit(0)  # Closing the cluster would wait for its scheduler, which is gone.
 
 
 def _call(home: Path) -> None:
