@@ -75,7 +75,7 @@ class Numbers(Loader):
             if self.mark is None and len(marks := decimal_marks(texts)) == 1:
                 self.mark = marks.pop()
             with np.errstate(over="ignore"):
-                values = np.array([self._number(cell) for cell in texts], self.dtype)
+                values: np.ndarray = np.array([self._number(cell) for cell in texts], self.dtype)
         else:
             values = _floats(cells, self.dtype)
         return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values

@@ -225,6 +225,7 @@ def _is_packet(value: dict[str, Any]) -> bool:
 def _pandas_records(value: dict[str, Any]) -> list[dict[str, Any]] | None:
     """Of a frame by column (pandas' default), by index, or split. Its index is the column of last resort."""
     first = next(iter(value.values()), None)
+    rows: dict[Any, dict[str, Any]]
     if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
         index = value.get("index") or range(len(value["data"]))
         names = list(map(str, value["columns"]))

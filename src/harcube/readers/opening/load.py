@@ -121,7 +121,7 @@ def load(
             break
     _judge(result, grid.broken_rows, rows + grid.broken_rows, "rows have too many or too few cells")
     for (column, *others), data in collected.items():
-        values = np.frombuffer(data, loaders[column].dtype)
+        values: np.ndarray = np.frombuffer(data, loaders[column].dtype)
         result.values[column] = values.reshape(-1, 1 + len(others)) if others else values
     for column, loader in loaders.items():
         loader.finish(result, column)

@@ -48,7 +48,7 @@ def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
     shows_gravity = size.gravity_unit() or len(size.gravity_units) > 1
     is_logger = evidence.format == "sensorlogger"
     # The Earth's field keeps its strength, in microtesla, as the phone turns.
-    is_field = size.peak < 1.5 * size.least and 20 < size.typical < 70 and not _is_whole(channel)
+    is_field = size.peak < 1.5 * size.least and 20 < size.steady < 70 and not _is_whole(channel)
     if len(named) == 1:
         channel.kind = named[0]
     elif "acc" in named or evidence.options.gravity:
