@@ -15,13 +15,15 @@ SENSORS = ("acc", "gyro", "mag")
 
 
 def stretches(rows, stops_s):
-    """Each one's start, and its samples side by side."""
+    """Each one's start, and each sensor's samples. They are zero where it is not usable."""
     grid = Grid()
     found = {}
     for until_s in (*sorted(stops_s), math.inf):
-        for block in grid.advance(rows, until_s):
-            found.setdefault(block.stretch.start_s, []).append(np.hstack(list(block.samples.values())))
-    return {start_s: np.vstack(blocks) for start_s, blocks in found.items()}
+        for piece in grid.advance(rows, until_s):
+            absent = np.zeros((len(piece.samples.get(piece.timebase.leading, ())), 3))
+            samples = np.hstack([piece.samples.get(name, absent) for name in rows])
+            found.setdefault(piece.timebase.start_s, []).append(samples)
+    return {start_s: np.vstack(pieces) for start_s, pieces in found.items()}
 
 
 def wave(times_s):
@@ -29,9 +31,9 @@ def wave(times_s):
 
 
 @given(
-    gaps=st.lists(st.tuples(st.integers(1, 4), st.floats(0.05, 11)), max_size=3),
+    gaps=st.lists(st.tuples(st.integers(1, 4), st.floats(0.05, 0.15) | st.floats(1.1, 11)), max_size=3),
     gyro_hz=st.sampled_from([25, 50, 200]),
-    late_s=st.floats(0, 0.5),
+    late_s=st.floats(0, 0.45),
     stops_s=st.lists(st.floats(0, 70), max_size=6),
 )
 def test_even_clocks_give_the_readers_samples(gaps, gyro_hz, late_s, stops_s):
@@ -41,7 +43,7 @@ def test_even_clocks_give_the_readers_samples(gaps, gyro_hz, late_s, stops_s):
     rows = {name: wave(times_s) for name, times_s in clocks.items()}
     whole = to_uniform({name: Stream(*own) for name, own in rows.items()})
     # A file keeps only the time that both sensors cover.
-    found = {s: own for s, own in stretches(rows, stops_s).items() if len(own) > 50 and own.shape[1] == 6}
+    found = {s: own for s, own in stretches(rows, stops_s).items() if len(own) > 50}
     np.testing.assert_allclose(list(found), [whole.origin_s + own.start_s for own in whole.segments])
     for samples, segment in zip(found.values(), whole.segments, strict=True):
         expected = np.hstack(list(whole.sensors.values()))[segment.start : segment.stop]

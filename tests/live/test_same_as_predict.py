@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from harcube.flows.training import train_model
+from harcube.inference.timeline import Interval, Timeline
 from harcube.live import session
+from harcube.readers.datasets.simulated import simulated_outing
 from harcube.storage.workspace import Workspace
+from tests.inference.test_damage import damaged, labels_at, written
 from tests.live.mocks import START_NS, Live, assert_as_predicted, messages, readings, write_export
 from tests.live.test_routes import only
 from tests.tables import write_subjects
@@ -72,15 +75,55 @@ def test_the_state_at_any_moment_is_that_of_the_recording_so_far(model, live, se
         assert_as_predicted(live.state, model.predict(write_export(tmp_path / str(stop), sent[:stop])))
 
 
-def test_a_gyroscope_that_stops_and_returns(live):
+def pushed_rows(rows):
+    """Messages of a table with a time, an acceleration and a gyroscope that may lack values."""
+    times_ns = START_NS + np.rint(rows[:, 0] * 1e9).astype(np.int64)
+    is_on = np.isfinite(rows[:, 4])
+    return messages(
+        {"totalacceleration": (times_ns, rows[:, 1:4]), "gyroscope": (times_ns[is_on], rows[is_on, 4:])}
+    )
+
+
+@pytest.mark.parametrize("kind", ["holes", "stalls", "slow", "late", "stuck", "zeros", "gaps"])
+def test_damage_costs_no_more_than_in_a_file(kind, model, live, tmp_path):
+    acc, gyro = (simulated_outing().sensors[name][1000:5500] for name in ("acc", "gyro"))
+    rows = np.column_stack([np.arange(len(acc)) / 50, acc, gyro]).round(4)
+    worse, _ = damaged(rows, kind, np.random.default_rng(1))
+    sent = pushed_rows(worse)
+    live.push(*sent, wait_s=1)
+    state = live.state
+    timeline = model.predict(written(tmp_path / "damaged.csv", worse))
+    found = Timeline(bouts=[Interval("", **bout, confidence=1) for bout in state["bouts"]])
+    same = labels_at(found, rows[:, 0]) == labels_at(timeline, rows[:, 0])
+    assert same.mean() >= 0.96 and timeline.steps > 50
+    assert state["steps"] == pytest.approx(timeline.steps, rel=0.05 if kind == "late" else 0.02)
+    at_once = Live(model)
+    at_once.push(*sent[::-1])
+    assert (at_once.state["bouts"], at_once.state["steps"]) == (state["bouts"], state["steps"])
+
+
+def test_a_gyroscope_that_stops_and_returns_costs_no_time(live):
     sensors = readings()
     times_ns, values = sensors["gyroscope"]
-    is_on = np.abs(times_ns - START_NS - 24e9) > 10e9
+    is_on = np.abs(times_ns - START_NS - 20e9) > 8e9
     sent = messages(sensors | {"gyroscope": (times_ns[is_on], values[is_on])})
-    live.push(*sent[:30], wait_s=1)
-    assert live.state["sensors"] == ["acc", "linacc"] and live.state["labelled_s"] > 27
-    live.push(*sent[30:], wait_s=1)
-    assert live.state["sensors"] == ["acc", "linacc", "gyro"] and live.state["labelled_s"] > 44
+    live.push(*sent[:26], wait_s=1)
+    assert live.state["sensors"] == ["acc", "linacc"] and live.state["labelled_s"] > 23
+    live.push(*sent[26:], wait_s=1)
+    state = live.state
+    assert state["sensors"] == ["acc", "linacc", "gyro"]
+    assert (
+        sum(state["activities_s"].values()) == pytest.approx(state["labelled_s"]) and state["labelled_s"] > 44
+    )
+
+
+def test_samples_that_become_too_slow_keep_no_label(live):
+    kept = np.r_[:1000, 1000:2300:10]
+    live.push(*messages({name: (own[0][kept], own[1][kept]) for name, own in readings().items()}), wait_s=1)
+    state = live.state
+    assert (
+        state["activity"] is None and state["labelled_s"] <= 20.5 and "5 Hz is too slow" in state["warning"]
+    )
 
 
 def test_one_wrong_time_stops_nothing(model, live, sent, tmp_path):

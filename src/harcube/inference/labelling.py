@@ -19,7 +19,7 @@ from harcube.signals.recording import Recording
 _LOW_RATE_SHARE = 0.75
 # A phone asked for 15 Hz gives 14.9.
 _CLOCK_TOLERANCE = 0.98
-_CONTEXT_S = 15.0
+CONTEXT_S = 15.0
 """What a model reads around a moment. A sensor that is usable for less does more harm than good."""
 
 
@@ -92,7 +92,7 @@ class _Labeller:
         """From the best sensors where they last, and elsewhere from those that the stretch has throughout."""
         if best.isdisjoint(samples.usable):
             return self._stream(samples, best, 0, samples.length)
-        context = round(_CONTEXT_S * self._rate_hz)
+        context = round(CONTEXT_S * self._rate_hz)
         ranges = [(0, samples.length)]
         for own in (samples.usable[sensor] for sensor in best & samples.usable.keys()):
             ranges = [
@@ -100,7 +100,7 @@ class _Labeller:
             ]
         runs = [run for start, stop in ranges if (run := self._stream(samples, best, start, stop))]
         lesser = _usable(self._trained, samples.sensors.keys() - samples.usable.keys())
-        edges_s = [-math.inf, *(_middle_s(run[end]) for run in runs for end in (0, -1)), math.inf]
+        edges_s = [-math.inf, *(middle_s(run[end]) for run in runs for end in (0, -1)), math.inf]
         between = []
         for after_s, before_s in zip(edges_s[::2], edges_s[1::2], strict=True):
             start = round(max(0, (after_s - samples.start_s) * self._rate_hz - context))
@@ -108,7 +108,7 @@ class _Labeller:
             between += [
                 window
                 for window in self._stream(samples, lesser, start, stop)
-                if after_s + 0.01 < _middle_s(window) < before_s - 0.01
+                if after_s + 0.01 < middle_s(window) < before_s - 0.01
             ]
         return list(merge(*runs, between, key=attrgetter("start_s")))
 
@@ -129,7 +129,7 @@ class _Labeller:
         return windows
 
 
-def _middle_s(window: Interval) -> float:
+def middle_s(window: Interval) -> float:
     return (window.start_s + window.end_s) / 2
 
 

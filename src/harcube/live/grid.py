@@ -7,18 +7,22 @@ here it is measured over the opening seconds of each stretch.
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from harcube.errors import InputError
 from harcube.live.messages import Rows
-from harcube.signals.clock import GAP_INTERVALS, GAP_S, Stream, median_step
+from harcube.live.repairs import repaired
+from harcube.signals.clock import GAP_INTERVALS, GAP_S, SLOWEST_HZ, Stream, median_step
+from harcube.signals.faults import is_stuck
 from harcube.signals.recording import SENSOR_UNITS
-from harcube.signals.uniform import fill, oversampling, to_uniform
+from harcube.signals.track import STUCK_S
+from harcube.signals.uniform import RAGGED_S, fill, oversampling, to_uniform
 
 OPENING_S = 10.0
 FASTEST_HZ = 2000.0
-LOOK_AHEAD_S = 1.0
+LOOK_AHEAD_S = 2.0
 """Working up to some time reads the rows up to this much after it."""
 LOOK_BACK_S = 10.0
 _LEAD_S = 1.0
@@ -27,22 +31,24 @@ _RETURN_S = 3.0
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A time without gaps, in which the same sensors give rows."""
+class Timebase:
+    """The even clock of one stretch, which lasts until its leading sensor has a gap."""
 
     start_s: float
     rate_hz: float
+    leading: str
     native_hz: dict[str, float]
-    gaps_s: dict[str, float]
-    """For each sensor, the longest silence that is no gap."""
+    """Of the sensors that it began with."""
 
-    def __deepcopy__(self, memo: object) -> "Stretch":
+    def __deepcopy__(self, memo: object) -> "Timebase":
         return self
 
 
 @dataclass(frozen=True)
-class Block:
-    stretch: Stretch
+class Piece:
+    """The next samples of a stretch, of the sensors that are usable throughout them."""
+
+    timebase: Timebase
     samples: dict[str, np.ndarray]
     is_last: bool
 
@@ -50,31 +56,42 @@ class Block:
 class Grid:
     """The result depends on the rows alone, not on how they were cut into messages."""
 
-    def __init__(self) -> None:
+    def __init__(self, least_hz: float = SLOWEST_HZ) -> None:
         self.done_s = -math.inf
         """Rows before this have been used."""
         self.problem: str | None = None
-        self._stretch: Stretch | None = None
+        self._least_hz = least_hz
+        self._timebase: Timebase | None = None
         self._given = 0
 
-    def advance(self, rows: Mapping[str, Rows], until_s: float) -> Iterator[Block]:
+    def advance(self, rows: Mapping[str, Rows], until_s: float) -> Iterator[Piece]:
         """The samples up to about `until_s`. If that is infinite, the recording ends with these rows."""
-        while stretch := self._stretch or self._open(rows, until_s):
-            spans = {name: _span(rows[name], stretch, name, self.done_s) for name in stretch.gaps_s}
-            end_s = max(self.done_s, _end_s(stretch, spans, rows, self.done_s))
+        rows = {
+            name: repaired(_since(rows[name], self.done_s - LOOK_BACK_S), self._least_hz * (name != "mag"))
+            for name in SENSOR_UNITS
+            if name in rows
+        }
+        while timebase := self._timebase or self._open(rows, until_s):
+            sensors = {name: _Sensor(name, own, timebase) for name, own in rows.items() if len(own.times_s)}
+            end_s, resume_s = _end_s(timebase, sensors, self.done_s)
             is_last = end_s < until_s
-            size = math.ceil(stretch.rate_hz)
-            stop = int((min(end_s, until_s) - stretch.start_s) * stretch.rate_hz + 0.5) + 1
+            size = math.ceil(timebase.rate_hz)
+            stop = int((min(end_s, until_s) - timebase.start_s) * timebase.rate_hz + 0.5) + 1
             stop = max(self._given, stop if is_last else (stop - 1) // size * size)
-            samples = {name: _resampled(spans[name], stretch, name, self._given, stop) for name in spans}
-            self._stretch = None if is_last else stretch
+            # By whole seconds from the stretch's start, so that every way of cutting gives the same.
+            firsts = range(self._given, stop, size)
+            seconds = (_second(timebase, sensors, first, min(size, stop - first)) for first in firsts)
+            runs = [list(run) for _, run in groupby(seconds, key=list)]
+            self._timebase = None if is_last else timebase
             self._given = 0 if is_last else stop
-            self.done_s = end_s if is_last else stretch.start_s + max(stop - 1, 0) / stretch.rate_hz
-            yield Block(stretch, samples, is_last)
+            self.done_s = resume_s if is_last else timebase.start_s + max(stop - 1, 0) / timebase.rate_hz
+            for run in runs or [[{}]]:
+                samples = {name: np.vstack([second[name] for second in run]) for name in run[0]}
+                yield Piece(timebase, samples, is_last and (not runs or run is runs[-1]))
             if not is_last:
                 return
 
-    def _open(self, rows: Mapping[str, Rows], until_s: float) -> Stretch | None:
+    def _open(self, rows: Mapping[str, Rows], until_s: float) -> Timebase | None:
         while True:
             later = {name: _between(own, self.done_s, math.inf) for name, own in rows.items()}
             first_s = min((own.times_s[0] for own in later.values() if len(own.times_s)), default=math.inf)
@@ -82,66 +99,93 @@ class Grid:
                 return None
             opening = {name: _between(own, self.done_s, first_s + OPENING_S) for name, own in later.items()}
             try:
-                stretch = _stretch_of({name: own for name, own in opening.items() if len(own.times_s)})
+                timebase = _timebase_of({name: own for name, own in opening.items() if len(own.times_s)})
             except InputError as error:
                 self.problem = str(error) if any(len(own.times_s) > 100 for own in opening.values()) else None
                 self.done_s = first_s + OPENING_S / 2
                 continue
             self.problem = None
-            if stretch.start_s < first_s + 2 * _LEAD_S:
-                self.done_s = stretch.start_s
-                return stretch
-            self.done_s = stretch.start_s - _LEAD_S  # Stray rows came first, and cut its opening short.
+            if timebase.start_s < first_s + 2 * _LEAD_S:
+                self.done_s = timebase.start_s
+                return timebase
+            self.done_s = timebase.start_s - _LEAD_S  # Stray rows came first, and cut its opening short.
 
 
 def _between(rows: Rows, after_s: float, last_s: float) -> Rows:
     return rows.where(slice(*np.searchsorted(rows.times_s, [after_s, last_s], side="right")))
 
 
-def _stretch_of(opening: Mapping[str, Rows]) -> Stretch:
-    """The first stretch that a file of these rows would have."""
-    ordered = {name: Stream(*opening[name]) for name in SENSOR_UNITS if name in opening}
-    steps_s = {name: median_step(own.times_s) for name, own in ordered.items()}
-    if any(0 < step_s < 1 / FASTEST_HZ for step_s in steps_s.values()):
+def _since(rows: Rows, time_s: float) -> Rows:
+    """With the row before, which shows a gap."""
+    return rows.where(slice(max(0, int(np.searchsorted(rows.times_s, time_s)) - 1), None))
+
+
+def _timebase_of(opening: Mapping[str, Rows]) -> Timebase:
+    """Of the first stretch that a file of these rows would have."""
+    if any(0 < median_step(own.times_s) < 1 / FASTEST_HZ for own in opening.values()):
         raise InputError(
             f"The times give over {FASTEST_HZ:g} Hz. Record at 100 Hz, with times in nanoseconds."
         )
-    uniform = to_uniform(ordered, name="The samples cannot be read")
-    gaps_s = {name: max(GAP_S, GAP_INTERVALS * steps_s[name]) for name in uniform.sensors}
-    return Stretch(uniform.origin_s, uniform.rate_hz, uniform.native_rates_hz, gaps_s)
+    streams = {name: Stream(*own) for name, own in opening.items()}
+    uniform = to_uniform(streams, name="The samples cannot be read", partial=True)
+    return Timebase(uniform.origin_s, uniform.rate_hz, next(iter(uniform.sensors)), uniform.native_rates_hz)
 
 
-def _slack_s(stretch: Stretch, name: str) -> float:
-    """A sensor other than the leading one may start or end one of its samples short."""
-    return 0.0 if name == next(iter(stretch.gaps_s)) else 1.01 / stretch.native_hz[name]
+class _Sensor:
+    """One sensor's rows, cut at their gaps."""
+
+    def __init__(self, name: str, rows: Rows, timebase: Timebase) -> None:
+        self.rows = rows
+        self.native_hz = timebase.native_hz.get(name) or round(1 / (median_step(rows.times_s) or 1)) or 1
+        self.slack_s = 0.0 if name == timebase.leading else 1.01 / self.native_hz
+        """A sensor other than the leading one may start or end one of its samples short."""
+        gap_s = max(GAP_S, GAP_INTERVALS / self.native_hz)
+        self._edges = np.flatnonzero(np.diff(rows.times_s, prepend=-np.inf, append=np.inf) > gap_s)
+
+    def span(self, at_s: float) -> Rows:
+        """The rows without a gap around `at_s`, or else the last such rows before it."""
+        row = max(0, int(np.searchsorted(self.rows.times_s, at_s + self.slack_s, side="right")) - 1)
+        place = int(np.searchsorted(self._edges, row, side="right"))
+        return self.rows.where(slice(self._edges[place - 1], self._edges[place]))
 
 
-def _span(rows: Rows, stretch: Stretch, name: str, at_s: float) -> Rows:
-    """The sensor's rows without a gap around `at_s`."""
-    edges = np.flatnonzero(np.diff(rows.times_s, prepend=-np.inf, append=np.inf) > stretch.gaps_s[name])
-    row = max(0, int(np.searchsorted(rows.times_s, at_s + _slack_s(stretch, name), side="right")) - 1)
-    place = int(np.searchsorted(edges, row, side="right"))
-    return rows.where(slice(edges[place - 1], edges[place]))
-
-
-def _end_s(stretch: Stretch, spans: Mapping[str, Rows], rows: Mapping[str, Rows], after_s: float) -> float:
-    """The leading sensor's last row before a sensor falls silent, or one more joins."""
-    end_s = min(span.times_s[-1] + _slack_s(stretch, name) for name, span in spans.items())
-    for name in rows.keys() - spans.keys():
-        times_s = rows[name].times_s
+def _end_s(timebase: Timebase, sensors: Mapping[str, _Sensor], after_s: float) -> tuple[float, float]:
+    """When the stretch ends, and from when the next may begin."""
+    if timebase.leading not in sensors:
+        return after_s, after_s
+    leading_s = sensors[timebase.leading].span(after_s).times_s
+    end_s = resume_s = max(after_s, leading_s[-1])
+    for name in list(sensors)[: list(sensors).index(timebase.leading)]:  # A better one has been switched on.
+        times_s = sensors[name].rows.times_s
         returns_s = times_s[(np.diff(times_s, prepend=-np.inf) > _RETURN_S) & (times_s > after_s)]
-        end_s = min([end_s, *returns_s[:1] - 1e-6])
-    leading_s = next(iter(spans.values())).times_s
-    return float(leading_s[max(0, np.searchsorted(leading_s, end_s, side="right") - 1)])
+        end_s = resume_s = min([end_s, *returns_s[:1] - 1e-6])
+    for sensor in sensors.values():  # Sensors never stop at quite the same moment.
+        last_s = sensor.span(resume_s - RAGGED_S).times_s[-1] + sensor.slack_s
+        end_s = min(end_s, last_s) if last_s > resume_s - RAGGED_S else end_s
+    last = max(0, int(np.searchsorted(leading_s, end_s, side="right")) - 1)
+    return max(after_s, float(leading_s[last])), float(resume_s)
 
 
-def _resampled(span: Rows, stretch: Stretch, name: str, first: int, stop: int) -> np.ndarray:
-    """A second at a time, counted from the stretch's start, so that every way of cutting gives the same."""
-    samples = np.empty((stop - first, 3), np.float32)
-    size = math.ceil(stretch.rate_hz)
-    factor = oversampling(stretch.native_hz[name], stretch.rate_hz)
-    for start in range(0, len(samples), size):
-        start_s = stretch.start_s + (first + start) / stretch.rate_hz
-        block = samples[start : start + size]
-        fill(block, span.times_s, span.values, start_s, stretch.rate_hz, factor)
+def _second(
+    timebase: Timebase, sensors: Mapping[str, _Sensor], first: int, count: int
+) -> dict[str, np.ndarray]:
+    """The samples of each sensor that covers this second and is not stuck in it."""
+    start_s = timebase.start_s + first / timebase.rate_hz
+    end_s = start_s + (count - 1) / timebase.rate_hz
+    samples: dict[str, np.ndarray] = {}
+    for name in sorted(sensors, key=lambda name: name != timebase.leading):
+        sensor = sensors[name]
+        # The even clock runs up to half a sample beyond the leading rows.
+        slack_s = sensor.slack_s + 0.5 / timebase.rate_hz
+        span = sensor.span(start_s + 0.5 / timebase.rate_hz)
+        if samples:
+            held = _between(span, end_s - STUCK_S, end_s).values
+            is_held = len(held) > 2 and not np.ptp(held, axis=0).any()
+            if span.times_s[0] > start_s + slack_s or span.times_s[-1] < end_s - slack_s:
+                continue
+            if is_held and is_stuck(name, held[0], samples[timebase.leading]):
+                continue
+        samples[name] = np.empty((count, 3), np.float32)
+        factor = oversampling(sensor.native_hz, timebase.rate_hz)
+        fill(samples[name], span.times_s, span.values, start_s, timebase.rate_hz, factor)
     return samples

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import one_line
+from harcube.inference.labelling import least_rate_hz
 from harcube.live.labeller import Labeller, Settings
 from harcube.live.messages import Message, RefusedError, Rows, motion
 from harcube.live.recorder import Recorder
+from harcube.live.repairs import is_slow
 from harcube.live.session import MOST_ROWS, Session
 from harcube.pipeline.trained import Trained
+from harcube.signals.clock import median_step
 
 MOST_PHONES = 100
 MESSAGES_A_SECOND = 50
@@ -26,6 +29,7 @@ _MOST_NOTICES = 10
 _ENDED_SESSIONS = 8
 _SIGNAL_S = 10.0
 _SIGNAL_POINTS = 200
+_ROWS_FOR_A_RATE = 10
 _LOW_RATE_SHARE = 0.75
 
 
@@ -130,7 +134,7 @@ class Phones:
             raise RefusedError(f"The computer cannot save the recording: {error.strerror}.") from error
 
     def _begin(self, phone: Phone, message: Message) -> None:
-        if (state := self._state(phone))["activity"]:
+        if (state := self._state(phone))["bouts"]:
             totals = {key: state[key] for key in ("session", "steps", "activities_s")}
             phone.earlier = [totals, *phone.earlier][:_ENDED_SESSIONS]
         phone.session = Session(message.session, message.origin_ns, self.settings)
@@ -168,8 +172,8 @@ class Phones:
         except Exception as error:
             result = Labeller(self.settings)
             problem = one_line(error)
-        window = result.window
-        stretch = result.stretch
+        too_slow = session and _too_slow(session, self.settings.trained)
+        window = None if too_slow else result.window
         return {
             "device": phone.device,
             "worn": phone.worn,
@@ -178,14 +182,17 @@ class Phones:
             "confidence": window and window.confidence,
             "steps": result.steps,
             "cadence_spm": result.cadence_spm,
-            "labelled_s": window.end_s if window else 0.0,
+            "labelled_s": result.window.end_s if result.window else 0.0,
             "activities_s": {name: round(total, 3) for name, total in result.activities_s.items()},
-            "bouts": [bout._asdict() for bout in result.bouts],
-            "sensors": list(stretch.native_hz) if stretch else [],
-            "rate_hz": stretch and stretch.rate_hz,
+            "bouts": [{"start_s": b.start_s, "end_s": b.end_s, "activity": b.activity} for b in result.bouts],
+            "sensors": result.sensors,
+            "rate_hz": result.rate_hz,
             "signal": _signal(session) if session else [],
             "rows_too_late": session.rows_too_late if session else 0,
-            "warning": problem or _warning(result, self.settings.trained) or (session and session.warning),
+            "warning": problem
+            or too_slow
+            or _warning(result, self.settings.trained)
+            or (session and session.warning),
             "earlier": phone.earlier,
             "silent_s": round(self._clock() - phone.heard_s, 1),
         }
@@ -201,15 +208,28 @@ def _warning(result: Labeller, trained: Trained) -> str | None:
     if problem := result.grid.problem or result.problem:
         return problem
     model_hz = trained.recipe.signal.rate_hz
-    if result.stretch is None or result.stretch.rate_hz >= _LOW_RATE_SHARE * model_hz:
+    if result.rate_hz is None or result.rate_hz >= _LOW_RATE_SHARE * model_hz:
         return None
-    return f"{result.stretch.rate_hz:.3g} Hz is far below the model's {model_hz:g} Hz. Record faster."
+    return f"{result.rate_hz:.3g} Hz is far below the model's {model_hz:g} Hz. Record faster."
+
+
+def _too_slow(session: Session, trained: Trained) -> str | None:
+    """The last label does not stand for samples that can get none."""
+    rows = _acceleration(session)
+    times_s = rows.times_s[-_ROWS_FOR_A_RATE:] if rows else np.empty(0)
+    if len(times_s) < _ROWS_FOR_A_RATE or not is_slow(times_s, least_rate_hz(trained)).all():
+        return None
+    return f"{1 / median_step(times_s):.3g} Hz is too slow for a label. Record faster."
+
+
+def _acceleration(session: Session) -> Rows | None:
+    sensors = motion(session.rows)
+    return sensors.get("acc") or sensors.get("linacc")
 
 
 def _signal(session: Session) -> list[float | None]:
     """The acceleration's length in m/s², over the last seconds. None stands for a gap."""
-    sensors = motion(session.rows)
-    rows = sensors.get("acc") or sensors.get("linacc")
+    rows = _acceleration(session)
     if rows is None or not len(rows.times_s):
         return []
     rows = rows.where(slice(int(np.searchsorted(rows.times_s, rows.times_s[-1] - _SIGNAL_S - 1)), None))

@@ -33,7 +33,8 @@ _ANSWER_WAIT_S = 20.0
 _MOST_BYTES = 100_000_000
 _NOT_MEASURING = "phyphox is not measuring. Press its play button."
 _MESSAGE_S = 10.0
-_SHORTEST_PAUSE_S = 1.0
+_SHORTEST_PAUSE_S = 1.5
+"""Longer than a hole that would be bridged."""
 
 
 def address_of(given: str) -> str:

@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
+from harcube.inference.stretches import stretches_of
 from harcube.live.messages import NAMES, Message, RefusedError, Rows
 from harcube.live.phones import Phones
 from harcube.pipeline.trained import Trained
 from harcube.readers.datasets.simulated import simulated_outing
 from harcube.readers.options import ReadOptions
 from harcube.readers.sources import open_source
-from harcube.signals.clock import GAP_S
+from harcube.signals.clock import SLOWEST_HZ
+from harcube.signals.holes import LONGEST_HOLE_S
 from harcube.signals.recording import Recording
 
 _MESSAGE_S = 0.5
-_SHORTEST_GAP_S = 1.0
 
 
 def read_one(path: str, options: ReadOptions, trained: Trained) -> Recording:
@@ -39,16 +40,24 @@ def messages(recording: Recording, origin_ns: int) -> Iterator[tuple[float, Mess
     """Each with the seconds of samples that it holds. Gaps take no time to replay."""
     size = max(1, round(_MESSAGE_S * recording.rate_hz))
     end_s = -np.inf
-    for segment in recording.segments:
+    for stretch in stretches_of(recording, least_hz=min(SLOWEST_HZ, recording.rate_hz)):
+        if stretch.fault:
+            continue
         # A pause in which the recording's clock stood still has to show as a gap.
-        start_s = segment.start_s if segment.start_s > end_s + GAP_S else end_s + _SHORTEST_GAP_S
-        for first in range(segment.start, segment.stop, size):
-            rows = slice(first, min(first + size, segment.stop))
-            times_s = np.arange(rows.stop - first) / recording.rate_hz
-            sensors = {NAMES[name]: Rows(times_s, values[rows]) for name, values in recording.sensors.items()}
-            first_ns = origin_ns + round((start_s + (first - segment.start) / recording.rate_hz) * 1e9)
-            yield len(times_s) / recording.rate_hz, Message(recording.name, "replay", first_ns, sensors)
-        end_s = start_s + (segment.stop - segment.start) / recording.rate_hz
+        start_s = max(stretch.start_s, end_s + LONGEST_HOLE_S + 1e-5)
+        for first in range(0, stretch.length, size):
+            stop = min(first + size, stretch.length)
+            sensors = {}
+            for name, values in stretch.sensors.items():
+                usable = stretch.usable.get(name, [(first, stop)])
+                rows = np.concatenate(
+                    [np.arange(0), *(np.arange(max(a, first), min(b, stop)) for a, b in usable)]
+                )
+                if len(rows):
+                    sensors[NAMES[name]] = Rows((rows - first) / recording.rate_hz, values[rows])
+            first_ns = origin_ns + round((start_s + first / recording.rate_hz) * 1e9)
+            yield (stop - first) / recording.rate_hz, Message(recording.name, "replay", first_ns, sensors)
+        end_s = start_s + stretch.length / recording.rate_hz
 
 
 async def replay(recording: Recording, speed: float, phones: Phones) -> None:

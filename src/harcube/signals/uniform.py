@@ -18,7 +18,7 @@ MAX_SAMPLES = 300_000_000
 """In one recording: five weeks at 100 Hz."""
 RATE_RANGE_HZ = (0.5, 5000.0)
 _FILTER_PERIODS = 12
-_RAGGED_S = 0.5
+RAGGED_S = 0.5
 _ENOUGH_S = 10.0
 """A sensor that is usable for less, and for under half of the time, is left out."""
 
@@ -173,7 +173,7 @@ def _layout(tracks: dict[str, Track], lead: str, rate_hz: float) -> tuple[Spans,
     places = (np.searchsorted(present[lead], starts, side="right") - 1) // 2
     first, end = present[lead].reshape(-1, 2)[places].T
     # Sensors never start and stop at quite the same moment.
-    is_ragged = ((starts == first) != (stops == end)) & (times[stops - 1] - times[starts] < _RAGGED_S)
+    is_ragged = ((starts == first) != (stops == end)) & (times[stops - 1] - times[starts] < RAGGED_S)
     is_ragged &= ~np.all([*has.values()], axis=0)
     spans = []
     marks = []
