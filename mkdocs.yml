@@ -52,6 +52,7 @@ nav:
   - Tutorials:
       - Train your first model: first-model.md
       - Run your first study: first-study.md
+      - From your dataset to a paper: first-paper.md
   - How to:
       - Install on your system: platforms.md
       - Read your recordings: recordings.md
@@ -62,6 +63,8 @@ nav:
       - Label live: live.md
       - Put a model in an app: onnx.md
       - Query a cube: queries.md
+      - Find mistakes: predictions.md
+      - Compare levels and versions: compare.md
       - Use the flows in your own: flows.md
       - Run on a schedule: scheduling.md
       - Run on a cluster: cluster.md

@@ -8,6 +8,7 @@ from typer import Option
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.cli.prediction import ModelArgument, NoSmoothFlag, PathArgument, model_and_path, print_warnings
+from harcube.cli.results import print_mistakes
 from harcube.readers.options import ReadOptions, parse_pairs
 from harcube.storage.workspace import DEFAULT_WORKSPACE
 
@@ -71,6 +72,7 @@ def _print_scores(result: "Evaluation", model: str) -> None:
     print()
     lengths = result.by_bout_length.items()
     print_table([{"bout length": name} | row(own, "accuracy", "bouts", "found") for name, own in lengths])
+    print_mistakes(result.mistakes)
     if result.left_out:
         print("\nLabelled time that is not scored:")
         print_table(result.left_out)

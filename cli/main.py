@@ -12,6 +12,7 @@ from typing import NoReturn
 import typer
 
 from harcube.cli import (
+    comparison,
     evaluation,
     export,
     live,
@@ -44,6 +45,8 @@ app.command("ingest")(with_read_options(recordings.ingest))
 app.command("calibrate")(with_read_options(recordings.calibrate))
 app.command("run")(with_read_options(studies.run))
 app.command("query")(results.query)
+app.command("compare")(comparison.compare)
+app.command("predictions")(results.predictions)
 app.command("report")(results.report)
 app.command("train")(with_read_options(training.train))
 app.command("predict")(with_read_options(prediction.predict))

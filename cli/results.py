@@ -1,7 +1,8 @@
-"""`query` and `report`."""
+"""`query`, `predictions` and `report`."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -9,10 +10,13 @@ from harcube.analysis.spreadsheet import to_csv
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
-from harcube.outputs import STUDY_REPORT, check_outputs, write_output
+from harcube.outputs import STUDY_REPORT, OutputKind, check_outputs, write_output
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
-StudyName = Annotated[str, Argument(help="A study's name or file, or the path of a cube.")]
+StudyName = Annotated[str, Argument(help="A study's name or file, STUDY@VERSION, or a cube's path.")]
+WhereFlag = Annotated[list[str] | None, Option(metavar="K=V", help="Keep these levels: classifier=rf,svm.")]
+_PREDICTIONS = OutputKind("a table from `harcube predictions`", (".csv",))
+_SHOWN_MISTAKES = 5
 _SHOWN_BESIDE = (
     "status",
     "f1_macro",
@@ -29,11 +33,10 @@ def query(
     study: StudyName,
     *,
     by: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Average over every factor but these.")
+        list[str] | None,
+        Option(metavar="A,B", help="Average over the other factors, but never over a protocol."),
     ] = None,
-    where: Annotated[
-        list[str] | None, Option(metavar="K=V", help="Keep these levels: classifier=rf,svm.")
-    ] = None,
+    where: WhereFlag = None,
     metric: Annotated[str | None, Option(help="Sort by this variable; the study's own by default.")] = None,
     top: Annotated[int | None, Option(metavar="N", help="Only the best rows.")] = None,
     anova: Annotated[bool, Option("--anova", help="How much of the variance each factor explains.")] = False,
@@ -51,7 +54,7 @@ def query(
     if anova and (by or top is not None):
         raise InputError("--anova covers every factor. Leave out --by and --top, or narrow it with --where.")
     cube = open_cube(Workspace(workspace), study)
-    levels = _levels(where or [])
+    levels = parse_levels(where or [])
     further = {}
     if anova:
         rows = queries.anova_rows(cube, where=levels, metric=metric)
@@ -76,7 +79,7 @@ def query(
         print_lines(notes if rows else ["There is no variance to explain: too few cells differ.", *notes])
 
 
-def _levels(conditions: list[str]) -> dict[str, list[str]]:
+def parse_levels(conditions: list[str]) -> dict[str, list[str]]:
     """`a=1,2,b=3` keeps the levels 1 and 2 of a, and 3 of b."""
     levels: dict[str, list[str]] = {}
     for condition in conditions:
@@ -88,6 +91,63 @@ def _levels(conditions: list[str]) -> dict[str, list[str]]:
                 raise InputError(f"--where {condition!r} is not factor=level. Try --where classifier=rf.")
             levels.setdefault(factor, []).append((level if equals else name).strip())
     return levels
+
+
+def predictions(
+    study: StudyName,
+    *,
+    where: WhereFlag = None,
+    out: Annotated[Path | None, Option(metavar="CSV", help="Write a row for each held-out window.")] = None,
+    csv: Annotated[bool, Option("--csv", help="Print those rows as CSV.")] = False,
+    workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show where a study's best cell goes wrong, or give its held-out predictions. --where picks another."""
+    from harcube.analysis.words import cell_words
+    from harcube.evaluation.mistakes import find_mistakes
+    from harcube.evaluation.predictions import stretches
+    from harcube.storage.cubes import open_predictions
+
+    if csv and as_json:
+        raise InputError("--csv and --json each choose the output. Keep one.")
+    check_outputs((out, _PREDICTIONS))
+    frame = open_predictions(Workspace(workspace), study, parse_levels(where or []))
+    rows = frame.to_dict("records")
+    path = write_output(out, to_csv(rows).encode(), _PREDICTIONS) if out else None
+    mistakes = find_mistakes(stretches(frame))
+    if as_json:
+        print_json(
+            {"levels": frame.attrs["levels"], "mistakes": mistakes}
+            | ({"out": path} if out else {"rows": rows})
+        )
+    elif csv:
+        print(to_csv(rows), end="")
+    else:
+        wrong = int((frame.true != frame.predicted).sum())
+        cell = cell_words(frame.attrs["levels"]) or "The recipe"
+        print_lines([f"{cell}: {wrong:,} of {len(frame):,} held-out windows are wrong."])
+        print_mistakes(mistakes)
+        print(f"\nPredictions: {path}" if path else "\nFor every window, add --out FILE.csv.")
+
+
+def print_mistakes(mistakes: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:
+    from harcube.evaluation.mistakes import mislabelled_notes
+
+    tables = {
+        "The worst recordings:": (mistakes["recordings"], ("wrong_s", "seconds")),
+        "The longest wrong stretches:": (mistakes["stretches"], ("start_s", "end_s")),
+    }
+    for title, (rows, times) in tables.items():
+        if rows:
+            print(f"\n{title}")
+            names = ("subject", "recording", "true", "predicted")
+            print_table(
+                [
+                    {n: row[n] for n in names} | {n: round(row[n]) for n in times}
+                    for row in rows[:_SHOWN_MISTAKES]
+                ]
+            )
+    print_lines(line for note in mislabelled_notes(mistakes) for line in ("", note))
 
 
 def report(

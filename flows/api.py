@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from harcube.errors import InputError
@@ -128,7 +129,8 @@ def open_cube(name: str | Path, *, workspace: str | Path = DEFAULT_WORKSPACE) ->
     Parameters
     ----------
     name : str or Path
-        The study's name or its TOML file, or the ``.zarr`` path of any cube.
+        The study's name or its TOML file, or the ``.zarr`` path of any cube. ``NAME@2`` and
+        ``NAME@previous`` are earlier versions, as ``harcube list NAME`` numbers them.
     workspace : str or Path
         Where the study ran.
 
@@ -144,6 +146,40 @@ def open_cube(name: str | Path, *, workspace: str | Path = DEFAULT_WORKSPACE) ->
     from harcube.storage import cubes
 
     return cubes.open_cube(Workspace(workspace), name)
+
+
+def open_predictions(
+    study: str | Path, *, workspace: str | Path = DEFAULT_WORKSPACE, **levels: Any
+) -> pd.DataFrame:
+    """Opens the held-out predictions of one cell of a study.
+
+    Parameters
+    ----------
+    study : str or Path
+        As the `name` of `open_cube`.
+    workspace : str or Path
+        Where the study ran.
+    **levels
+        The cell, such as ``classifier="svm"``. Factors that are left out take the best cell's levels.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each test of a window: ``subject``, ``position``, ``recording``, ``start_s``, ``end_s``,
+        ``fold``, ``true``, ``predicted`` and ``confidence``. ``attrs["levels"]`` names the cell.
+
+    Raises
+    ------
+    InputError
+        If the cell has no score, or the cube is from harcube 0.1.
+
+    Examples
+    --------
+    >>> windows = harcube.open_predictions("demo", classifier="rf")  # doctest: +SKIP
+    """
+    from harcube.storage import cubes
+
+    return cubes.open_predictions(Workspace(workspace), study, levels)
 
 
 def open_signals(name: str, *, workspace: str | Path = DEFAULT_WORKSPACE) -> xr.DataTree:

@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +15,15 @@ from harcube.studies.builtins import builtin_names
 from harcube.studies.study import load_study, safe_name
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-_MEND = "Run the study again: its finished cells are reused."
+    from harcube.evaluation.predictions import Predictions
+
+_REMEDY = "Run the study again: its finished cells are reused."
 _CHECKSUM_KEY = "chunks_sha256"
 _POINTER_TYPES = {"store": str, "identity": str, "needs": list}
+_VERSION = re.compile(r"(.+)@(\d+|previous|latest)")
 
 
 def cube_names(workspace: Workspace) -> list[str]:
@@ -30,9 +35,9 @@ def current(workspace: Workspace, study: str) -> dict[str, Any] | None:
     path = f"cubes/{safe_name(study, 'a study')}/current.json"
     if (content := workspace.read(path)) is None:
         return None
-    pointer = versioned_json(content, CUBE_FORMAT, workspace.locate(path), _MEND)
+    pointer = versioned_json(content, CUBE_FORMAT, workspace.locate(path), _REMEDY)
     if not all(isinstance(pointer.get(key), kind) for key, kind in _POINTER_TYPES.items()):
-        raise DamagedError(f"{workspace.locate(path)} is damaged. {_MEND}")
+        raise DamagedError(f"{workspace.locate(path)} is damaged. {_REMEDY}")
     return pointer | {"store": f"cubes/{study}/{safe_name(pointer['store'], 'a store')}"}
 
 
@@ -42,8 +47,16 @@ def check_publishable(workspace: Workspace, study: str) -> None:
     workspace.check_writable(f"reports/{study}.html")
 
 
-def publish(workspace: Workspace, cube: "xr.Dataset", identity: str, needs: Iterable[str]) -> "xr.Dataset":
-    """Makes it the study's latest cube, and gives it as it is stored."""
+def publish(
+    workspace: Workspace,
+    cube: "xr.Dataset",
+    identity: str,
+    needs: Iterable[str],
+    predictions: "Sequence[Predictions | None]" = (),
+) -> "xr.Dataset":
+    """Makes it the study's latest cube, with its cells' predictions, and gives it as it is stored."""
+    from harcube.storage.predictions import write_predictions
+
     study = safe_name(cube.attrs["name"], "a study")
     workspace.check_writable(f"cubes/{study}/current.json")
     files = to_files(cube.assign_attrs(format_version=CUBE_FORMAT), compress=True)
@@ -51,6 +64,8 @@ def publish(workspace: Workspace, cube: "xr.Dataset", identity: str, needs: Iter
     root["attributes"][_CHECKSUM_KEY] = checksum = chunks_digest(files)
     files[STORE_MARKER] = json.dumps(root, indent=1).encode()
     store = f"{cube.attrs['created'][:19].replace(':', '')}-{checksum[:8]}{identity[:4]}.zarr"
+    if predictions:
+        write_predictions(workspace, f"cubes/{study}/{store}", predictions)
     workspace.write_store(f"cubes/{study}/{store}", files)
     pointer = {"format_version": CUBE_FORMAT, "store": store, "identity": identity, "needs": sorted(needs)}
     workspace.write(f"cubes/{study}/current.json", json.dumps(pointer).encode())
@@ -59,16 +74,42 @@ def publish(workspace: Workspace, cube: "xr.Dataset", identity: str, needs: Iter
     return stored
 
 
-def open_cube(workspace: Workspace, name: str | Path) -> "xr.Dataset":
-    """By its study's name or file, or by the path of a `.zarr` store. `encoding["source"]` is its place."""
-    text = str(name).rstrip("/" + os.sep)
-    if text.endswith(".zarr"):
-        store = PurePath(text).name
-        return read_cube(Workspace(text.removesuffix(store) or "."), store)
-    study = load_study(text).name if text.endswith(".toml") else text
+def versions(workspace: Workspace, name: str) -> list[str]:
+    """The stores of a study's cubes, the oldest first."""
+    study = load_study(name).name if name.endswith(".toml") else name
+    latest = _latest_store(workspace, name)
+    facts = workspace.facts(f"cubes/{study}")
+    markers = filter(re.compile(rf"cubes/[^/]+/\d[^/]*\.zarr/{STORE_MARKER}").fullmatch, facts)
+    # A name starts with its second, and the time of writing orders the cubes of one second.
+    ordered = sorted(markers, key=lambda path: (path.rpartition("-")[0], facts[path].changed))
+    return [*(store for path in ordered if (store := path.rpartition("/")[0]) != latest), latest]
+
+
+def history(workspace: Workspace, name: str) -> list[dict[str, Any]]:
+    """A row for each of a study's cubes, from its attributes alone. Those of release 0.1 have no score."""
+    stores = versions(workspace, name)
+    markers = workspace.read_many([f"{store}/{STORE_MARKER}" for store in stores])
+    rows = []
+    for number, store in enumerate(stores, 1):
+        where = workspace.locate(store)
+        try:
+            marker = markers.get(f"{store}/{STORE_MARKER}", b"")
+            attrs = versioned_json(marker, CUBE_FORMAT, where, _REMEDY, inside="attributes")
+        except DamagedError:  # It is reported when it is opened, and must not hide the others.
+            attrs = {}
+        best = attrs.get("best", {})
+        rows.append(
+            {"version": number, **{key: attrs.get(key) for key in ("created", "data", "metric")}}
+            | {"score": best.get("score"), "best": best.get("levels"), "cube": where}
+        )
+    return rows
+
+
+def _latest_store(workspace: Workspace, name: str) -> str:
+    study = load_study(name).name if name.endswith(".toml") else name
     if (pointer := current(workspace, study)) is not None:
-        return read_cube(workspace, pointer["store"])
-    is_study = text.endswith(".toml") or study in builtin_names("study")
+        return str(pointer["store"])
+    is_study = name.endswith(".toml") or study in builtin_names("study")
     if not is_study and (names := cube_names(workspace)):
         raise unknown_name(f"cube in {workspace.url}:", study, names)
     raise InputError(
@@ -76,12 +117,44 @@ def open_cube(workspace: Workspace, name: str | Path) -> "xr.Dataset":
     )
 
 
+def _locate(workspace: Workspace, name: str | Path) -> tuple[Workspace, str]:
+    text = str(name).rstrip("/" + os.sep)
+    if text.endswith(".zarr"):
+        store = PurePath(text).name
+        return Workspace(text.removesuffix(store) or "."), store
+    if not (found := _VERSION.fullmatch(text)):
+        return workspace, _latest_store(workspace, text)
+    stores = versions(workspace, found[1])
+    number = int({"previous": len(stores) - 1, "latest": len(stores)}.get(found[2], found[2]))
+    if not 1 <= number <= len(stores):
+        held = "only one version" if len(stores) == 1 else f"the versions 1 to {len(stores)}"
+        raise InputError(f"There is no {text}: the study has {held}. See `harcube list {found[1]}`.")
+    return workspace, stores[number - 1]
+
+
+def open_cube(workspace: Workspace, name: str | Path) -> "xr.Dataset":
+    """By its study's name or file, as `STUDY@VERSION`, or by its path. `encoding["source"]` is its place."""
+    return read_cube(*_locate(workspace, name))
+
+
+def open_predictions(workspace: Workspace, name: str | Path, levels: Mapping[str, Any]) -> "pd.DataFrame":
+    """The held-out windows of the best cell that has these levels. `attrs["levels"]` names it."""
+    from harcube.analysis.best import cell_at
+    from harcube.storage.predictions import read_predictions
+
+    workspace, store = _locate(workspace, name)
+    number, chosen = cell_at(read_cube(workspace, store), levels)
+    frame = read_predictions(workspace, store, number).frame()
+    frame.attrs["levels"] = chosen
+    return frame
+
+
 def read_cube(workspace: Workspace, store: str) -> "xr.Dataset":
     where = workspace.locate(store)
     files = workspace.read_store(store)
     if not files:
-        raise DamagedError(f"There is no cube at {where}. {_MEND}")
-    attrs = versioned_json(files[STORE_MARKER], CUBE_FORMAT, where, _MEND, inside="attributes")
+        raise DamagedError(f"There is no cube at {where}. {_REMEDY}")
+    attrs = versioned_json(files[STORE_MARKER], CUBE_FORMAT, where, _REMEDY, inside="attributes")
     try:
         cube = dataset_of(files) if attrs[_CHECKSUM_KEY] == chunks_digest(files) else None
     except MemoryError:
@@ -89,7 +162,7 @@ def read_cube(workspace: Workspace, store: str) -> "xr.Dataset":
     except Exception:  # Zarr and its codecs have no common error.
         cube = None
     if cube is None:
-        raise DamagedError(f"{where} is damaged. {_MEND}")
+        raise DamagedError(f"{where} is damaged. {_REMEDY}")
     cube.encoding["source"] = where
     return cube
 

@@ -9,6 +9,7 @@ from harcube.fingerprint import installed_version
 from harcube.recipes.recipe import digest
 from harcube.storage import cubes
 from harcube.storage.cache import Cache
+from harcube.storage.predictions import has_predictions
 from harcube.storage.workspace import Workspace
 from harcube.studies.plan import Plan
 from harcube.tasks.job import Job
@@ -44,15 +45,16 @@ def publish(cache: Cache, job: PublishingJob) -> tuple["xr.Dataset", str]:
         if all(outcome.status == "skipped" for outcome in job.outcomes):
             raise InputError(job.outcomes[plan.runnable[0]].reason)
         cube = build_cube(plan, job.outcomes, job.attributes)
-        cube = cubes.publish(cache.workspace, cube, identity, job.cache_keys)
+        predictions = [outcome.predictions for outcome in job.outcomes]
+        cube = cubes.publish(cache.workspace, cube, identity, job.cache_keys, predictions)
     return cube, cubes.write_report(cache.workspace, plan.study.name, render(cube))
 
 
 def _unchanged_cube(workspace: Workspace, study: str, identity: str) -> "xr.Dataset | None":
     try:
         latest = cubes.current(workspace, study)
-        return (
-            cubes.read_cube(workspace, latest["store"]) if latest and latest["identity"] == identity else None
-        )
+        if latest and latest["identity"] == identity and has_predictions(workspace, latest["store"]):
+            return cubes.read_cube(workspace, latest["store"])
+        return None
     except StorageError:
         return None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harcube.errors import HarcubeError, InputError
-    from harcube.flows.api import open_cube, open_signals, read, run
+    from harcube.flows.api import open_cube, open_predictions, open_signals, read, run
     from harcube.inference.steps import StepCounter, find_steps
     from harcube.storage.bundles import load_model
 
@@ -19,6 +19,7 @@ __all__ = [
     "find_steps",
     "load_model",
     "open_cube",
+    "open_predictions",
     "open_signals",
     "read",
     "run",
@@ -30,6 +31,7 @@ _MODULES = {
     "find_steps": "inference.steps",
     "load_model": "storage.bundles",
     "open_cube": "flows.api",
+    "open_predictions": "flows.api",
     "open_signals": "flows.api",
     "read": "flows.api",
     "run": "flows.api",

@@ -61,7 +61,8 @@ def test_rows_that_flatter_say_so():
     cube = make_cube({"protocol": ["kfold", "loso"], "classifier": ["gnb", "rf"]})
     for rows in (query(cube), query(cube, by=["protocol"])):
         assert all(row["flatters"] == (row["protocol"] == "kfold") for row in rows)
-    assert all(row["flatters"] for row in [*query(cube, by=["classifier"]), *anova_rows(cube)])
+    assert all(row["flatters"] == (row["protocol"] == "kfold") for row in query(cube, by=["classifier"]))
+    assert all(row["flatters"] for row in anova_rows(cube))
     assert not any(row["flatters"] for row in anova_rows(cube, where={"protocol": ["loso"]}))
 
 

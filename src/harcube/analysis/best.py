@@ -1,6 +1,7 @@
 """A cube's answer: the best choice, how sure it is, and the same in plain sentences."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,12 @@ from harcube.analysis.question import choices, conditions, main_question, pool_r
 from harcube.analysis.words import cell_words, counted, duration_words, listing, metric_words
 from harcube.errors import InputError
 from harcube.evaluation.metrics import METRICS
+from harcube.evaluation.mistakes import mislabelled_notes
 
 NEARLY_AS_GOOD = 0.01
 # Costs are timings: a smaller saving may be noise.
 _CHEAPER = 0.8
+_NAMED_TIES = 5
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class Answer:
     def choice(self, index: cells.Index) -> dict[str, cells.Level]:
         levels = cells.cell_levels(self.cube, index)
         return {name: levels[name] for name in choices(self.cube)}
+
+    def ties(self) -> list[cells.Index]:
+        """The other cells that cannot be told from the best, the highest score first."""
+        tied = [tuple(index) for index in np.argwhere(self.tied).tolist()]
+        return sorted((index for index in tied if index != self.best), key=lambda index: -self.scores[index])
 
     def interval(self, index: cells.Index) -> tuple[float, float] | None:
         score = float(self.scores[index])
@@ -92,6 +100,19 @@ def best_cell(cube: xr.Dataset) -> dict[str, cells.Level]:
     if index is None:
         raise InputError("No cell of this study has a score, so none is best: query it to see the reasons.")
     return cells.cell_levels(comparable, index)
+
+
+def cell_at(cube: xr.Dataset, levels: Mapping[str, cells.Level]) -> tuple[int, dict[str, cells.Level]]:
+    """The flat index and the levels of the best cell among those that have these levels."""
+    part = cells.select(cube, levels)
+    if several := [name for name in levels if part.sizes[name] != 1]:
+        raise InputError(f"Predictions are those of one cell. Give one level of {several[0]}.")
+    if not (ok := cells.is_ok(part)).any():
+        raise InputError(f"No such cell has a score. {cells.texts(part, 'reason').flat[0]}")
+    chosen = best_cell(part) if ok.size > 1 else cells.cell_levels(part, cells.index_of(part, 0))
+    index = tuple(cells.levels(cube, name).index(level) for name, level in chosen.items())
+    numbers = np.arange(cells.is_ok(cube).size).reshape(cells.shape(cube))
+    return int(numbers[index]), chosen
 
 
 def answer(cube: xr.Dataset) -> Answer | None:
@@ -160,10 +181,14 @@ def certainty_sentences(found: Answer) -> list[str]:
     count = int(np.isfinite(found.scores).sum())
     sentences = []
     if count > 1 and found.interval(found.best):
-        others = int(found.tied.sum()) - 1
+        ties = found.ties()
+        named = "; ".join(
+            f"{cell_words(found.choice(index))} ({found.scores[index]:.3f})" for index in ties[:_NAMED_TIES]
+        )
+        more = f"; and {len(ties) - _NAMED_TIES:,} more" * (len(ties) > _NAMED_TIES)
         sentences.append(
-            f"{counted(others, 'other choice')} cannot be told from it with these subjects."
-            if others > 0
+            f"{counted(len(ties), 'other choice')} cannot be told from it with these subjects: {named}{more}."
+            if ties
             else "It is clearly ahead of every other choice."
         )
     if found.score_of_choosing is not None:
@@ -213,6 +238,8 @@ def caveats(cube: xr.Dataset, found: Answer | None) -> list[str]:
             f"The same people are in training and test in {counted(overlapping, 'cell')}, so their scores "
             "are optimistic (`flatters` in the cube)." + " The best choice is not among them." * bool(found)
         )
+    if found:
+        sentences += mislabelled_notes(cube.attrs.get("best", {}).get("mistakes", {}))
     if found and "mag" in cells.document(found.cube, "settings", found.best).get("sensors", ""):
         sentences.append(
             "The best choice uses the magnetometer, which also tells where and facing which way an activity "

@@ -152,6 +152,11 @@ def select(cube: xr.Dataset, where: Mapping[str, Sequence[Level] | Level] | None
     return restrict(cube, kept)
 
 
+def with_seeds(cube: xr.Dataset, cell: Mapping[str, Level]) -> xr.Dataset:
+    """The cube at one cell, and at its replicates under the other seeds."""
+    return select(cube, {name: level for name, level in cell.items() if name != REPLICATE})
+
+
 def _position(cube: xr.Dataset, factor: str, typed: str) -> int:
     names = level_texts(cube, factor)
     if typed in names:

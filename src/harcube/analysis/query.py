@@ -9,6 +9,7 @@ import xarray as xr
 
 from harcube.analysis import cells
 from harcube.analysis.anova import anova_table, subset_table
+from harcube.analysis.question import question_factors
 from harcube.errors import InputError
 
 Row = dict[str, Any]
@@ -30,8 +31,8 @@ def query(
     cube : xarray.Dataset
         A study's cube, from `harcube.run` or `harcube.open_cube`.
     by : sequence of str, optional
-        Factors to keep, with the mean over all the others. The means of a partial cube come from its balanced
-        part. By default there is one row a cell.
+        Factors to keep, with the mean over the others. A condition such as the protocol is always kept. The
+        means of a partial cube come from its balanced part. By default there is one row a cell.
     where : mapping, optional
         For some factors, the level or the list of levels to keep.
     metric : str, optional
@@ -69,7 +70,8 @@ def query(
         cells.check_factor(cube, name)
     cube = cells.select(cube, where)
     columns = [metric, *(name for name in cells.metrics(cube) if name != metric)]
-    rows = _mean_rows(cube, by, columns) if by else _cell_rows(cube, columns)
+    kept = list(dict.fromkeys([*by, *question_factors(cube)]))
+    rows = _mean_rows(cube, kept, columns) if by else _cell_rows(cube, columns)
     sign = 1 if metric in cells.LOWER_IS_BETTER else -1
     return sorted(rows, key=lambda row: np.inf if row[metric] is None else sign * row[metric])[:top]
 

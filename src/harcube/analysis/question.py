@@ -28,6 +28,17 @@ def conditions(cube: xr.Dataset) -> list[str]:
     return [name for name in CONDITIONS if name in cells.factors(cube) and cube.sizes[name] > 1]
 
 
+def question_factors(cube: xr.Dataset) -> list[str]:
+    """The factors that no mean may run over: the conditions, and any that bring their own, as recipes can."""
+    settings = [json.loads(text or "{}") for text in cells.texts(cube, "settings").flat]
+    asked = np.reshape([repr([own.get(name) for name in CONDITIONS]) for own in settings], cells.shape(cube))
+    return [
+        name
+        for axis, name in enumerate(cells.factors(cube))
+        if name in conditions(cube) or (asked != asked.take([0], axis)).any()
+    ]
+
+
 def choices(cube: xr.Dataset) -> list[str]:
     """The factors that the cube varies and that a user is free to choose."""
     fixed = (*CONDITIONS, cells.REPLICATE)
@@ -35,19 +46,19 @@ def choices(cube: xr.Dataset) -> list[str]:
 
 
 def main_question(cube: xr.Dataset, *, free: Collection[str] = ()) -> xr.Dataset:
-    """The cube with each condition but the `free` ones at its most honest level that has a score."""
+    """The cube with each condition but the `free` ones at one level: one that holds people out, if any."""
     for name in conditions(cube):
         if name not in free:
-            cube = cells.restrict(cube, {name: [_honest_level(cube, name)]})
+            cube = cells.restrict(cube, {name: [_main_level(cube, name)]})
     return cube if free else _without_other_questions(cube)
 
 
-def _honest_level(cube: xr.Dataset, name: str) -> int:
+def _main_level(cube: xr.Dataset, name: str) -> int:
     others = tuple(axis for axis, factor in enumerate(cells.factors(cube)) if factor != name)
     scored = np.ravel(cells.is_ok(cube).any(axis=others))
-    honest = np.ravel((cells.is_ok(cube) & ~cells.flatters(cube)).any(axis=others))
+    held_out = np.ravel((cells.is_ok(cube) & ~cells.flatters(cube)).any(axis=others))
     texts = cells.level_texts(cube, name)
-    return min(range(len(texts)), key=lambda i: (not scored[i], not honest[i], _protocol_rank(texts[i])))
+    return min(range(len(texts)), key=lambda i: (not scored[i], not held_out[i], _protocol_rank(texts[i])))
 
 
 def _protocol_rank(name: object) -> int:
@@ -57,13 +68,13 @@ def _protocol_rank(name: object) -> int:
 def _without_other_questions(cube: xr.Dataset) -> xr.Dataset:
     """Named recipes can bring conditions of their own, and subjects can overlap in some cells only."""
     ok = cells.is_ok(cube).reshape(-1)
-    flattering = cells.flatters(cube).reshape(-1)
+    overlapping = cells.flatters(cube).reshape(-1)
     settings = cells.texts(cube, "settings").reshape(-1)
     asked = {}
     for flat in np.flatnonzero(ok):
         fields = json.loads(settings[flat] or "{}")
         own = [fields.get(name) for name in CONDITIONS]
-        asked[flat] = (bool(flattering[flat]), _protocol_rank(fields.get("protocol")), own)
+        asked[flat] = (bool(overlapping[flat]), _protocol_rank(fields.get("protocol")), own)
     if not asked:
         return cube
     main = min(asked.values(), key=lambda question: question[:2])

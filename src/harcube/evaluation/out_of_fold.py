@@ -6,7 +6,7 @@ and smoothing waits until every fold has run.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,48 +60,55 @@ class OutOfFold:
 
     def add(self, fold: Fold, model: RecipeModel, source: Source) -> None:
         hmm = fit_hmm(model, self._index, self._labels, fold.train) if self._smoothing == "hmm" else None
-        verdicts = judge(model, Rows(source, self._rows[fold]), with_probabilities=hmm is not None)
+        rows = Rows(source, self._rows[fold])
+        verdicts = judge(model, rows, with_probabilities=True)
+        if hmm is None and model.recipe.classifier.is_custom:  # Its label need not be its likeliest class.
+            verdicts = replace(verdicts, codes=judge(model, rows, with_probabilities=False).codes)
         self._judged[fold] = _Judged(verdicts, model.classes_, hmm)
 
-    def predictions(self) -> list[np.ndarray]:
-        """For each fold in turn, the final codes of its test windows."""
-        codes = []
+    def predictions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The final codes of each fold's test windows in turn, and the confidence in them."""
+        parts = []
         for together in self._passes:
-            everyone = self._gathered(together)
-            codes += [self._decided(fold, everyone) for fold in together]
-        return codes
+            if self._smoothing == "none":
+                parts += [self._decided(fold, self._judged[fold].verdicts) for fold in together]
+            else:
+                everyone = self._gathered(together)
+                parts += [self._smoothed(fold, everyone) for fold in together]
+        codes, confidence = map(np.concatenate, zip(*parts, strict=True))
+        return codes, confidence
 
     def _gathered(self, folds: Sequence[Fold]) -> Verdicts:
         """Of every window, with a column for every class. One that no fold judged favours no class."""
         size = len(self._index)
         codes = np.full(size, ABSTAINS)
         rejected = np.zeros(size, bool)
-        probabilities = np.ones((size, len(self._labels.classes) if self._smoothing == "hmm" else 0))
+        probabilities = np.ones((size, len(self._labels.classes)))
         for fold in folds:
             rows = self._rows[fold]
             judged = self._judged[fold]
             codes[rows] = judged.verdicts.codes
             rejected[rows] = judged.verdicts.rejected
-            if judged.hmm is not None:
-                probabilities[rows] = 0
-                probabilities[np.ix_(rows, judged.classes)] = judged.verdicts.probabilities
+            probabilities[rows] = 0
+            probabilities[np.ix_(rows, judged.classes)] = judged.verdicts.probabilities
         return Verdicts(codes, rejected, probabilities)
 
-    def _decided(self, fold: Fold, everyone: Verdicts) -> np.ndarray:
+    def _decided(self, fold: Fold, verdicts: Verdicts) -> tuple[np.ndarray, np.ndarray]:
         judged = self._judged[fold]
+        decider = Decider(judged.classes, self._labels.unknown_code, self._smoothing, judged.hmm)
+        return decider.push(verdicts, last=True)
+
+    def _smoothed(self, fold: Fold, everyone: Verdicts) -> tuple[np.ndarray, np.ndarray]:
         run = self._index.run
-        stretches = [fold.test]
-        if self._smoothing != "none":
-            rows = np.flatnonzero(np.isin(run, run[fold.test]))
-            stretches = by_run(rows, run[rows])
-        codes = []
-        for stretch in stretches:
+        rows = np.flatnonzero(np.isin(run, run[fold.test]))
+        parts = []
+        for stretch in by_run(rows, run[rows]):
             own = everyone[stretch]
-            if judged.hmm is not None:
-                own = Verdicts(own.codes, own.rejected, own.probabilities[:, judged.classes])
-            decider = Decider(judged.classes, self._labels.unknown_code, self._smoothing, judged.hmm)
-            codes.append(decider.push(own, last=True)[0])
-        return np.concatenate(codes)[np.searchsorted(np.concatenate(stretches), fold.test)]
+            probabilities = own.probabilities[:, self._judged[fold].classes]
+            parts.append(self._decided(fold, replace(own, probabilities=probabilities)))
+        codes, confidence = map(np.concatenate, zip(*parts, strict=True))
+        tested = np.searchsorted(rows, fold.test)
+        return codes[tested], confidence[tested]
 
 
 def _rows_to_judge(folds: Sequence[Fold], index: WindowIndex) -> dict[Fold, np.ndarray]:

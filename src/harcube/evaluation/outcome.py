@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from harcube.errors import UnavailableError, one_line
+from harcube.evaluation.predictions import Predictions
 
 Matrices = dict[str, list[list[int]]]
 """Confusion matrices, true × predicted, by the name of a fold, subject or position."""
@@ -26,6 +27,7 @@ class Outcome(BaseModel):
     details: dict[str, Any] = {}
     notes: list[str] = []
     """What limits the score, or kept a setting from having its full effect."""
+    predictions: Predictions | None = None
 
     @property
     def confusion(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from harcube.evaluation.labels import Labels
 from harcube.evaluation.limits import fold_notes, limit_notes
 from harcube.evaluation.out_of_fold import OutOfFold
 from harcube.evaluation.outcome import Matrices, Outcome
+from harcube.evaluation.predictions import pack
 from harcube.evaluation.protocols import Fold
 from harcube.evaluation.sample_timeline import sample_timeline
 from harcube.pipeline.building import backend_of
@@ -84,7 +85,7 @@ class Tally:
         outcome = self._outcome
         labels = self._labels
         started = time.process_time()
-        predicted = np.concatenate(self._out_of_fold.predictions())
+        predicted, confidence = self._out_of_fold.predictions()
         self._predict_s += time.process_time() - started
         fold = np.concatenate([np.full(len(own.test), own.name) for own in self.folds])
         rows = np.concatenate([own.test for own in self.folds])
@@ -102,6 +103,15 @@ class Tally:
             outcome.details |= sample_timeline(
                 self.cell.recipe, self._index, rows, true, predicted, outcome.labels
             )
+        outcome.predictions = pack(
+            self._index,
+            outcome.labels,
+            rows=rows,
+            fold=fold,
+            true=true,
+            predicted=predicted,
+            confidence=confidence,
+        )
         outcome.by_fold = matrices(fold)
         outcome.by_subject = matrices(self._subject[rows])
         outcome.by_position = matrices(self._index.attribute("position")[rows])

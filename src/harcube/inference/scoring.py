@@ -11,6 +11,7 @@ import numpy as np
 
 from harcube.errors import unknown_name
 from harcube.evaluation.metrics import f1_scores, recalls
+from harcube.evaluation.mistakes import Stretch, extend, find_mistakes
 from harcube.inference.timeline import Interval
 from harcube.recipes.recipe import UNKNOWN, Labelling
 from harcube.signals.recording import UNLABELLED, Recording
@@ -53,6 +54,7 @@ class Evaluation:
 
     bouts: list[LabelledBout] = field(default_factory=list, repr=False)
     left_out_s: dict[tuple[str, str], float] = field(default_factory=dict, repr=False)
+    stretches: list[Stretch] = field(default_factory=list, repr=False)
     warnings: list[str] = field(default_factory=list)
     errors: dict[str, str] = field(default_factory=dict)
 
@@ -135,9 +137,14 @@ class Evaluation:
             if seconds >= 0.001
         ]
 
+    @property
+    def mistakes(self) -> dict[str, list[dict[str, Any]]]:
+        """The worst `recordings` and `stretches`, and the recordings that look `mislabelled`."""
+        return find_mistakes(self.stretches)
+
     def to_dict(self) -> dict[str, Any]:
         """Every result as plain data, as ``harcube evaluate --json`` prints it."""
-        names = ("by_subject", "by_recording", "by_bout_length", "left_out", "warnings")
+        names = ("by_subject", "by_recording", "by_bout_length", "left_out", "mistakes", "warnings")
         return {
             **self._scores(),
             "labels": self.labels,
@@ -151,6 +158,7 @@ class Evaluation:
         classes = [key.class_of(activity, recording.position) for activity in recording.activities]
         names = [own or activity for own, activity in zip(classes, recording.activities, strict=True)]
         starts_s, ends_s = _own_times_s(windows)
+        subject = recording.subject or "unknown"
         for code, start_s, end_s in _runs(recording, names):
             true = names[code]
             if classes[code] is None:
@@ -161,12 +169,17 @@ class Evaluation:
             for index in range(np.searchsorted(ends_s, start_s, "right"), np.searchsorted(starts_s, end_s)):
                 window = windows[index]
                 seconds = float(min(end_s, ends_s[index]) - max(start_s, starts_s[index]))
-                predicted_s[true if key.allows(true, window.activity) else window.activity] += seconds
+                said = true if key.allows(true, window.activity) else window.activity
+                predicted_s[said] += seconds
+                from_s = float(max(start_s, starts_s[index]))
+                stretch = Stretch(
+                    subject, recording.position, name, true, said, from_s, from_s + seconds, seconds
+                )
+                extend(self.stretches, stretch)
                 confident_s += seconds * window.confidence
             scored_s = sum(predicted_s.values())
             self._leave_out(true, _NO_ANSWER, end_s - start_s - scored_s)
             if scored_s >= 0.001:
-                subject = recording.subject or "unknown"
                 self.bouts.append(
                     LabelledBout(name, subject, true, end_s - start_s, predicted_s, confident_s)
                 )

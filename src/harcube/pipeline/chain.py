@@ -174,14 +174,26 @@ class RecipeModel:
             return np.asarray(classifier.predict_proba(X if self.recipe.members else self.transform(X)))
         if not hasattr(classifier, "decision_function"):
             return (self.predict(X)[:, None] == self.classes_).astype(float)
-        margins = classifier.decision_function(self.transform(X))
-        margins = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-        return softmax(margins)
+        return _squashed(classifier.decision_function(self.transform(X)))
+
+    def predict_with_proba(self, X: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """The labels and `predict_proba`, in one pass where the classifier allows it."""
+        if hasattr(self.classifier_, "predict_from"):
+            margins = self.classifier_.decision_function(self.transform(X))
+            return self.classifier_.predict_from(margins), _squashed(margins)
+        probabilities = self.predict_proba(X)
+        if hasattr(self.classifier_, "predict_proba"):
+            return self.classes_[probabilities.argmax(axis=1)], probabilities
+        return self.predict(X), probabilities
 
     def rejects(self, X: Rows) -> np.ndarray:
         if self.rejector_ is None:
             return np.zeros(len(X), bool)
         return np.asarray(self.rejector_.predict(_flat(self.transform(X))), bool)
+
+
+def _squashed(margins: np.ndarray) -> np.ndarray:
+    return softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)
 
 
 def _through(steps: tuple[Any, ...], values: np.ndarray) -> np.ndarray:

@@ -24,11 +24,10 @@ class Verdicts:
 
 
 def judge(model: RecipeModel, windows: Rows, *, with_probabilities: bool) -> Verdicts:
-    probabilities = model.predict_proba(windows) if with_probabilities else np.empty((len(windows), 0))
-    if with_probabilities and hasattr(model.classifier_, "predict_proba"):
-        codes = model.classes_[probabilities.argmax(axis=1)]
+    if with_probabilities:
+        codes, probabilities = model.predict_with_proba(windows)
     else:
-        codes = model.predict(windows)
+        codes, probabilities = model.predict(windows), np.empty((len(windows), 0))
     if codes.shape != (len(windows),) or not np.isin(codes, model.classes_).all():
         raise ValueError("the classifier must predict one of its training labels for each window")
     return Verdicts(codes, model.rejects(windows), probabilities)

@@ -46,8 +46,8 @@ def _selection_rates(cube: xr.Dataset) -> list[Figure]:
     varied = varied_levels(cube)
     # The best cell of each selector and target: they select for different ends.
     apart = {axis: entry for axis, entry in varied.items() if entry[0] in _SELECT_APART}
-    protocol = {axis: entry for axis, entry in varied.items() if entry[0] == "protocol"}
-    # With several protocols, those are the columns, as in Appendix A of Üstev (2015).
+    protocol = {axis: entry for axis, entry in varied.items() if entry[0] in ("protocol", "position")}
+    # With several protocols or positions, those are the columns, as in Appendix A of Üstev (2015).
     tables, columns = (apart, protocol) if protocol else ({}, apart)
     best: dict[str, dict[str, cells.Index]] = {}
     for index in ranked(cube):

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from harcube.analysis import best, cells
 from harcube.analysis.losses import losses
 from harcube.analysis.words import counted, duration_words, metric_words
-from harcube.report import comparisons, effects, learned, record, representations, scores, terms
+from harcube.report import comparisons, effects, learned, mistakes, record, representations, scores, terms
 from harcube.report.charts import bar_chart
 from harcube.report.markup import Section, element
 from harcube.report.templating import asset, fill
@@ -55,6 +55,7 @@ def _sections(cube: xr.Dataset, found: best.Answer) -> list[Section]:
         scores.confusions(found),
         scores.subjects(found),
         scores.positions(found),
+        mistakes.mistakes(cube),
         scores.rejection(cube),
         learned.features(cube),
         learned.prototypes(cube, found),

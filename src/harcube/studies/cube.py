@@ -1,7 +1,6 @@
 """A study's outcomes as one labelled dataset. `VARIABLES` says what each variable is."""
 
 import json
-import platform
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -9,9 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from harcube.analysis import cells
+from harcube.analysis.best import cell_at
 from harcube.evaluation.metrics import METRICS, ratio, scores, sensitivity_and_specificity
+from harcube.evaluation.mistakes import find_mistakes
 from harcube.evaluation.outcome import Outcome
-from harcube.fingerprint import installed_version
+from harcube.evaluation.predictions import stretches
 from harcube.recipes.recipe import UNKNOWN, digest
 from harcube.signals.catalogue import natural
 from harcube.studies.ignored import result_notes
@@ -19,6 +21,7 @@ from harcube.studies.plan import Plan
 from harcube.studies.resolve import overridden_fields
 from harcube.studies.settings import Settings
 from harcube.studies.study import Study
+from harcube.studies.versions import library_versions
 
 VARIABLES = {
     "confusion": "Test windows by fold, true and predicted label",
@@ -54,7 +57,6 @@ _MATRICES = {
     "position_confusion": ("test_position", "by_position"),
 }
 _MOST_CELL_NOTES = 8
-_PACKAGES = ("harcube", "numpy", "scipy", "scikit-learn", "numba", "xarray", "zarr", "prefect", "dask")
 
 
 def build_cube(plan: Plan, outcomes: Sequence[Outcome], extra_attrs: dict[str, Any]) -> xr.Dataset:
@@ -90,7 +92,17 @@ def build_cube(plan: Plan, outcomes: Sequence[Outcome], extra_attrs: dict[str, A
         coords["feature"] = np.array(features, str)
         rates = [[outcome.selection_rate.get(name, np.nan) for name in features] for outcome in outcomes]
         add("selection_rate", np.array(rates), "feature")
-    return xr.Dataset(variables, coords, _attributes(plan, outcomes) | extra_attrs)
+    cube = xr.Dataset(variables, coords, _attributes(plan, outcomes) | extra_attrs)
+    return cube.assign_attrs(best=_best(cube, outcomes)) if cells.is_ok(cube).any() else cube
+
+
+def _best(cube: xr.Dataset, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The best cell's levels, score and mistakes, for the report and the study's history."""
+    number, levels = cell_at(cube, {})
+    score = float(cells.mean(cells.numbers(cells.with_seeds(cube, levels), cube.attrs["metric"])))
+    predictions = outcomes[number].predictions
+    mistakes = find_mistakes(stretches(predictions.frame())) if predictions else {}
+    return {"levels": levels, "score": score, "mistakes": mistakes}
 
 
 def _coordinate(levels: list[Any]) -> np.ndarray:
@@ -145,6 +157,9 @@ def _notes(plan: Plan, outcomes: Sequence[Outcome]) -> list[str]:
 
 def _attributes(plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     study = plan.study
+    stores: dict[str, list[str]] = {}
+    for unit in plan.scope.units:
+        stores.setdefault(unit.subject, []).extend(unit.stores)
     return {
         "name": study.name,
         "description": study.description,
@@ -153,9 +168,10 @@ def _attributes(plan: Plan, outcomes: Sequence[Outcome]) -> dict[str, Any]:
         "metric": study.metric,
         "seed": study.seed,
         "data": {c.name: digest(c.stores) for c in plan.catalogues},
+        "subjects": {subject: digest(own) for subject, own in stores.items()},
         "simulated": any(catalogue.format == "simulated" for catalogue in plan.catalogues),
         "credits": [catalogue.credit for catalogue in plan.catalogues if catalogue.credit],
         "notes": _notes(plan, outcomes),
-        "versions": {"python": platform.python_version()} | {p: installed_version(p) for p in _PACKAGES},
+        "versions": library_versions(plan),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
     }

@@ -95,3 +95,9 @@ class FastSVC(PairwiseVoting, ClassifierMixin, BaseEstimator):
                 sums[start : start + step, label] = np.exp(values, out=values) @ weights[own]
         first, second = np.triu_indices(n_classes, 1)
         return sums[:, first, second - 1] + sums[:, second, first] + self.intercept_
+
+    def predict_from(self, decision: np.ndarray) -> np.ndarray:
+        """What `predict` gives, from the result of `decision_function`, whose whole parts are the votes."""
+        return self.classes_[
+            (decision >= 0).astype(int) if decision.ndim == 1 else np.rint(decision).argmax(axis=1)
+        ]
