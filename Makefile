@@ -9,6 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: demo install dev test lint docs bench lowest newest wheels constraints
 
 demo: install
+	$(BIN)/harcube predict simulated
 	$(BIN)/harcube run demo
 
 install: .venv/installed-$(STATE)

@@ -26,6 +26,7 @@ CALL = "call.pickle"
 ANSWER = "answer.pickle"
 PRIVATE_SERVER = "HARCUBE_PRIVATE_SERVER"
 """Set for workers whose server ends with the run."""
+_LAST_EVENTS_S = 20
 _DASK_SETTINGS = {
     # Nobody watches a dashboard, and Dask's monitors take the workers' cores.
     "distributed.worker.profile.enabled": False,
@@ -137,7 +138,8 @@ async def _run_cluster(home: Path, workers: int) -> None:
     await cluster
     _announce(home, "cluster", cluster.scheduler_address)
     await cluster.scheduler.finished()
-    await asyncio.gather(*(nanny.close() for nanny in cluster.workers.values()))
+    nannies = cluster.workers.values()
+    await asyncio.gather(*(nanny.close(timeout=_LAST_EVENTS_S) for nanny in nannies), return_exceptions=True)
     os._exit(0)  # Closing the cluster would wait for its scheduler, which is gone.
 
 

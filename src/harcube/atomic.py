@@ -1,12 +1,16 @@
-"""Writing under a hidden name and then renaming, so that a file or folder is whole or absent."""
+"""Files that are whole or absent, by writing under a hidden name, and temporary folders that never stay."""
 
+import atexit
 import os
 import shutil
+import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -14,6 +18,12 @@ UNFINISHED = ".unfinished"
 TEMPORARY = "harcube-tmp-"
 """How the names of temporary folders start."""
 _BUSY_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0) if sys.platform == "win32" else ()
+_SWEEP = """
+import glob, shutil, sys
+sys.stdin.read()
+for folder in glob.glob(glob.escape(sys.argv[1]) + "*"):
+    shutil.rmtree(folder, ignore_errors=True)
+"""
 
 _T = TypeVar("_T")
 
@@ -30,6 +40,27 @@ def draft_beside(target: Path) -> Iterator[Path]:
                 shutil.rmtree(draft)
             else:
                 draft.unlink()
+
+
+def temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    """A folder for copies of recordings, which goes even if this process is killed."""
+    return tempfile.TemporaryDirectory(
+        prefix=_swept_prefix(tempfile.gettempdir()), ignore_cleanup_errors=True
+    )
+
+
+@cache
+def _swept_prefix(parent: str) -> str:
+    """Starts a process that removes the folders named so, once its pipe from this one closes."""
+    prefix = f"{TEMPORARY}{uuid.uuid4().hex[:12]}-"
+    if not Path(parent).name.startswith(TEMPORARY):  # A worker's whole temporary folder goes with its run.
+        command = [sys.executable, "-I", "-S", "-c", _SWEEP, str(Path(parent, prefix))]
+        quiet = subprocess.DEVNULL
+        sweeper = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+        )
+        atexit.register(lambda: (sweeper.kill(), sweeper.communicate()))
+    return prefix
 
 
 def write_file(path: Path, content: bytes | memoryview, *, durable: bool) -> None:

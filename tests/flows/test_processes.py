@@ -4,6 +4,7 @@ import os
 import random
 import shutil
 import signal
+import sys
 
 import pytest
 import xarray as xr
@@ -52,18 +53,20 @@ def dead_proxy():
 def test_the_demo_runs_from_the_wheel_on_loopback_and_leaves_nothing(start, tmp_path, dead_proxy):
     env = {"HTTP_PROXY": dead_proxy} | _profile(tmp_path)
     run = start("harcube", "run", *_SMALL_DEMO, "--workers", 2, env=env)
-    hosts, members = set(), set()
+    hosts, members, commands = set(), set(), set()
 
     def has_ended():
         hosts.update(run.listening_on())
         members.update(run.family())
+        commands.update(run.command_lines())
         return run.process.poll() is not None
 
     wait_for(has_ended)
     assert run.ended().json["cells"]["computed"] == 6
     assert (tmp_path / "harcube-workspace/reports/demo.html").stat().st_size > 10_000
     assert hosts == {"127.0.0.1"}
-    assert len(members) >= 3 and not run.family()
+    assert len(members) >= 4 and not run.family()
+    assert any("child cluster" in line for line in commands) == (sys.platform != "linux")  # Or it is a fork.
     assert not list(run.temporary.iterdir())
     assert "Running on 2 workers, with a private Prefect server." in run.err
     assert not any(noise in run.err for noise in ("prefect", "distributed", "Warning", "Traceback"))

@@ -1,13 +1,14 @@
 """Soft assignment of subsequences to codewords, compiled."""
 
 import numpy as np
-from numba import njit
+
+from harcube.numerics.compiling import cached_njit
 
 # Against the nearest word's weight of 1, exp(−40) is below float64's resolution.
 _NEGLIGIBLE_EXPONENT = 40.0
 
 
-@njit(cache=True)
+@cached_njit()
 def _shift(values: np.ndarray, window: int, channels: np.ndarray, length: int) -> int:
     """By how many samples a window follows the one before; its whole length if they share no subsequence."""
     samples = values.shape[2]
@@ -25,7 +26,7 @@ def _shift(values: np.ndarray, window: int, channels: np.ndarray, length: int) -
     return samples
 
 
-@njit(cache=True)
+@cached_njit()
 def soft_histograms(
     values: np.ndarray, channels: np.ndarray, words: np.ndarray, sigma: float, step: int, out: np.ndarray
 ) -> int:

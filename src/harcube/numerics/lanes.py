@@ -16,6 +16,8 @@ from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from harcube.numerics.compiling import cached_njit
+
 # Kernels allocate nothing, so they can do without reference counts, which cost more than a small node.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -40,7 +42,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     neighbours = sorted(Path(function.__code__.co_filename).parent.glob("*_kernels.py"))
     shared = b"".join(path.read_bytes() for path in [Path(__file__), *neighbours])
     function.__qualname__ += f"_{zlib.crc32(shared):08x}"
-    return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    return cached_njit(nogil=True, **_OPTIONS)(function)
 
 
 def aligned_zeros(size: int) -> np.ndarray:

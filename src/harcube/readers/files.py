@@ -18,7 +18,7 @@ from lzma import LZMAError
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import IO
 
-from harcube.atomic import TEMPORARY
+from harcube.atomic import temporary_folder
 from harcube.errors import InputError
 
 _LISTINGS: ContextVar[dict[str, list[str]]] = ContextVar("listings")
@@ -116,7 +116,7 @@ def unpacked(path: Path) -> Iterator[Path]:
     if not is_archive(path):
         yield path
         return
-    with tempfile.TemporaryDirectory(prefix=TEMPORARY, ignore_cleanup_errors=True) as scratch:
+    with temporary_folder() as scratch:
         plausible = max(_ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * path.stat().st_size)
         budget = _Budget(min(MAX_UNPACKED_BYTES, plausible), shutil.disk_usage(scratch).free)
         # Named after the archive, so that messages about its files say where they came from.

@@ -1,7 +1,8 @@
 """Numba kernels for entropies of counts, in bits."""
 
 import numpy as np
-from numba import njit
+
+from harcube.numerics.compiling import cached_njit
 
 
 def count_log_count(largest: int) -> np.ndarray:
@@ -10,7 +11,7 @@ def count_log_count(largest: int) -> np.ndarray:
     return counts * np.log2(np.maximum(counts, 1))
 
 
-@njit(cache=True)
+@cached_njit()
 def _entropy_and_classes(counts: np.ndarray, xlogx: np.ndarray) -> tuple[float, int]:
     total = 0
     summed = 0.0
@@ -22,7 +23,7 @@ def _entropy_and_classes(counts: np.ndarray, xlogx: np.ndarray) -> tuple[float, 
     return (xlogx[total] - summed) / total, classes
 
 
-@njit(cache=True)
+@cached_njit()
 def mdl_cuts(values: np.ndarray, labels: np.ndarray, n_classes: int, xlogx: np.ndarray) -> np.ndarray:
     """For sorted values, true at the first value of each bin but the first (Fayyad and Irani 1993)."""
     is_cut = np.zeros(len(values), np.bool_)
@@ -70,7 +71,7 @@ def mdl_cuts(values: np.ndarray, labels: np.ndarray, n_classes: int, xlogx: np.n
     return is_cut
 
 
-@njit(cache=True)
+@cached_njit()
 def joint_entropies(
     first: np.ndarray, others: np.ndarray, sizes: np.ndarray, xlogx: np.ndarray
 ) -> np.ndarray:

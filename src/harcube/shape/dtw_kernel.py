@@ -12,6 +12,7 @@ import numpy as np
 from numba import njit
 
 from harcube.numerics import lanes
+from harcube.numerics.compiling import cached_njit
 from harcube.numerics.lanes import absolute, full16, least_size, load16, store
 
 LANES = 16
@@ -83,7 +84,7 @@ def _sweep(x: np.ndarray, z: np.ndarray, row: np.ndarray) -> Any:
     return best
 
 
-@njit(cache=True)
+@cached_njit()
 def _aligned(rows: int) -> np.ndarray:
     """Rows × lanes of infinity, each row on one cache line."""
     space = np.empty((rows + 1) * LANES, np.float32)
@@ -92,7 +93,7 @@ def _aligned(rows: int) -> np.ndarray:
     return space[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 @_named_for_lanes
 def asymmetric_distances(windows: np.ndarray, queries: np.ndarray, lanes_hold_windows: bool) -> np.ndarray:
     """Windows × queries. The lanes hold 16 series of one kind, and all face one series of the other."""

@@ -1,13 +1,14 @@
 """Symmetric subsequence DTW, in float64, on many windows at once."""
 
 import numpy as np
-from numba import njit
+
+from harcube.numerics.compiling import cached_njit
 
 # Few enough that a row of totals stays in the processor's cache.
 _WINDOWS_AT_ONCE = 32
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def symmetric_distances(windows: np.ndarray, queries: np.ndarray) -> np.ndarray:
     """Windows × queries. The innermost loop runs over windows, which are independent, so it is vectorised."""
     distances = np.empty((len(windows), len(queries)), np.float32)

@@ -1,13 +1,14 @@
 """Inner loops of supervised summarisation. `summaries.keys_of` explains the keys."""
 
 import numpy as np
-from numba import njit
+
+from harcube.numerics.compiling import cached_njit
 
 FAR = np.uint32(0xFFFFFFFE)
 _ONE = np.uint32(1)
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def hits_with_each(keys: np.ndarray, nearest: np.ndarray) -> np.ndarray:
     """For each candidate, the windows labelled right once it joins a set whose least keys are `nearest`."""
     hits = np.empty(len(keys), np.int64)
@@ -20,7 +21,7 @@ def hits_with_each(keys: np.ndarray, nearest: np.ndarray) -> np.ndarray:
     return hits
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def hits_of_swaps(keys_by_window: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Slots × candidates: the hits after each single swap, all from one pass over the keys."""
     shared = np.zeros(keys_by_window.shape[1], np.uint32)
@@ -48,7 +49,7 @@ def hits_of_swaps(keys_by_window: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return hits
 
 
-@njit(cache=True)
+@cached_njit()
 def _two_nearest(keys: np.ndarray, chosen: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     first[:] = FAR
     second[:] = FAR
@@ -59,7 +60,7 @@ def _two_nearest(keys: np.ndarray, chosen: np.ndarray, first: np.ndarray, second
             first[i] = min(first[i], row[i])
 
 
-@njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def anneal(
     keys: np.ndarray, order: np.ndarray, k: int, slots: np.ndarray, others: np.ndarray, tolerances: np.ndarray
 ) -> tuple[np.ndarray, np.int64]:

@@ -28,9 +28,9 @@ def madgwick(
 
 @cache
 def _compiled() -> Any:
-    from numba import njit
+    from harcube.numerics.compiling import cached_njit
 
-    return njit(cache=True, nogil=True, error_model="numpy")(_follow)
+    return cached_njit(nogil=True, error_model="numpy")(_follow)
 
 
 def _follow(acc: Any, gyro: Any, mag: Any, start: Any, out: np.ndarray, step_s: float, gain: float) -> None:
