@@ -47,6 +47,9 @@ def damaged(rows, kind, rng):
         return rows[~holes], holes
     if kind == "slow":
         return rows[~part | (np.arange(len(rows)) % rng.choice([10, 25, 50]) == 0)], part
+    if kind == "repeats":
+        rows[:, 1:] = rows[np.maximum.accumulate(np.where(holes, 0, np.arange(len(rows)))), 1:]
+        return rows, holes
     if kind == "stalls":
         wakes_s = np.minimum.accumulate(np.where(holes, np.inf, times)[::-1])[::-1]
         rows[holes, 0] = (wakes_s - (wakes_s - times) / 100)[holes]
@@ -84,7 +87,9 @@ def real_trials():
     ]
 
 
-@pytest.mark.parametrize("kind", ["holes", "stalls", "slow", "late", "stuck", "zeros", "gaps", "absent"])
+@pytest.mark.parametrize(
+    "kind", ["holes", "repeats", "stalls", "slow", "late", "stuck", "zeros", "gaps", "absent"]
+)
 def test_the_undamaged_time_of_real_walks_and_runs_keeps_its_labels_and_steps(
     model, real_trials, tmp_path, kind
 ):
@@ -110,7 +115,7 @@ def test_the_undamaged_time_of_real_walks_and_runs_keeps_its_labels_and_steps(
     assert np.concatenate(kept).mean() >= 0.98
 
 
-@pytest.mark.parametrize("kind", ["holes", "stalls", "late", "stuck", "zeros", "gaps"])
+@pytest.mark.parametrize("kind", ["holes", "repeats", "stalls", "late", "stuck", "zeros", "gaps"])
 def test_a_walk_keeps_its_steps_from_a_file_and_from_xarray(model, tmp_path, kind):
     path = written(tmp_path / "r.csv", damaged(made_up_walk(), kind, np.random.default_rng(0))[0])
     timeline = model.predict(path)

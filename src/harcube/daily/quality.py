@@ -9,9 +9,9 @@ from harcube.inference.gait import LEAST_RATE_HZ
 from harcube.inference.movement import MOST_NOISE, block_statistics
 from harcube.inference.steps import step_sensor
 from harcube.signals.calibration import fit_to_rests
-from harcube.signals.clock import blocks, moved_axes
 from harcube.signals.faults import clipped_rows, is_stuck
 from harcube.signals.recording import GRAVITY, Recording
+from harcube.signals.track import fresh_rows, holds
 
 _BLOCK_S = 5.0
 _SCALE_CHECK_S = 3600.0
@@ -77,10 +77,8 @@ def _within(rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
 def _frozen(recording: Recording, sensor: str) -> list[tuple[int, int]]:
     """Where the sensor holds one value for a minute, although it is too fine to do so at rest."""
     values = recording.sensors[sensor]
-    moves = np.concatenate(
-        [[True], *(moved_axes(values, rows).any(axis=0) for rows in blocks(len(values) - 1))]
-    )
-    held = np.flatnonzero(np.diff(moves, append=True)).reshape(-1, 2) + np.array([0, 1])
+    moves = fresh_rows(values)
+    held = holds(moves).T + np.array([0, 1])
     length = round(_FROZEN_S * recording.rate_hz)
     # An ActiGraph sleeps when it lies still, and its last value stands for that time.
     sleeps = getattr(recording, "format", "") == "actigraph"

@@ -132,7 +132,7 @@ class LocalDay:
 
 
 @dataclass
-class Calendar:
+class LocalDays:
     days: list[LocalDay] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What had to be assumed, or was left out."""
@@ -140,9 +140,9 @@ class Calendar:
     """When each recording began, in seconds since 1970."""
 
 
-def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
+def calendar_of(recordings: Sequence["LabelledRecording"]) -> LocalDays:
     """Each subject's days. A moment that several of a subject's recordings cover counts once."""
-    calendar = Calendar()
+    calendar = LocalDays()
     dated = [recording for recording in recordings if recording.start]
     if dated and len(dated) < len(recordings):
         calendar.notes.append(
@@ -164,7 +164,7 @@ def calendar_of(recordings: Sequence["LabelledRecording"]) -> Calendar:
 
 
 def _by_subject(
-    recordings: Sequence["LabelledRecording"], calendar: Calendar
+    recordings: Sequence["LabelledRecording"], calendar: LocalDays
 ) -> Iterator[tuple[str | None, list[Span]]]:
     groups: dict[str | None, list[LabelledRecording]] = {}
     for recording in recordings:
@@ -219,7 +219,7 @@ def _usual_zone(recordings: Sequence["LabelledRecording"], notes: list[str]) -> 
     return named
 
 
-def _placed(recording: "LabelledRecording", zone: str | None, calendar: Calendar) -> Iterator[Span]:
+def _placed(recording: "LabelledRecording", zone: str | None, calendar: LocalDays) -> Iterator[Span]:
     assert recording.start
     origin_s = recording.start.replace(tzinfo=recording.start.tzinfo or _rules(zone)).timestamp()
     calendar.origins_s[recording.name] = origin_s

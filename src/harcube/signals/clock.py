@@ -112,7 +112,7 @@ def in_order(sensor: str, stream: Stream, notes: list[str]) -> Stream | None:
         notes.append(
             f"{sensor}: left out {len(usable) - np.count_nonzero(usable)} rows without a time or a value."
         )
-        stream = _keep(stream, usable)
+        stream = kept_rows(stream, usable)
     del usable
     if len(stream.times_s) < FEWEST_ROWS:
         return None
@@ -134,7 +134,7 @@ def restamp_stalls(times_s: np.ndarray) -> int:
     moved = 0
     for first in _stalls(times_s).tolist():
         steps = np.diff(times_s[max(0, first - 200) : first + _MOST_BUFFERED])
-        steps = np.sort(steps[steps <= GAP_S])
+        steps = np.sort(steps[steps <= 1 / SLOWEST_HZ])
         # The step that holds the median of the time, since most rows may be crowded ones.
         step_s = steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2)]
         is_crowded = np.diff(times_s[first : first + _MOST_BUFFERED], append=np.inf) < step_s / 2
@@ -149,12 +149,12 @@ def restamp_stalls(times_s: np.ndarray) -> int:
 
 def _stalls(times_s: np.ndarray) -> np.ndarray:
     """The rows that end a gap and are closely followed by two more."""
-    firsts = np.flatnonzero(steps_over(times_s, GAP_S)[1:-2]) + 1
+    firsts = np.flatnonzero(steps_over(times_s, 1 / SLOWEST_HZ)[1:-2]) + 1
     after_s = times_s[firsts + 2] - times_s[firsts]
     # Against the pace before the gap, which a gap just before it does not slow.
     before = np.maximum(firsts[:, None] - np.arange(1, 10), 0)
     steps = times_s[before[:, :-1]] - times_s[before[:, 1:]]
-    pace_s = np.where(steps > GAP_S, 0, steps).max(axis=1, initial=0)
+    pace_s = np.where(steps > 1 / SLOWEST_HZ, 0, steps).max(axis=1, initial=0)
     return firsts[after_s < np.where(firsts < 3, GAP_S / 50, pace_s)]
 
 
@@ -182,7 +182,7 @@ def compact(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return array[:filled]
 
 
-def _keep(stream: Stream, wanted: np.ndarray) -> Stream:
+def kept_rows(stream: Stream, wanted: np.ndarray) -> Stream:
     labels = None if stream.labels is None else compact(stream.labels, wanted)
     return Stream(compact(stream.times_s, wanted), compact(stream.values, wanted), labels)
 
@@ -252,7 +252,7 @@ def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     # Under a coarse clock, a still sensor repeats itself by chance: those rows are real samples.
     if copies and (copies == repeats or tick_s < 0.05):
         notes.append(f"{sensor}: left out {copies} rows that repeat the time and values of another.")
-        stream = _keep(stream, ~copied)
+        stream = kept_rows(stream, ~copied)
         repeats = repeats - copies
     if repeats:
         notes.append(f"{sensor}: {repeats} rows share a timestamp and were spaced evenly.")

@@ -17,6 +17,7 @@ from harcube.signals.clock import (
     blocks,
     compact,
     in_order,
+    kept_rows,
     median_step,
     moved_axes,
     steps_over,
@@ -29,6 +30,8 @@ AMPLE_HZ = 45.0
 _SLOWEST_STEP_S = 2.5
 """Rows that are further apart are strays, not a slow stretch."""
 _RATE_ROWS = 64
+_JUMPS_FROM = {"acc": 0.3, "linacc": 0.3, "gyro": 0.1}
+"""More than a coarse sensor at rest flickers by."""
 
 Spans = list[tuple[float, float]]
 _Pieces = list[tuple[int, int]]
@@ -63,6 +66,16 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
     ordered = in_order(sensor, stream, notes)
     if ordered is None:
         return None
+    label_changes = _label_changes(ordered)
+    fresh = fresh_rows(ordered.values)
+    if (
+        sensor in _JUMPS_FROM
+        and (is_real := _without_stopgaps(ordered, fresh, _JUMPS_FROM[sensor])) is not None
+    ):
+        notes.append(
+            f"{sensor}: left out {np.count_nonzero(~is_real)} rows that repeat a value while the phone moves."
+        )
+        ordered, fresh = kept_rows(ordered._replace(labels=None), is_real), fresh[is_real]
     times = ordered.times_s
     breaks = np.searchsorted(times, breaks_s)
     slow = _slow_sections(times)
@@ -80,15 +93,48 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
         warnings.append(
             f"{sensor}: the rate changes; its mean is {mean_hz:.3g} Hz, and it reaches {rate_hz:.3g} Hz."
         )
-    track = Track(
-        times, ordered.values, spans, rate_hz, _label_changes(ordered), notes, warnings, stream.values
-    )
+    track = Track(times, ordered.values, spans, rate_hz, label_changes, notes, warnings, stream.values)
     if fast:
         track.slow_hz = {
             float(times[a]): float(f"{(b - a - 1) / (times[b - 1] - times[a]):.3g}") for a, b in slow
         }
-    _release_held(sensor, track, pieces)
+    _release_held(sensor, track, pieces, fresh)
     return track
+
+
+def fresh_rows(values: np.ndarray) -> np.ndarray:
+    """Which rows differ from the one before. The first does."""
+    fresh = np.ones(len(values), bool)
+    for steps in blocks(len(fresh) - 1):
+        fresh[1:][steps] = moved_axes(values, steps).any(axis=0)
+    return fresh
+
+
+def holds(fresh: np.ndarray) -> np.ndarray:
+    """The first and the last row of each run of equal rows."""
+    return np.flatnonzero(np.diff(fresh, append=True)).reshape(-1, 2).T
+
+
+def _without_stopgaps(stream: Stream, fresh: np.ndarray, jump: float) -> np.ndarray | None:
+    """The rows that were measured, if a logger fills holes or a slow stretch by repeating its last value.
+
+    None where there are no such rows, or where the sensor never keeps up with the rows.
+    """
+    times, values, _ = stream
+    first, last = holds(fresh)
+    if (np.append(first, len(fresh)) - np.append(0, last)).max() < _RATE_ROWS / 2:
+        return None
+    first, last = first[last + 1 < len(fresh)], last[last + 1 < len(fresh)]
+    lasts_s = times[last + 1] - times[first]
+    is_stopgap = (last - first >= 2) & (lasts_s > 1 / SLOWEST_HZ) & (lasts_s < STUCK_S)
+    first, last = first[is_stopgap], last[is_stopgap]
+    is_stopgap = np.abs(values[last + 1] - values[last]).max(axis=1, initial=0) > jump
+    if not is_stopgap.any():
+        return None
+    changes = np.zeros(len(fresh), np.int8)
+    changes[first[is_stopgap] + 1] = 1
+    changes[last[is_stopgap] + 1] = -1
+    return np.cumsum(changes, dtype=np.int8) == 0
 
 
 def _between(sections: _Pieces, length: int) -> _Pieces:
@@ -183,24 +229,20 @@ def _label_changes(stream: Stream) -> tuple[np.ndarray, np.ndarray] | None:
     return np.append(-np.inf, between_s), labels[np.append(0, rows)]
 
 
-def _release_held(sensor: str, track: Track, pieces: _Pieces) -> None:
+def _release_held(sensor: str, track: Track, pieces: _Pieces, fresh: np.ndarray) -> None:
     """Where a logger repeats a slow sensor's last value, keep the updates and take their rate."""
-    fresh = np.ones(len(track.values), bool)
-    holds = 0
-    whole = 0
-    for steps in blocks(len(fresh) - 1):
-        moved = moved_axes(track.values, steps)
-        fresh[1:][steps] = moved.any(axis=0)
-        after_hold = fresh[1:][steps] & ~fresh[:-1][steps]
-        holds += int(np.count_nonzero(after_hold))
-        # A still, coarsely rounded sensor repeats too, but then seldom moves on all its axes at once.
-        whole += int(np.count_nonzero(after_hold & moved[moved.any(axis=1)].all(axis=0)))
     updates = np.count_nonzero(fresh)
     if updates == 1:
         track.warnings.append(f"{sensor}: one value is held throughout; the sensor may be absent.")
         track.frozen_s = track.spans_s
         return
-    is_held = holds >= max(5, 0.2 * updates) and whole >= 0.5 * holds
+    after = np.flatnonzero(fresh[1:] & ~fresh[:-1]) + 1
+    is_held = len(after) >= max(5, 0.2 * updates)
+    if is_held:
+        # A still, coarsely rounded sensor repeats too, but then seldom moves on all its axes at once.
+        after = after[:: 1 + len(after) // BLOCK]
+        moved = track.values[after] != track.values[after - 1]
+        is_held = moved[:, np.ptp(track.values, axis=0) > 0].all(axis=1).mean() >= 0.5
     lasts_s = np.diff(track.times_s[fresh]) if is_held else np.empty(0)
     if not len(lasts_s) or np.median(lasts_s) > 1.5:
         _find_freezes(sensor, track, fresh, STUCK_S)
@@ -216,14 +258,16 @@ def _release_held(sensor: str, track: Track, pieces: _Pieces) -> None:
     fresh[[row for start, stop in pieces for row in (start, stop - 1)]] = True
     track.times_s = compact(track.times_s, fresh)
     track.values = compact(track.values, fresh)
+    if faster := _faster(track.times_s, rate):
+        rate = _rate(track.times_s, faster)
     track.rate_hz = min(rate, track.rate_hz)
 
 
 def _find_freezes(sensor: str, track: Track, fresh: np.ndarray, shortest_s: float) -> None:
-    edges = np.flatnonzero(np.diff(fresh, append=True))
-    first_s, last_s = track.times_s[edges].reshape(-1, 2).T
+    first, last = holds(fresh)
+    first_s, last_s = track.times_s[first], track.times_s[last]
     # A gap between two equal rows is no freeze.
-    lasts_s = np.minimum(last_s - first_s, np.diff(edges)[::2] / track.rate_hz)
+    lasts_s = np.minimum(last_s - first_s, (last - first) / track.rate_hz)
     is_long = lasts_s >= shortest_s
     track.frozen_s = list(zip(first_s[is_long].tolist(), last_s[is_long].tolist(), strict=True))
     if (longest_s := lasts_s[is_long].max(initial=0)) >= 2:
