@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,10 +13,27 @@ from harcube.errors import InputError
 from harcube.outputs import STUDY_REPORT, OutputKind, check_outputs, write_output
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 StudyName = Annotated[str, Argument(help="A study's name or file, STUDY@VERSION, or a cube's path.")]
 WhereFlag = Annotated[list[str] | None, Option(metavar="K=V", help="Keep these levels: classifier=rf,svm.")]
 _PREDICTIONS = OutputKind("a table from `harcube predictions`", (".csv",))
 _SHOWN_MISTAKES = 5
+_SHOWN_OF_COHORTS = (
+    "subject",
+    "date",
+    "hour",
+    "activity",
+    "days",
+    "valid",
+    "steps",
+    "steps_scaled",
+    "wear_min",
+    "minutes",
+    "enmo_mg",
+    "flags",
+)
 _SHOWN_BESIDE = (
     "status",
     "f1_macro",
@@ -44,7 +61,7 @@ def query(
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Slice a study's cube, the best rows first."""
+    """Slice a study's cube, the best rows first, or a cohort's."""
     from harcube.analysis import best, cells
     from harcube.analysis import query as queries
     from harcube.storage.cubes import open_cube
@@ -55,6 +72,12 @@ def query(
         raise InputError("--anova covers every factor. Leave out --by and --top, or narrow it with --where.")
     cube = open_cube(Workspace(workspace), study)
     levels = parse_levels(where or [])
+    names = [name.strip() for listed in by or [] for name in listed.split(",") if name.strip()]
+    if cube.attrs.get("kind") == "cohort":
+        if anova:
+            raise InputError(f"{study} is a cohort, and --anova is for a study's factors. Leave it out.")
+        _query_cohort(cube, csv, as_json, by=names, where=levels, metric=metric, top=top)
+        return
     further = {}
     if anova:
         rows = queries.anova_rows(cube, where=levels, metric=metric)
@@ -62,7 +85,6 @@ def query(
         if metric not in cells.COSTS and not csv:
             further["ordinal"] = queries.ordinal_rows(cube, where=levels, metric=metric)
     else:
-        names = [name.strip() for listed in by or [] for name in listed.split(",") if name.strip()]
         rows = queries.query(cube, by=names, where=levels, metric=metric, top=top)
     notes = best.caveats(cells.select(cube, levels), None)
     if as_json:
@@ -77,6 +99,32 @@ def query(
             print_table([{name: row[name] for name in names} for row in table])
             print()
         print_lines(notes if rows else ["There is no variance to explain: too few cells differ.", *notes])
+
+
+def _query_cohort(cube: "xr.Dataset", csv: bool, as_json: bool, **slicing: Any) -> None:
+    from harcube.daily.query import query as query_cohort
+
+    rows = query_cohort(cube, **slicing)
+    notes = cube.attrs["notes"] + ["No valid day is among these. Add --where valid=false."] * (not rows)
+    if as_json:
+        print_json({"rows": rows, "notes": notes})
+    elif csv:
+        print(to_csv(rows), end="")
+        warn(notes)
+    else:
+        shown = (*slicing["by"], slicing["metric"], *_SHOWN_OF_COHORTS)
+        if rows:
+            print_table(
+                [
+                    {
+                        name: value
+                        for name, value in row.items()
+                        if name in shown or name.startswith("hourly_")
+                    }
+                    for row in rows
+                ]
+            )
+        print_lines(notes)
 
 
 def parse_levels(conditions: list[str]) -> dict[str, list[str]]:
@@ -163,6 +211,7 @@ def report(
 ) -> None:
     """Write a study's report: one HTML file that needs no network."""
     from harcube.analysis.best import answer
+    from harcube.report import cohort
     from harcube.report.export import write_figures
     from harcube.report.page import render, sections
     from harcube.storage.cubes import open_cube, write_report
@@ -170,8 +219,13 @@ def report(
     check_outputs((out, STUDY_REPORT))
     place = Workspace(workspace)
     cube = open_cube(place, study).compute()
+    is_cohort = cube.attrs.get("kind") == "cohort"
+    if figures and is_cohort:
+        raise InputError(
+            f"--figures is for studies. For the cohort's tables, run harcube query {study} --csv."
+        )
     files = write_figures(sections(cube, answer(cube)), figures.expanduser()) if figures else []
-    html = render(cube)
+    html = cohort.render(cube) if is_cohort else render(cube)
     path = (
         write_output(out, html.encode(), STUDY_REPORT)
         if out

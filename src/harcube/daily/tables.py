@@ -23,7 +23,7 @@ def day_rows(cube: xr.Dataset) -> list[Row]:
     subjects, days, dates = (cube[name].values for name in ("subject", "day", "date"))
     return [
         {"subject": str(subjects[at[0]]), "date": str(dates[at])[:10], "day": int(days[at[1]])}
-        | {name: _plain(values[at], is_count=_is_count(name)) for name, values in columns.items()}
+        | {name: plain(values[at], is_count=_is_count(name)) for name, values in columns.items()}
         | {"flags": " ".join(name for name, is_set in flags.items() if is_set[at])}
         for at in zip(*np.nonzero(~np.isnat(dates)), strict=True)
     ]
@@ -74,13 +74,19 @@ def write_bouts(people: Iterable["pa.Table"], file: IO[bytes]) -> None:
             writer.write_table(bouts)
 
 
+def shown_variables(cube: xr.Dataset) -> list[str]:
+    """Scaled totals are shown only where there is a duty cycle."""
+    if cube["duty_on_s"].count():
+        return list(VARIABLES)
+    return [name for name in VARIABLES if not name.endswith("_scaled") and not name.startswith("duty_")]
+
+
 def _columns(cube: xr.Dataset) -> dict[str, np.ndarray]:
-    """Subjects × days, with a column for each activity. Scaled totals only where there is a duty cycle."""
-    has_duty_cycle = bool(cube["duty_on_s"].notnull().any())
+    """Subjects × days, with a column for each activity."""
     columns = {}
-    for name, variable in VARIABLES.items():
-        is_for_duty_cycle = name.endswith("_scaled") or name.startswith("duty_")
-        if "hour" in variable.dims or name.startswith("flag_") or (is_for_duty_cycle and not has_duty_cycle):
+    for name in shown_variables(cube):
+        variable = VARIABLES[name]
+        if "hour" in variable.dims or name.startswith("flag_"):
             continue
         if variable.dims == DAY:
             columns[name] = cube[name].values
@@ -96,7 +102,8 @@ def _is_count(name: str) -> bool:
     return name in VARIABLES and VARIABLES[name].units == "1"
 
 
-def _plain(value: Any, *, is_count: bool = False) -> Any:
+def plain(value: Any, *, is_count: bool = False) -> Any:
+    """As JSON holds it."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):
         return None if math.isnan(value) else round(value) if is_count else round(value, 3)
