@@ -160,7 +160,7 @@ def predictions(
         raise InputError("--csv and --json each choose the output. Keep one.")
     check_outputs((out, _PREDICTIONS))
     frame = open_predictions(Workspace(workspace), study, parse_levels(where or []))
-    rows = frame.to_dict("records")
+    rows: list[Any] = frame.to_dict("records")
     path = write_output(out, to_csv(rows).encode(), _PREDICTIONS) if out else None
     mistakes = find_mistakes(stretches(frame))
     if as_json:
@@ -176,6 +176,19 @@ def predictions(
         print_lines([f"{cell}: {wrong:,} of {len(frame):,} held-out windows are wrong."])
         print_mistakes(mistakes)
         print(f"\nPredictions: {path}" if path else "\nFor every window, add --out FILE.csv.")
+
+
+def print_history(versions: Sequence[Mapping[str, Any]]) -> None:
+    from harcube.analysis.words import cell_words
+
+    print_table(
+        [
+            {name: row[name] for name in ("version", "created", "metric", "score")}
+            | {"data": [f"{name} ({str(mark)[:8]})" for name, mark in (row["data"] or {}).items()]}
+            | {"best cell": cell_words(row["best"] or {})}
+            for row in versions
+        ]
+    )
 
 
 def print_mistakes(mistakes: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:

@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table
+from harcube.cli.results import print_history
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
@@ -18,15 +19,24 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def list_builtins(*, workspace: WorkspaceFlag = DEFAULT_WORKSPACE, as_json: JsonFlag = False) -> None:
+def list_builtins(
+    study: Annotated[str | None, Argument(help="Show this study's history alone.")] = None,
+    *,
+    workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
+    as_json: JsonFlag = False,
+) -> None:
     """List the built-in studies, recipes, datasets and factor levels, and what the workspace holds."""
     from harcube.readers.datasets.registry import DATASETS
-    from harcube.storage.cubes import cube_names
+    from harcube.storage.cubes import cube_names, history
     from harcube.storage.signals import signal_names
     from harcube.studies.builtins import builtin_file, builtin_names
     from harcube.studies.factors import builtin_levels
     from harcube.studies.study import read_toml
 
+    if study:
+        versions = history(Workspace(workspace), study)
+        print_json({"study": study, "history": versions}) if as_json else print_history(versions)
+        return
     described = {
         title: {
             name: read_toml(builtin_file(kind, name)).get("description", "") for name in builtin_names(kind)
@@ -39,10 +49,10 @@ def list_builtins(*, workspace: WorkspaceFlag = DEFAULT_WORKSPACE, as_json: Json
     described["datasets"] |= {name: dataset.description for name, dataset in DATASETS.items()}
     place = Workspace(workspace)
     stored = {"signals": signal_names(place), "cubes": cube_names(place)}
+    histories = {name: history(place, name) for name in stored["cubes"]}
     if as_json:
-        print_json(
-            {title: list(names) for title, names in described.items()} | {"levels": builtin_levels()} | stored
-        )
+        names = {title: list(names) for title, names in described.items()}
+        print_json(names | {"levels": builtin_levels(), **stored, "history": histories})
         return
     for title, entries in (
         described | {"factor levels": builtin_levels(), "in the workspace": stored}
@@ -52,6 +62,11 @@ def list_builtins(*, workspace: WorkspaceFlag = DEFAULT_WORKSPACE, as_json: Json
             print_table(
                 [{"name": f"  {name}", "about": text} for name, text in entries.items()], header=False
             )
+            print()
+    for name, versions in histories.items():
+        if len(versions) > 1:
+            print(f"The latest versions of {name}")
+            print_history(versions[-3:])
             print()
 
 

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table
+from harcube.cli.results import print_mistakes
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE
 
@@ -79,5 +80,7 @@ def _print_card(card: Mapping[str, Any]) -> None:
             for label, count in card["windows"].items()
         ]
     )
+    if card["mistakes"]:  # The notes name those that look mislabelled.
+        print_mistakes(card["mistakes"] | {"mislabelled": []})
     print()
     print_lines([*card["notes"], *filter(None, (source["credit"] for source in card["data"]))])

@@ -53,20 +53,28 @@ def refresh(
     inline: bool,
 ) -> Summary:
     from harcube.analysis.best import summary
+    from harcube.analysis.words import metric_words
     from harcube.flows.engine import Engine
     from harcube.flows.study import run_study
+    from harcube.storage.cubes import best_score
     from harcube.studies.study import load_study
 
-    load_study(study, overrides)  # A wrong study is reported even while there is no data.
+    cube_name = load_study(study, overrides).name  # A wrong study is reported even while there is no data.
     if not (sources := _sources(Workspace(workspace), name, data)):
         return _NO_DATA
+    before = best_score(Workspace(workspace), cube_name)
     with Engine(workers=workers, scheduler=scheduler or None, inline=inline, progress=False) as engine:
         cube = engine.run(run_study, study=study, data=sources, workspace=workspace, overrides=overrides)
     cells = ", ".join(f"{n:,} {kind}" for kind, n in cube.attrs["cells"].items() if n)
+    after = best_score(Workspace(workspace), cube_name)
+    moved = ""
+    if before and after and before[0] == after[0] and f"{before[1]:.3f}" != f"{after[1]:.3f}":
+        change = f"{'rose' if after[1] > before[1] else 'fell'} from {before[1]:.3f} to {after[1]:.3f}"
+        moved = f"The best {metric_words(after[0])} {change}: see `harcube compare {cube_name}`. "
     failures = dict.fromkeys(cube.reason.values[cube.status.values == "failed"].flat)
     details = [*summary(cube), *(f"Failed: {reason}" for reason in failures), *engine.progress.warnings]
     details.append(f"Cube: {cube.attrs['cube']}")
-    return Summary(f"Cells: {cells}. Report: {cube.attrs['report']}", details, bool(failures))
+    return Summary(f"{moved}Cells: {cells}. Report: {cube.attrs['report']}", details, bool(failures))
 
 
 def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | None) -> Summary:

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.evaluation.metrics import METRICS
+from harcube.evaluation.metrics import scorer
 from harcube.evaluation.outcome import Outcome
 from harcube.flows.executor import Executor, Future
 from harcube.flows.preparation import InputJobs, Preparation, ranking_jobs, sample_at
@@ -64,7 +64,7 @@ class Cells:
         if (outcome := self.outcomes.get(self.plan.cells[number].key)) is None:
             return None
         is_scored = outcome.status == "ok" and self.order.is_partial
-        value = METRICS[self.plan.study.metric](outcome.confusion) if is_scored else np.nan
+        value = scorer(self.plan.study.metric, outcome.labels)(outcome.confusion) if is_scored else np.nan
         return Score(float(value), outcome.flatters)
 
     def missing(self, cells: Iterable[PlannedCell] | None = None) -> list[PlannedCell]:

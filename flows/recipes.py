@@ -109,9 +109,10 @@ def fitting_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
 def scoring_plan(study: Study, plan: Plan, notes: list[str]) -> Plan | None:
     """Scores without smoothing, whose score is optimistic on recordings of one activity."""
     units = plan.scope.at(plan.cells[0].cell.split.positions_read)
-    is_alone = len({unit.dataset for unit in units}) == 1
-    if is_alone and study.recipe["protocol"] == "leave_dataset_out":
-        notes.append("One source cannot be left out, so the score holds out its subjects.")
+    calibrated = plan.cells[0].cell.recipe.classifier.entry.guided
+    reason = plan.scope.against_leaving_sources_out(units, calibrated=calibrated)
+    if reason and study.recipe["protocol"] == "leave_dataset_out":
+        notes.append(f"{reason}, so the score holds out subjects.")
         study = _with(study, protocol="group_kfold", folds=FOLDS)
     if len({unit.subject for unit in units}) > 1:
         return make_plan(_with(study, smoothing="none"), plan.catalogues)

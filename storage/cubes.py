@@ -105,6 +105,15 @@ def history(workspace: Workspace, name: str) -> list[dict[str, Any]]:
     return rows
 
 
+def best_score(workspace: Workspace, study: str) -> tuple[str, float] | None:
+    """The metric and the best score of a study's latest cube, if it has a readable one."""
+    try:
+        latest = history(workspace, study)[-1]
+    except (InputError, DamagedError):
+        return None
+    return None if latest["score"] is None else (latest["metric"], latest["score"])
+
+
 def _latest_store(workspace: Workspace, name: str) -> str:
     study = load_study(name).name if name.endswith(".toml") else name
     if (pointer := current(workspace, study)) is not None:

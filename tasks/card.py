@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from harcube.evaluation.metrics import METRICS, recalls
+from harcube.evaluation.metrics import recalls, scores
+from harcube.evaluation.mistakes import mislabelled_notes
 from harcube.evaluation.outcome import Outcome
 from harcube.fingerprint import installed_version
 from harcube.pipeline.trained import Trained
@@ -32,6 +33,10 @@ def model_card(
         score = _calibrated_score(fit.calibration.protocol, seen, list(trained.classes))
     elif fit.cell.recipe.classifier.entry.guided:
         notes.append("Nothing was held out, so the confidence is not calibrated.")
+    predictions = scored[1].predictions if scored else seen.predictions
+    mistakes = predictions.mistakes() if score and predictions else None
+    if score and (unscored := [name for name in trained.classes if name not in score["recall"]]):
+        notes.append(f"The score leaves out {', '.join(unscored)}, which only one fold has.")
     spec = fit.cell.recipe.signal
     simulated = any(catalogue.format == "simulated" for catalogue in plan.catalogues)
     caveats = ["The data is simulated: the score is no evidence of accuracy on real people."] * simulated
@@ -49,7 +54,10 @@ def model_card(
         "positions": seen.positions,
         "windows": seen.windows,
         "score": score,
-        "notes": [*caveats, *notes, *plan.notes()],
+        "mistakes": mistakes,
+        "notes": list(
+            dict.fromkeys([*caveats, *notes, *seen.notes, *mislabelled_notes(mistakes or {}), *plan.notes()])
+        ),
         "versions": {"python": platform.python_version()} | {p: installed_version(p) for p in packages},
         "sensors": trained.for_sensors(set(fit.recorded)).required(set(fit.recorded)),
     }
@@ -59,8 +67,9 @@ def model_card(
 
 
 def _held_out_score(protocol: str, outcome: Outcome, notes: list[str]) -> dict[str, Any] | None:
-    if outcome.status != "ok":
-        notes.append(f"There is no score on held-out subjects. {outcome.reason}")
+    if outcome.status != "ok" or outcome.flatters:
+        reason = outcome.reason or "The sources share people: set recipe.protocol=group_kfold."
+        notes.append(f"There is no score on held-out subjects. {reason}")
         return None
     notes += outcome.details.get("notes", [])
     how = {"protocol": protocol, "folds": len(outcome.by_fold)}
@@ -77,7 +86,7 @@ def _calibrated_score(protocol: str, seen: Seen, labels: list[str]) -> dict[str,
 
 def _score(labels: list[str], confusion: np.ndarray, *, subjects: int) -> dict[str, Any]:
     by_label = zip(labels, recalls(confusion).tolist(), strict=True)
-    return {name: float(metric(confusion)) for name, metric in METRICS.items()} | {
+    return scores(confusion, labels) | {
         "subjects": subjects,
         "windows": int(confusion.sum()),
         "recall": {label: recall for label, recall in by_label if np.isfinite(recall)},

@@ -72,7 +72,7 @@ def unit_indices(cache: Cache, sample: Sample, spec: SignalSpec) -> list[WindowI
         entry = stored.get(key) or _store_index(
             cache, key, unit_recordings(cache, unit, sample.selection), spec
         )
-        index = WindowIndex(**entry.facts, **entry.arrays)
+        index = WindowIndex(**{**entry.facts, **entry.arrays})
         identity = {"dataset": unit.dataset, "subject": unit.subject, "position": unit.position}
         indices.append(replace(index, recordings=[own | identity for own in entry.facts["recordings"]]))
     return indices

@@ -12,6 +12,7 @@ from harcube.evaluation.calibration import calibrate, confusions, held_out_score
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.out_of_fold import fit_hmm
+from harcube.evaluation.predictions import Predictions
 from harcube.evaluation.protocols import Fold, make_folds, whole_fold
 from harcube.pipeline.trained import Trained
 from harcube.recipes.recipe import Cell, Split
@@ -34,6 +35,8 @@ class Seen:
     held_out: list[dict[str, Any]] = field(default_factory=list)
     """Of a model that was calibrated: the confusion matrices of the windows that calibrated it."""
     notes: tuple[str, ...] = ()
+    predictions: Predictions | None = None
+    """Of those windows, with the best set of sensors."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,10 +87,11 @@ def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
         held_out = held_out_scores(recipe, announced(), index, labels, source) if folds else None
         chain, _ = fit_model(recipe, fold, index, labels, source)
     hmm = fit_hmm(chain, index, labels, fold.train) if recipe.smoothing == "hmm" else None
-    tables = []
+    tables, predictions = [], None
     if held_out:
         calibrate(chain.classifier_, hmm, held_out, index, labels)
         tables = confusions(chain.classifier_, hmm, held_out, index, labels)
+        predictions = held_out.predictions(index, labels)
     trained = Trained(
         chain=chain,
         hmm=hmm,
@@ -101,4 +105,4 @@ def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
         for name in ("subject", "position")
     )
     windows = {labels.classes[code]: int(count) for code, count in zip(codes, counts, strict=True)}
-    return trained, Seen(subjects, positions, windows, tables, index.notes)
+    return trained, Seen(subjects, positions, windows, tables, index.notes, predictions)

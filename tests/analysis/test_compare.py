@@ -13,6 +13,7 @@ import harcube
 from harcube.analysis import paired
 from harcube.analysis.compare import compare_cubes, compare_levels
 from harcube.analysis.query import query
+from harcube.deployments import jobs
 from tests.cubes import make_cube
 from tests.tables import write_subject, write_subjects
 
@@ -106,7 +107,22 @@ def test_two_versions_of_a_study_show_what_changed(cli):
     scores = [float(harcube.open_cube(name).f1_macro) for name in ("own@previous", "own")]
     assert [row["score"] for row in result["best"]] == scores and scores[0] > scores[1]
     assert "Nothing differs in the versions" in cli("compare", "own").out
+    assert [row["score"] for row in cli("list", "own", "--json").json["history"]] == scores
+    assert f"{scores[0]:.4f}" in cli("list").out
     assert "versions 1 to 2" in cli("query", "own@3", code=2).err
+
+
+def test_a_refresh_says_when_the_score_moved(cli):
+    Path("own.toml").write_text('[recipe]\nfeatures = "fs1"\nclassifier = "gnb"', encoding="utf-8")
+
+    def refreshed():
+        cli("ingest", "data", "--name", "inbox")
+        return jobs.refresh("harcube-workspace", "own.toml", "inbox", None, None, None, None, True).headline
+
+    write_subjects(Path("data"))
+    assert refreshed().startswith("Cells") and refreshed().startswith("Cells")
+    write_subject(Path("data"), "s2", gain=4)
+    assert refreshed().startswith("The best macro F1 fell from 0.")
 
 
 def test_a_mean_never_runs_over_protocols():

@@ -6,7 +6,9 @@ import pytest
 
 from harcube.evaluation.labels import label_windows
 from harcube.evaluation.protocols import make_folds
+from harcube.flows.training import train_model
 from harcube.recipes.protocol_names import BY_SUBJECT, HOLD_OUT, PROTOCOLS
+from harcube.storage.workspace import Workspace
 from tests.planned import Planner
 from tests.tables import write_subject, write_subjects
 
@@ -113,3 +115,10 @@ def test_sources_may_number_different_people_alike(tmp_path):
     assert list(scored(*folders).by_fold) == ["s1", "s2"]
     assert list(scored(*folders, subjects=["lab/s1", "s2"]).by_fold) == ["s1", "s2"]
     assert list(scored(*folders, shared_subjects=False).by_fold) == ["home/s1", "home/s2", "lab/s1", "lab/s2"]
+
+
+def test_a_card_never_leaves_out_a_source_whose_people_stay(tmp_path):
+    folders = [write_subjects(tmp_path / name, take=name) for name in ("week1", "week2")]
+    recipe = {"recipe": PLAIN | {"protocol": "leave_dataset_out"}}
+    score = train_model(recipe, folders, Workspace(tmp_path / "workspace")).model.card["score"]
+    assert (score["protocol"], score["subjects"]) == ("group_kfold", 3)

@@ -78,10 +78,10 @@ def test_swapped_files_are_named_wherever_a_score_is_given(study, cli):
     answer = cli("predictions", "swap", *where, "--json").json
     assert {row["recording"] for row in answer["mistakes"]["mislabelled"]} == {"ann0.csv", "ann2.csv"}
     assert len(answer["rows"]) == 5 * 3 * 11
-    cli("train", "swap:best", "--out", "model.harcube", *where)
+    trained = cli("train", "swap:best", "--out", "model.harcube", *where)
     report = Path(cube.attrs["report"]).read_text(encoding="utf-8")
     evaluated = cli("evaluate", "model.harcube", folder / "data")
-    for text in (cli("predictions", "swap", *where).out, report, evaluated.out):
+    for text in (cli("predictions", "swap", *where).out, report, trained.out, evaluated.out):
         assert "ann0.csv of ann is labelled running and looks like sitting" in text
     assert "The longest wrong stretches" in report
 

@@ -220,3 +220,17 @@ def test_confidence_lies_between_the_window_and_the_smoother():
     expected = 0.75 * chances + 0.25 * smoother.smooth(chances)
     np.testing.assert_array_equal(codes, smoother.smooth(chances).argmax(axis=1))
     np.testing.assert_allclose(confidence, expected[np.arange(20), codes])
+
+
+def test_the_phone_recipe_scores_a_class_that_only_the_user_has(tmp_path):
+    for source, activities in (("mine", ("walking", "active")), ("theirs", ("sitting", "walking"))):
+        for subject in "abc":
+            write(tmp_path / source / f"{subject}.csv", source + subject, activities, seconds=8)
+    overrides = SMALL_PHONE | {"recipe.classifier.n_members": 1, "data.public.sources": "theirs"}
+    sources = [tmp_path / "mine", tmp_path / "theirs"]
+    card = train_model("phone", sources, Workspace(tmp_path / "ws"), overrides=overrides).model.card
+    assert (card["score"]["protocol"], set(card["score"]["recall"])) == (
+        "group_kfold",
+        {"active", "still", "walking"},
+    )
+    assert set(card["mistakes"]) == {"recordings", "stretches", "mislabelled"}

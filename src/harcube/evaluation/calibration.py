@@ -9,6 +9,7 @@ import numpy as np
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
+from harcube.evaluation.predictions import Predictions, pack
 from harcube.evaluation.protocols import Fold
 from harcube.evaluation.union import window_weights
 from harcube.numerics.checks import whole_number
@@ -36,6 +37,15 @@ class HeldOut:
     """Whether the fold's model had also met its activity as recorded, before any were merged."""
     scores: dict[str, np.ndarray]
     """By set of sensors: windows × the labels' classes, before the softmax."""
+
+    def predictions(self, index: WindowIndex, labels: Labels) -> Predictions:
+        """Of the scored windows, with the best set of sensors and no smoothing."""
+        rows = self.rows[self.is_scored]
+        chances = softmax(next(iter(self.scores.values()))[self.is_scored])
+        said = {"predicted": chances.argmax(axis=1), "confidence": chances.max(axis=1)}
+        return pack(
+            index, labels.classes, rows=rows, fold=self.fold[self.is_scored], true=labels.codes[rows], **said
+        )
 
 
 def held_out_scores(

@@ -7,12 +7,12 @@ import json
 import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from harcube.evaluation.index import WindowIndex
-from harcube.evaluation.mistakes import Stretch
+from harcube.evaluation.mistakes import Stretch, find_mistakes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +45,9 @@ class Predictions(NamedTuple):
             predicted=labels[low + 256 * high],
             confidence=percent / 100,
         )
+
+    def mistakes(self) -> dict[str, list[dict[str, Any]]]:
+        return find_mistakes(stretches(self.frame()))
 
 
 def stretches(frame: "pd.DataFrame") -> list[Stretch]:

@@ -7,7 +7,7 @@ from harcube.analysis.cells import level_text
 from harcube.analysis.words import metric_words
 from harcube.report.charts import rank_diagram
 from harcube.report.markup import Section, figure
-from harcube.report.tables import MISSING, number, table
+from harcube.report.tables import number, table
 
 
 def paired_tests(result: Mapping[str, Any]) -> Section:
@@ -22,12 +22,12 @@ def paired_tests(result: Mapping[str, Any]) -> Section:
         [
             *(level_text(row[side]) for side in "ab"),
             number(row["difference"], "+.3f"),
-            " to ".join(number(end, "+.3f") for end in row["interval"] or ()) or MISSING,
-            *(number(row[name], ".2g") for name in ("p", "p_holm")),
+            *(number(end, "+.3f") for end in row["interval"] or (None, None)),
+            *(number(row[name], "#.2g") for name in ("p", "p_holm")),
         ]
         for row in result["pairs"]
     ]
-    header = ["a", "b", "a − b", "95% interval", "p", "p (Holm)"]
+    header = ["a", "b", "a − b", "95% from", "to", "p", "p (Holm)"]
     note = "Paired by subject, with Wilcoxon's two-sided signed-rank test."
     blocks = [
         figure(f"Mean {metric} of a subject by {by}", table([by, metric, "subjects"], means)),

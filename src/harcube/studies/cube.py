@@ -11,9 +11,7 @@ import xarray as xr
 from harcube.analysis import cells
 from harcube.analysis.best import cell_at
 from harcube.evaluation.metrics import METRICS, ratio, scores, sensitivity_and_specificity
-from harcube.evaluation.mistakes import find_mistakes
 from harcube.evaluation.outcome import Outcome
-from harcube.evaluation.predictions import stretches
 from harcube.recipes.recipe import UNKNOWN, digest
 from harcube.signals.catalogue import natural
 from harcube.studies.ignored import result_notes
@@ -101,7 +99,7 @@ def _best(cube: xr.Dataset, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     number, levels = cell_at(cube, {})
     score = float(cells.mean(cells.numbers(cells.with_seeds(cube, levels), cube.attrs["metric"])))
     predictions = outcomes[number].predictions
-    mistakes = find_mistakes(stretches(predictions.frame())) if predictions else {}
+    mistakes = predictions.mistakes() if predictions else {}
     return {"levels": levels, "score": score, "mistakes": mistakes}
 
 

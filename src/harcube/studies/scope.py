@@ -223,7 +223,7 @@ def _people(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -> di
             namesakes.setdefault((family, key if counts[key] == 1 else name), []).append(
                 (catalogue.name, name)
             )
-    people = {}
+    people: dict[tuple[str, str], str] = {}
     for (source, name), *others in namesakes.values():
         person = name if others or len(catalogues) == 1 else f"{source}/{name}"
         people |= dict.fromkeys([(source, name), *others], person)
