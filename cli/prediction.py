@@ -155,11 +155,11 @@ def _write_windows(timeline: "Timeline", out: Path) -> str:
 
 
 def _write_plot(timeline: "Timeline", plot: Path) -> str:
-    from harcube.report.panels import MOST_PANELS
+    from harcube.inference.timeline import MOST_TRACED
     from harcube.report.timeline import draw
 
-    if (count := len(timeline.recordings)) > MOST_PANELS:
-        timeline.warnings.insert(0, f"The plot shows the first {MOST_PANELS} of {count:,} recordings.")
+    if (count := len(timeline.recordings)) > MOST_TRACED:
+        timeline.warnings.insert(0, f"The plot shows the first {MOST_TRACED} of {count:,} recordings.")
     return write_output(plot, draw(timeline, _format(plot)), PLOT)
 
 

@@ -95,7 +95,7 @@ def test_usage_faults(cli, recipe, recordings):
     assert "--data" in cli("train", recipe, "--out", "m", code=2).err
     assert "train demo:best" in cli("train", "demo", "--data", recordings, "--out", "m", code=2).err
     assert "harcube run demo" in cli("train", "demo:best", "--out", "m", code=2).err
-    assert "is kept" in cli("train", recipe, "--data", recordings, "--out", recipe, code=2).err
+    assert ".harcube" in cli("train", recipe, "--data", recordings, "--out", recipe, code=2).err
     assert not Path("harcube-workspace").exists()
 
 

@@ -29,7 +29,9 @@ def night():
 def show(open_page, tmp_path):
     def shown(timeline, **options):
         (path := tmp_path / "report.html").write_text(render(timeline, MARKUP, MARKUP), encoding="utf-8")
-        return open_page(path, **options)
+        page = open_page(path, **options)
+        page.locator("#labeller").wait_for()
+        return page
 
     return shown
 
@@ -63,8 +65,9 @@ def test_bars_and_hours_are_where_they_belong_and_zoom_together(show, night):
     page.mouse.down()
     page.mouse.move(track["x"] + track["width"] + 9, track["y"] + 9)
     page.mouse.up()
-    assert share(untouched) == pytest.approx(0.5, abs=0.02)
-    assert share(page.locator(".axis span", has_text="04:45")) == pytest.approx(0.5, abs=0.02)
+    page.get_by_text("Zoom to it", exact=True).click()
+    assert share(untouched) == pytest.approx(7 / 12, abs=0.02)
+    assert share(page.locator(".axis span", has_text="04:45")) == pytest.approx(7 / 12, abs=0.02)
     page.get_by_label("Show all").click()
     assert share(untouched) == pytest.approx(0.95, abs=0.005)
 
@@ -75,7 +78,7 @@ def test_a_short_recording_without_a_calendar_shows_elapsed_time(show):
     assert ticks(page)[:2] == ["0:00", "0:10"]
 
 
-def test_a_restless_week_is_a_small_page():
+def test_a_restless_week_lists_every_bout_in_a_small_page():
     rng = np.random.default_rng(0)
     week_s = 7 * 86400
     activities = rng.choice(["still", "walking", "other", "running"], week_s // 60).tolist()
@@ -85,11 +88,12 @@ def test_a_restless_week_is_a_small_page():
         end_s=week_s,
         bouts=[Interval("r", 60 * n, 60 * n + 60, name, 0.9) for n, name in enumerate(activities)],
         steps_s=np.arange(0, week_s, 5.0),
-        trace=Trace(15, rng.uniform(0, 9, week_s // 15), rng.uniform(10, 30, week_s // 15)),
+        trace=Trace(7.5, rng.uniform(0, 30, int(week_s / 7.5))),
     )
     timeline = Timeline(on_foot=["walking"])
     timeline.add(replace(recording, stretches=[stretch]), [])
-    assert len(render(timeline, "week", "phone")) < 700_000
+    page = render(timeline, "week", "phone")
+    assert page.count("data-bout=") == week_s // 60 and len(page) < 3_000_000
 
 
 def test_the_plot_draws_the_signal_in_its_activitys_colour(night):

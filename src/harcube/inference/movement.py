@@ -1,4 +1,4 @@
-"""How much the phone moved: when it lay untouched, and an outline of the signal to draw."""
+"""How much the phone moved: when it lay untouched, and the signal to draw."""
 
 import math
 from collections.abc import Iterator
@@ -22,17 +22,30 @@ _TILTED_S = 120.0
 _MOST_LINEAR_NOISE = 0.02
 """m/s². Without gravity no tilt shows, and only a quiet sensor tells a table from a lap."""
 _SAMPLES_AT_ONCE = 1 << 16
-_TRACE_POINTS = 6000
-_TRACE_STEP_S = (0.04, 15.0)
+_TRACE_HZ = 20.0
+DETAILED_S = 48 * 3600
+_OUTLINE_POINTS = 80_000
 
 
 @dataclass(frozen=True)
 class Trace:
-    """The least and the greatest magnitude of acceleration in each `step_s`, in m/s²."""
+    """The magnitude of acceleration every `step_s`, in m/s²."""
 
     step_s: float
-    low: np.ndarray
-    high: np.ndarray
+    values: np.ndarray
+
+    def extremes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest of each `count` values."""
+        firsts = np.arange(0, len(self.values), count)
+        return np.minimum.reduceat(self.values, firsts), np.maximum.reduceat(self.values, firsts)
+
+    def fitted(self, total_s: float) -> "Trace":
+        """Itself, or an outline of alternating lows and highs where it is part of more than two days."""
+        count = int(2 * total_s / _OUTLINE_POINTS / self.step_s)
+        if total_s <= DETAILED_S or count <= 2:
+            return self
+        values = np.column_stack(self.extremes(count)).ravel()
+        return Trace(self.step_s * len(self.values) / len(values), values)
 
 
 def untouched(vectors: np.ndarray, rate_hz: float, *, has_gravity: bool) -> np.ndarray:
@@ -74,21 +87,14 @@ def _held(means: np.ndarray, tolerance: np.ndarray, is_candidate: np.ndarray, le
     return np.convolve(drift <= allowed, np.ones(length)) > 0
 
 
-def trace_step_s(duration_s: float) -> float:
-    """Single steps show in a short recording, and a week takes under 200 KB."""
-    return float(np.clip(duration_s / _TRACE_POINTS, *_TRACE_STEP_S))
-
-
-def trace(vectors: np.ndarray, rate_hz: float, step_s: float) -> Trace:
-    size = max(1, round(step_s * rate_hz))
-    low = []
-    high = []
-    for piece in _pieces(vectors, size):
-        squares = sum(axis * axis for axis in piece.T)
-        firsts = np.arange(0, len(piece), size)
-        low.append(np.minimum.reduceat(squares, firsts))
-        high.append(np.maximum.reduceat(squares, firsts))
-    return Trace(size / rate_hz, np.sqrt(np.concatenate(low)), np.sqrt(np.concatenate(high)))
+def trace(vectors: np.ndarray, rate_hz: float) -> Trace:
+    """At about 20 Hz, which shows each step."""
+    size = max(1, min(round(rate_hz / _TRACE_HZ), len(vectors)))
+    means = []
+    for piece in _pieces(vectors[: len(vectors) // size * size], size):
+        lengths = np.sqrt(sum(axis * axis for axis in piece.T))
+        means.append(np.add.reduce([lengths[n::size] for n in range(size)], dtype=np.float32) / size)
+    return Trace(size / rate_hz, np.concatenate(means))
 
 
 def _pieces(vectors: np.ndarray, size: int) -> Iterator[np.ndarray]:

@@ -26,7 +26,7 @@ def summarise(
     sensor = step_sensor(recording.sensors)
     counts_steps = bool(on_foot) and rate_hz >= LEAST_RATE_HZ
     untouched_s = _untouched_s(recording, sensor)
-    trace_step_s = movement.trace_step_s(recording.duration_s)
+    duration_s = recording.duration_s
     found = []
     for samples, own in zip(stretches or stretches_of(recording), windows, strict=True):
         start_s = round(samples.start_s, 4)
@@ -40,7 +40,7 @@ def summarise(
             untouched_s[:, 1].searchsorted(start_s, "right") : untouched_s[:, 0].searchsorted(end_s)
         ]
         lying_s = [] if samples.fault else [(max(a, start_s), min(b, end_s)) for a, b in near.tolist()]
-        trace = movement.trace(samples.sensors[sensor], rate_hz, trace_step_s) if sensor else None
+        trace = movement.trace(samples.sensors[sensor], rate_hz).fitted(duration_s) if sensor else None
         found.append(Stretch(start_s, end_s, samples.paused_s, bouts, steps_s, lying_s, trace))
     return LabelledRecording(
         name=name,

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain, groupby
 from operator import attrgetter
@@ -16,6 +16,8 @@ from harcube.inference.gait import LEAST_RATE_HZ
 from harcube.inference.movement import Trace
 from harcube.signals.zones import zone_info
 
+MOST_TRACED = 24
+"""The recordings of a timeline that keep their signal, to be drawn."""
 _LONGEST_STEP_S = 1.5
 
 
@@ -145,6 +147,8 @@ class Timeline:
     recordings: list[LabelledRecording] = field(default_factory=list, repr=False)
 
     def add(self, recording: LabelledRecording, windows: Sequence[Sequence[Interval]]) -> None:
+        if len(self.recordings) >= MOST_TRACED:
+            recording = replace(recording, stretches=[replace(s, trace=None) for s in recording.stretches])
         self.recordings.append(recording)
         self.windows += chain.from_iterable(windows)
         self.bouts += chain.from_iterable(stretch.bouts for stretch in recording.stretches)

@@ -11,9 +11,8 @@ import numpy as np
 from harcube.inference.days import Span, State, spans_of
 from harcube.inference.movement import Trace
 from harcube.inference.tables import name_of, steps_by_activity, totals_s
-from harcube.inference.timeline import LabelledRecording, Timeline
+from harcube.inference.timeline import MOST_TRACED, LabelledRecording, Timeline
 
-MOST_PANELS = 24
 _CLOCK_AXIS_FROM_S = 600
 _QUARTER_HOUR_S = 900
 """Clocks change only on one."""
@@ -56,24 +55,18 @@ class Panel:
     def totals_s(self) -> dict[str, float]:
         return totals_s(self.spans)
 
-    @property
-    def signal_limit(self) -> float:
-        """m/s², a multiple of 5 above all but the rarest knocks."""
-        highs = np.concatenate([trace.high for _, trace in self.traces])
-        return 5.0 * (float(np.percentile(highs, 99.8)) // 5 + 1)
-
     def times_of(self, name: str) -> list[tuple[float, float]]:
         return [(span.start_s, span.end_s) for span in self.spans if name_of(span) == name]
 
 
 def panels_of(timeline: Timeline) -> list[Panel]:
-    """Of the first `MOST_PANELS` recordings."""
+    """Of the first `MOST_TRACED` recordings."""
     if timeline.recordings:
-        return [_panel(recording) for recording in timeline.recordings[:MOST_PANELS]]
+        return [_panel(recording) for recording in timeline.recordings[:MOST_TRACED]]
     return [
         Panel(name, [Span(bout.start_s, bout.end_s, State.CARRIED, bout.activity) for bout in bouts])
         for name, bouts in groupby(timeline.bouts, key=lambda bout: bout.recording)
-    ][:MOST_PANELS]
+    ][:MOST_TRACED]
 
 
 def _panel(recording: LabelledRecording) -> Panel:

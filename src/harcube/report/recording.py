@@ -1,12 +1,14 @@
 """Labelled recordings as one HTML file that needs no network."""
 
 from collections.abc import Mapping, Sequence
+from datetime import UTC
 
 from markupsafe import Markup
 
 from harcube.inference import tables
 from harcube.inference.days import calendar_of
-from harcube.inference.timeline import Bout, Timeline
+from harcube.inference.movement import DETAILED_S
+from harcube.inference.timeline import MOST_TRACED, Bout, Timeline, clock
 from harcube.report.colours import activity_colours
 from harcube.report.markup import Section, element, figure
 from harcube.report.panels import panels_of
@@ -14,12 +16,10 @@ from harcube.report.strips import days_chart, recording_chart
 from harcube.report.tables import Table, table
 from harcube.report.templating import asset, fill
 
-_SIGNAL_POINTS = 24_000
-"""On the whole page. A week then has one for each half minute."""
-_LISTED_BOUTS = 60
 _LISTED_WARNINGS = 10
 _DRAWN_DAYS = 62
-_TEXT_COLUMNS = ("subject", "day", "recording", "clock", "from", "to", "activity")
+_TEXT_COLUMNS = ("subject", "day", "time", "activity")
+_FURTHER_COLUMNS = ("steps", "steps/min", "confidence", "recording")
 
 
 def render(timeline: Timeline, name: str, model: str) -> str:
@@ -28,7 +28,7 @@ def render(timeline: Timeline, name: str, model: str) -> str:
     palette = activity_colours([*timeline.activities_s, *totals_s])
     colours = {activity: palette[activity] for activity in totals_s}
     bouts = timeline.detailed_bouts
-    sections = [_days(timeline, colours), _timelines(timeline, colours), _bouts(timeline, bouts)]
+    sections = [_days(timeline, colours), _timelines(timeline, colours), _bouts(timeline)]
     facts = [f"model {model}", tables.sensor_words(timeline)]
     if timeline.start:
         facts.append(f"from {tables.moment_words(timeline.start)}")
@@ -40,7 +40,7 @@ def render(timeline: Timeline, name: str, model: str) -> str:
         cards=_cards(timeline, bouts, totals_s, colours),
         sections=[section for section in sections if section.blocks],
         style=asset("style.css") + asset("recording.css"),
-        script=asset("zoom.js"),
+        script=asset("zoom.js") + asset("signal.js") + asset("labels.js") + "start();",
     )
 
 
@@ -124,34 +124,50 @@ def _days(timeline: Timeline, colours: Mapping[str, str]) -> Section:
 
 def _timelines(timeline: Timeline, colours: Mapping[str, str]) -> Section:
     panels = panels_of(timeline)
+    page_s = sum(trace.step_s * len(trace.values) for panel in panels for _, trace in panel.traces)
     figures = [
         figure(
             panel.name,
-            recording_chart(panel, colours, f"bars-{number}", _SIGNAL_POINTS // len(panels)),
+            recording_chart(panel, colours, f"chart-{number}", page_s),
             note=f"From {tables.moment_words(panel.start)}" if panel.start else "",
             wide=True,
         )
         for number, panel in enumerate(panels)
     ]
-    lead = "Each activity, and the magnitude of the acceleration beneath. Drag across a chart to zoom in."
+    lead = (
+        "Each activity, and the magnitude of the acceleration beneath. Drag over a stretch, or click a bout, "
+        "to zoom to it or to give it your own label. “Save labels” writes them for --labels."
+    )
+    if page_s > DETAILED_S:
+        lead += (
+            " Beyond two days, the signal is only an outline: report on fewer recordings to see each step."
+        )
     if len(timeline.recordings) > len(panels):
         lead += f" These are the first {len(panels)} of {len(timeline.recordings):,} recordings."
-    return Section("Timeline", "Timeline", lead, figures)
+    return Section("Timeline", "Timeline", lead, [*figures, asset("labeller.html")])
 
 
-def _bouts(timeline: Timeline, bouts: Sequence[Bout]) -> Section:
-    lead = "Runs of one label. Confidence is the model's mean probability of it."
-    if len(bouts) > _LISTED_BOUTS:
-        lead += f" These are the {_LISTED_BOUTS} of {len(bouts):,} with the most steps, or else the longest."
-        ranked = sorted(
-            range(len(bouts)), key=lambda n: (bouts[n].steps or 0, bouts[n].end_s - bouts[n].start_s)
-        )
-        bouts = [bouts[number] for number in sorted(ranked[-_LISTED_BOUTS:])]
-    listed = element("figure", _table(tables.bout_rows(timeline, bouts)), class_="wide")
-    return Section("Bouts", "Bouts", lead, [listed])
+def _bouts(timeline: Timeline) -> Section:
+    """All of them in order of time. The main columns come first, since a phone shows only those."""
+    numbered = [(number, bout) for number, own in enumerate(timeline.recordings) for bout in own.bouts()]
+    starts = [bout.start.replace(tzinfo=bout.start.tzinfo or UTC) for _, bout in numbered if bout.start]
+    if len(starts) == len(numbered):
+        numbered = [numbered[place] for place in sorted(range(len(starts)), key=starts.__getitem__)]
+    rows = []
+    for (number, bout), row in zip(
+        numbered, tables.bout_rows(timeline, [b for _, b in numbered]), strict=True
+    ):
+        time: object = row.pop("clock", None) or row["from"]
+        if number < MOST_TRACED:
+            place = f"[{number},{bout.start_s:.2f},{bout.end_s:.2f}]"
+            time = element("a", time, href=f"#chart-{number}", data_bout=place)
+        first = {"time": time, "activity": bout.activity, "length": clock(bout.end_s - bout.start_s)}
+        rows.append(first | {name: row[name] for name in _FURTHER_COLUMNS if name in row})
+    lead = "Runs of one label, each linked to its place. Confidence is the model's mean probability of it."
+    return Section("Bouts", "Bouts", lead, [element("figure", _table(rows), class_="wide")])
 
 
-def _table(rows: Sequence[tables.Row]) -> Table:
+def _table(rows: Sequence[Mapping[str, object]]) -> Table:
     header = list(rows[0])
     text_columns = next((n for n, name in enumerate(header) if name not in _TEXT_COLUMNS), 1)
     cells = (

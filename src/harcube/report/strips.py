@@ -1,28 +1,35 @@
 """Time drawn as SVG that stretches to any width. Words stay in HTML, so they keep their size on a phone."""
 
+import gzip
 import json
 import math
+import zlib
+from base64 import b64encode
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from markupsafe import Markup
 
 from harcube.inference.days import LocalDay, local_time
-from harcube.inference.movement import Trace
-from harcube.inference.tables import name_of
+from harcube.inference.tables import UNTOUCHED, name_of
 from harcube.inference.timeline import clock
 from harcube.report.markup import element
 from harcube.report.panels import Panel
 
-_UNITS = 200_000
-"""Across a recording: 3 s in a week. Whole numbers keep the page small."""
+_UNITS = 2_000_000
+"""Across a recording: 0.3 s in a week. Whole numbers keep the page small."""
 _LEVELS = 100
+_SIGNAL_UNIT = 0.05
+"""m/s²"""
 _UNITS_A_DAY = 1440
 _HOUR_S = 3600
 
 
-def recording_chart(panel: Panel, colours: Mapping[str, str], key: str, most_points: int) -> Markup:
-    """A row for each activity and the signal beneath. The page's script zooms it and draws its axis."""
+def recording_chart(panel: Panel, colours: Mapping[str, str], key: str, page_s: float) -> Markup:
+    """A row for each activity, the signal, and the reader's labels. The page's script draws the last two.
+
+    `page_s` is the length of all the signals on the page.
+    """
     unit_s = panel.end_s / _UNITS
     rows = []
     bands = []
@@ -31,16 +38,36 @@ def recording_chart(panel: Panel, colours: Mapping[str, str], key: str, most_poi
         steps = f" · {panel.steps[name]:,} steps" if panel.steps[name] else ""
         rows.append(_row(name, clock(seconds) + steps, _svg(_UNITS, 1, name, bars, color=colours[name])))
         bands.append(element("use", href=f"#{key}-{number}", color=colours[name]))
-    if panel.traces:
-        limit = panel.signal_limit
-        pooled = math.ceil(sum(len(trace.low) for _, trace in panel.traces) / most_points)
-        outline = "".join(_outline(start_s, trace, pooled, unit_s, limit) for start_s, trace in panel.traces)
-        behind = element("g", *bands, transform=f"scale(1 {_LEVELS})", class_="bands")
-        signal = _svg(_UNITS, _LEVELS, "Acceleration", behind, element("path", d=outline))
-        rows.append(_row("acceleration", f"0 to {limit:g} m/s²", signal, kind="signal"))
-    rows.append(_row("", "", kind="axis"))
-    clocks = json.dumps(panel.clocks) if panel.clocks else None
-    return element("div", *rows, class_="chart", data_seconds=str(panel.end_s), data_clocks=clocks)
+    behind = _svg(_UNITS, 1, "Acceleration", element("g", *bands, class_="bands"))
+    rows.append(
+        _row("acceleration", "", behind, element("canvas"), element("div", class_="choice"), kind="signal")
+    )
+    rows += [_row("your labels", "", kind="own"), _row("", "", kind="axis")]
+    traces = [(start_s, trace.fitted(page_s)) for start_s, trace in panel.traces]
+    levels = np.concatenate([[], *(trace.values for _, trace in traces)]).clip(0, 1000) / _SIGNAL_UNIT
+    signal = np.diff(np.rint(levels), prepend=0).astype("<i2").tobytes()
+    # The labels belong to the recording, so they outlast a new report by another model.
+    opening = b"".join(trace.values[:1000].tobytes() for _, trace in panel.traces[:1])
+    facts = {
+        "name": panel.name,
+        "key": f"harcube labels {panel.name} {zlib.crc32(opening):08x}",
+        "length": panel.end_s,
+        "units": _UNITS,
+        "clocks": panel.clocks or None,
+        "unit": _SIGNAL_UNIT,
+        "stretches": [(start_s, trace.step_s, len(trace.values)) for start_s, trace in traces],
+        "proposed": [
+            (round(span.start_s, 2), round(span.end_s, 2), span.activity)
+            for span in panel.spans
+            if name_of(span) not in ("", UNTOUCHED)
+        ],
+    }
+    packed = {"data_facts": _packed(json.dumps(facts).encode()), "data_signal": _packed(signal)}
+    return element("div", *rows, class_="chart", id=key, **packed)
+
+
+def _packed(content: bytes) -> Markup:
+    return Markup(b64encode(gzip.compress(content, 4, mtime=0)).decode())
 
 
 def days_chart(days: Sequence[LocalDay], titles: Sequence[str], colours: Mapping[str, str]) -> Markup:
@@ -84,20 +111,6 @@ def _bars(times_s: Iterable[tuple[float, float]], unit_s: float) -> str:
         else:
             bars.append([start, end])
     return "".join(f"M{start} 0H{end}V1H{start}z" for start, end in bars)
-
-
-def _outline(start_s: float, trace: Trace, pooled: int, unit_s: float, limit: float) -> str:
-    """Along the highs, and back along the lows."""
-    firsts = np.arange(0, len(trace.low), pooled)
-    x = (start_s + (firsts + pooled / 2) * trace.step_s) / unit_s
-    high = np.maximum.reduceat(trace.high, firsts)
-    low = np.minimum.reduceat(trace.low, firsts)
-    y = _LEVELS * (1 - np.minimum(np.r_[high, low[::-1]] / limit, 1))
-    points = np.rint([np.r_[x, x[::-1]], y]).astype(int).T
-    is_corner = np.r_[True, (points[2:, 1] != points[1:-1, 1]) | (points[:-2, 1] != points[1:-1, 1]), True]
-    is_corner[len(x) - 1 : len(x) + 1] = True
-    moves = " ".join(map(str, np.diff(points[is_corner], axis=0).ravel().tolist()))
-    return f"M{points[0, 0]} {points[0, 1]}l{moves}z".replace(" -", "-")
 
 
 def _steps_by_hour(day: LocalDay) -> np.ndarray:

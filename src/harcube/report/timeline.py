@@ -32,6 +32,7 @@ _LONGEST_TITLE = 60
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200)
 _DAY_S = 86_400
 _MOST_TICKS = 9
+_SIGNAL_POINTS = 6000
 _BREAK = np.full((3, 1), np.nan)
 _INK = "#1b2a30"
 _FAINT = "#5b6b72"
@@ -49,7 +50,7 @@ _STYLE: Any = {
 
 
 def draw(timeline: Timeline, format: str = "png") -> bytes:
-    """Of the first `MOST_PANELS` recordings. An activity has the same colour in each."""
+    """Of the first `MOST_TRACED` recordings. An activity has the same colour in each."""
     panels = panels_of(timeline)
     colours = activity_colours(
         [*timeline.activities_s, *(name for panel in panels for name in panel.totals_s)]
@@ -109,8 +110,10 @@ def _draw_signal(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
     span_colours = np.array([colours.get(name_of(span), _RULE) for span in panel.spans])
     outlines = []
     for start_s, trace in panel.traces:
-        middles_s = start_s + (np.arange(len(trace.low)) + 0.5) * trace.step_s
-        outlines += [np.array([middles_s, trace.low, trace.high]), _BREAK]
+        count = math.ceil(panel.end_s / _SIGNAL_POINTS / trace.step_s)
+        low, high = trace.extremes(count)
+        middles_s = start_s + (np.arange(len(low)) + 0.5) * count * trace.step_s
+        outlines += [np.array([middles_s, low, high]), _BREAK]
     times_s, low, high = np.hstack(outlines)
     own = span_colours[np.searchsorted(starts_s, times_s, side="right") - 1]
     for colour in dict.fromkeys(own):
@@ -118,7 +121,8 @@ def _draw_signal(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         axes.fill_between(
             times_s, low, high, where=reaches_next, color=colour, linewidth=0.6, rasterized=True
         )
-    axes.set(ylim=(0, panel.signal_limit), ylabel="m/s²")
+    # A multiple of 5 above all but the rarest knocks.
+    axes.set(ylim=(0, 5 * (np.nanpercentile(high, 99.8) // 5 + 1)), ylabel="m/s²")
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5], integer=True))
 
 

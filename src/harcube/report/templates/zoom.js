@@ -2,7 +2,10 @@
 const TICKS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400,
   172800, 604800, 2419200];
 const TICK_ROOM_PX = 72;
-const MOST_ZOOM = 200;
+const SHORTEST_VIEW_S = 2;
+const STEPS_VIEW_S = 10;
+const CLICK_PX = 4;
+const charts = [];
 const two = (number) => String(number).padStart(2, "0");
 
 function elapsedWords(seconds) {
@@ -35,63 +38,79 @@ function made(tag, parent, properties) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
-for (const chart of document.querySelectorAll(".chart")) {
-  const length = Number(chart.dataset.seconds);
-  const clocks = JSON.parse(chart.dataset.clocks ?? "null");
-  const axis = chart.querySelector(".axis .track");
-  const rows = [...chart.querySelectorAll("svg")];
-  const units = rows[0].viewBox.baseVal.width;
-  const least = Math.min(length, Math.max(5, length / MOST_ZOOM));
-  let from = 0;
-  let span = length;
-
-  const controls = made("div", chart.parentNode, { className: "zoom" });
-  const button = (textContent, ariaLabel, onclick) => made("button", controls, { textContent, ariaLabel, onclick });
-  const earlier = button("←", "Earlier", () => show(from, span));
-  const later = button("→", "Later", () => show(from + span, span));
-  const closer = button("+", "Zoom in", () => show(from + span / 2, span / 2));
-  const further = button("−", "Zoom out", () => show(from + span / 2, span * 2));
-  const all = button("All", "Show all", () => show(length / 2, length));
-
-  function show(middle, wanted) {
-    span = Math.min(length, Math.max(least, wanted));
-    from = Math.min(length - span, Math.max(0, middle - span / 2));
-    for (const row of rows) {
-      const height = row.viewBox.baseVal.height;
-      row.setAttribute("viewBox", `${(from / length) * units} 0 ${(span / length) * units} ${height}`);
-    }
-    axis.replaceChildren();
-    const room = axis.clientWidth / TICK_ROOM_PX;
-    for (const [at, textContent] of ticks(from, from + span, room, clocks, length > 86400)) {
-      const tick = made("span", axis, { textContent });
-      tick.style.left = `${(100 * (at - from)) / span}%`;
-      if (tick.offsetLeft + tick.offsetWidth > axis.clientWidth) tick.remove();
-    }
-    earlier.disabled = from === 0;
-    later.disabled = from === length - span;
-    closer.disabled = span === least;
-    further.disabled = all.disabled = span === length;
+function show(chart, middle, wanted) {
+  const { element, length, buttons } = chart;
+  const span = (chart.span = Math.min(length, Math.max(SHORTEST_VIEW_S, wanted)));
+  const from = (chart.from = Math.min(length - span, Math.max(0, middle - span / 2)));
+  for (const row of element.querySelectorAll("svg")) {
+    row.setAttribute("viewBox", `${(from / length) * chart.units} 0 ${(span / length) * chart.units} 1`);
   }
+  const axis = element.querySelector(".axis .track");
+  axis.replaceChildren();
+  for (const [at, textContent] of ticks(from, from + span, axis.clientWidth / TICK_ROOM_PX, chart.clocks, length > 86400)) {
+    const tick = made("span", axis, { textContent });
+    tick.style.left = `${(100 * (at - from)) / span}%`;
+    if (tick.offsetLeft + tick.offsetWidth > axis.clientWidth) tick.remove();
+  }
+  element.querySelector(".signal p span").textContent = drawSignal(element.querySelector("canvas"), chart.signal, from, span);
+  drawLabels(chart);
+  buttons.earlier.disabled = from === 0;
+  buttons.later.disabled = from === length - span;
+  buttons.closer.disabled = span <= SHORTEST_VIEW_S;
+  buttons.further.disabled = buttons.all.disabled = span === length;
+}
 
-  chart.addEventListener("pointerdown", (down) => {
-    if (down.button || !down.target.closest(".track")) return;
-    const box = axis.getBoundingClientRect();
-    const choice = made("div", chart, { className: "choice" });
-    const edges = (event) =>
-      [down, event].map(({ clientX }) => Math.min(box.width, Math.max(0, clientX - box.left))).sort((a, b) => a - b);
-    chart.setPointerCapture(down.pointerId);
-    chart.onpointermove = (event) => {
-      const [left, right] = edges(event);
-      choice.style.left = `${left + box.left - chart.getBoundingClientRect().left}px`;
-      choice.style.width = `${right - left}px`;
-    };
-    chart.onpointerup = chart.onpointercancel = (event) => {
-      const [left, right] = edges(event).map((edge) => edge / box.width);
-      if (event.type === "pointerup" && right - left > 0.005) show(from + (span * (left + right)) / 2, span * (right - left));
-      chart.onpointermove = chart.onpointerup = chart.onpointercancel = null;
-      choice.remove();
-    };
+function addButtons(chart) {
+  const controls = made("div", chart.element.parentNode, { className: "zoom" });
+  const button = (textContent, ariaLabel, onclick) => made("button", controls, { textContent, ariaLabel, onclick });
+  const middle = () => (chosen?.chart === chart ? (chosen.start + chosen.end) / 2 : chart.from + chart.span / 2);
+  button("Accept the model's labels", null, () => acceptProposed(chart)).className = "accept";
+  button("Choose what is in view", null, () => chooseAt(chart, chart.from, chart.from + chart.span));
+  chart.buttons = {
+    earlier: button("←", "Earlier", () => show(chart, chart.from, chart.span)),
+    later: button("→", "Later", () => show(chart, chart.from + chart.span, chart.span)),
+    closer: button("+", "Zoom in", () => show(chart, middle(), chart.span / 2)),
+    further: button("−", "Zoom out", () => show(chart, middle(), chart.span * 2)),
+    steps: button("10 s", "Show ten seconds", () => show(chart, middle(), STEPS_VIEW_S)),
+    all: button("All", "Show all", () => show(chart, 0, chart.length)),
+  };
+}
+
+function followDrag(chart, down) {
+  if (down.button || !down.target.closest(".track")) return;
+  const { element } = chart;
+  const box = element.querySelector(".axis .track").getBoundingClientRect();
+  const seconds = ({ clientX }) => chart.from + chart.span * Math.min(1, Math.max(0, (clientX - box.left) / box.width));
+  const edges = (event) => [down, event].map(seconds).sort((a, b) => a - b);
+  element.setPointerCapture(down.pointerId);
+  element.onpointermove = (event) => {
+    const [start, end] = edges(event);
+    chosen = { chart, start, end };
+    drawLabels(chart);
+  };
+  element.onpointerup = element.onpointercancel = (event) => {
+    element.onpointermove = element.onpointerup = element.onpointercancel = null;
+    if (event.type === "pointercancel") choose(null);
+    else chooseAt(chart, ...edges(event), Math.abs(event.clientX - down.clientX) < CLICK_PX);
+  };
+}
+
+async function start() {
+  for (const element of document.querySelectorAll(".chart")) {
+    const facts = await (await unpacked(element.dataset.facts)).json();
+    const signal = await readSignal(element.dataset.signal, facts.stretches, facts.unit);
+    const chart = { ...facts, element, signal, labels: [], from: 0, span: facts.length };
+    charts.push(chart);
+    addButtons(chart);
+    element.addEventListener("pointerdown", (down) => followDrag(chart, down));
+    new ResizeObserver(() => show(chart, chart.from + chart.span / 2, chart.span)).observe(element.querySelector(".axis .track"));
+    show(chart, 0, chart.length);
+  }
+  document.getElementById("bouts").addEventListener("click", ({ target }) => {
+    if (!target.dataset.bout) return;
+    const [number, from, to] = JSON.parse(target.dataset.bout);
+    show(charts[number], (from + to) / 2, Math.max(STEPS_VIEW_S, 1.2 * (to - from)));
+    choose(charts[number], from, to, target.closest("tr").cells[1].textContent);
   });
-  new ResizeObserver(() => show(from + span / 2, span)).observe(axis);
-  show(length / 2, length);
+  startLabelling();
 }
