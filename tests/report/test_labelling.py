@@ -71,6 +71,19 @@ def test_raw_recordings_are_labelled_in_the_page_and_the_saved_file_trains_a_mod
     assert (bouts[0].activity, bouts[-1].activity) == ("reading", "dance_wild")
 
 
+def test_the_recordings_of_one_file_keep_their_own_labels(cli, show, tmp_path):
+    first, second = (file.read_text() for file in sorted(write_subjects(tmp_path / "raw", "ab").iterdir()))
+    Path("both.csv").write_text(first + second.partition("\n")[2])
+    cli("predict", "both.csv", "--report", "report.html")
+    page = show()
+    for chart, activity in enumerate(("reading", "writing")):
+        drag(page, 0.1, 0.5, chart)
+        name(page, activity)
+    Path("mine.csv").write_text(saved(page))
+    leaves = harcube.read("both.csv", labels="mine.csv").leaves
+    assert [set(leaf["activity"].values) - {""} for leaf in leaves] == [{"reading"}, {"writing"}]
+
+
 def test_a_proposed_label_is_corrected_and_nothing_is_lost_to_a_slip_or_a_reload(show):
     page = show(labelled(("still", 20), ("walking", 41)))
     drag(page, 0.8, 0.8)

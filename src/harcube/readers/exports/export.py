@@ -109,7 +109,17 @@ def _recordings(
         zone = options.tz or zone_of(take) or extras.zone or (calendar.zone if calendar else None)
         _label(uniform, contents, facts, own)
         if identity.intervals is not None:
-            _label_apart(uniform, identity, facts, calendar, zone, unit_s, len(takes) == 1, own)
+            named = [one for one in identity.intervals if title.lower().endswith(one.part)]
+            _label_apart(
+                uniform,
+                replace(identity, intervals=named),
+                facts,
+                calendar,
+                zone,
+                unit_s,
+                len(takes) == 1,
+                own,
+            )
         recordings.append(_recording(title, uniform, contents.format, facts, own))
         _place_in_time(recordings[-1], uniform.origin_s, contents, calendar, zone, options)
         calendar = None if calendar and calendar.first_take_only else calendar

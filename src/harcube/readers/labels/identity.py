@@ -1,7 +1,7 @@
 """Who, where and what: from options, a path pattern, a manifest or labelled intervals."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from harcube.errors import InputError
@@ -94,7 +94,11 @@ class Directory:
 
     def _add_intervals(self, rows: list[dict[str, str]]) -> None:
         for interval in intervals_of(rows):
-            self._intervals.setdefault(_key(interval.file), []).append(interval)
+            key = _key(interval.file)
+            self._intervals.setdefault(key, []).append(interval)
+            for mark in re.finditer(r"(?<=.)#(?=[^/]*$)", key):
+                own = replace(interval, part=key[mark.start() :])
+                self._intervals.setdefault(key[: mark.start()], []).append(own)
 
 
 def _bare(path: str) -> str:

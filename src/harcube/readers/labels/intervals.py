@@ -27,6 +27,8 @@ class Interval:
     subject: str
     clock: str
     """`wall` for dates with no zone, `day` for times with no date, `samples`, or a bare number's unit."""
+    part: str = ""
+    """Such as `#s1`, where it is for one of a file's recordings."""
 
 
 def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
