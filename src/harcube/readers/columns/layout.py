@@ -1,6 +1,7 @@
 """Finds a table's header, and which columns hold which sensor, clock and label."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, zip_longest
 
@@ -60,11 +61,8 @@ def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> La
     first = _first_data(grid.head)
     empatica = empatica_preamble(grid.head[first:])
     first += 2 if empatica else first < len(grid.head) and _numbers_columns(grid.head[first])
-    # The header is the last row that fits before the data; a title may hold numbers too.
-    texts = [index for index, row in enumerate(grid.head[:100]) if len(row) >= 3 and not _is_data(row)]
-    texts = [index for index in texts if not _is_units(grid.head[index])]
     failure: InputError | None = None
-    for index in [*reversed([i for i in texts if i < first]), *[i for i in texts if i > first], None]:
+    for index in _header_rows(grid.head[:100], first):
         header, skip = _header(grid, index) if index is not None else ([], first)
         lines = [*grid.titles, *(";".join(row) for row in grid.head[: first if index is None else index])]
         preamble = empatica or read_preamble(lines, options.date_order)
@@ -88,6 +86,14 @@ def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> La
         "" if remedies else " No three columns look like a sensor's samples, so --columns cannot name them."
     )
     raise NoMotionError(f"no sensor's x, y and z columns were recognised, {seen}.{hopeless}", *remedies)
+
+
+def _header_rows(rows: list[list[str]], first: int) -> Iterator[int | None]:
+    """The last row before the data is likeliest; but a title may hold numbers too. Last, no header."""
+    for index in (*reversed(range(min(first, len(rows)))), *range(first + 1, len(rows))):
+        if len(rows[index]) >= 3 and not _is_data(rows[index]) and not _is_units(rows[index]):
+            yield index
+    yield None
 
 
 def _names_a_sensor(asked: dict[str, str]) -> bool:
@@ -292,7 +298,8 @@ def _check_width(layout: Layout, named: int) -> None:
     grid = layout.grid
     rows = layout.grid.head[layout.skip :]
     width = grid.body_width(layout.skip)
-    wider = sum(any(cell.strip() for cell in row[named:]) for row in rows) > len(rows) / 2
+    longest = max(map(len, rows))
+    wider = longest > named and sum(bool("".join(row[named:]).strip()) for row in rows) > len(rows) / 2
     spaced = isinstance(grid, TextGrid) and grid.separator == " "
     torn = any(min(triple.columns) < width <= max(triple.columns) for triple in layout.triples)
     if wider or torn or (spaced and width != named):
@@ -300,7 +307,7 @@ def _check_width(layout: Layout, named: int) -> None:
             f"the header has {named} cells but the rows have {width}. "
             "Name every column, and do not separate by a sign that the values hold, such as a decimal comma."
         )
-    if "".join(layout.header[max(map(len, rows)) :]).strip():
+    if "".join(layout.header[longest:]).strip():
         layout.warnings.append("The header is longer than the rows. Check that each name is over its values.")
 
 
@@ -353,8 +360,9 @@ def _is_sensor_loggers(names: list[Name]) -> bool:
 def _attach_clocks(layout: Layout, names: list[Name], chosen: dict[str, int | None]) -> None:
     samples = [layout.grid.sample(layout.skip, column) for column in range(len(names))]
     clocks = find_clocks(names, samples)
-    dates = [column for column, cells in enumerate(samples) if cells and is_date(cells[0])]
-    dates = [c for c in dates if not is_number(samples[c][0]) or names[c].stem in ("date", "day")]
+    firsts = {column: cells[0] for column, cells in enumerate(samples) if cells}
+    dates = [c for c, cell in firsts.items() if not is_number(cell) or names[c].stem in ("date", "day")]
+    dates = [column for column in dates if is_date(firsts[column])]
     if dates and clocks.keys() - set(dates):
         layout.dates = dates[0]
         clocks = {column: clock for column, clock in clocks.items() if column not in dates}

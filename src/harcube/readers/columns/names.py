@@ -53,6 +53,7 @@ class Name(NamedTuple):
     """As written, in lower case."""
 
 
+@lru_cache(4096)
 def squash(text: str) -> str:
     return re.sub(r"[\W_]+", "", fold(text))
 
@@ -109,6 +110,7 @@ def is_bare(stem: str) -> bool:
     return stem in ("", "value", "values", "data")
 
 
+@lru_cache(4096)
 def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:
     """The sensor that a file is named for, and the rest of its name: `walk_gyro.csv` gives gyro and walk."""
     stem = re.sub(r"(\.[a-z]\w{1,6})?(\.gz)?$", "", name, flags=re.IGNORECASE)
@@ -126,6 +128,7 @@ def is_statistic(cell: str) -> bool:
     return _STATISTIC.fullmatch(cell.strip().lower()) is not None
 
 
+@lru_cache(4096)
 def statistic_in(cell: str) -> str | None:
     """The statistic of a sensor's axis that a column holds, such as `mean` in `Acc X-mean`."""
     text = fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Za-z]{2})", " ", cell))

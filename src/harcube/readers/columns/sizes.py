@@ -72,27 +72,33 @@ def measure(values: np.ndarray, times_s: np.ndarray | None = None) -> Size:
     seconds = np.count_nonzero(np.diff(times)) * median_step(times)
     length = max(1, min(len(values), int(np.clip(len(times) / seconds if seconds else 50, 4, 1000))))
     blocks = values[: len(values) // length * length].reshape(-1, length, 3)
-    blocks = blocks[:: max(1, blocks.size // BLOCK)].astype(np.float64)
-    known = np.isfinite(blocks).all(axis=2) & blocks.any(axis=2)
+    # Axes × seconds × samples, since sums over a short last axis are slow.
+    blocks = np.moveaxis(blocks[:: max(1, blocks.size // BLOCK)], 2, 0).astype(np.float64, order="C")
+    lengths = np.sqrt((blocks**2).sum(axis=0))
+    known = (lengths > 0) & (lengths < np.inf)
     if not known.any():
         return Size()
-    blocks[~known] = 0
-    filled = known.any(axis=1)
-    blocks = blocks[filled]
-    known = known[filled]
-    means = blocks.sum(axis=1) / known.sum(axis=1, keepdims=True)
-    steadies = np.linalg.norm(means, axis=1)
-    lengths = np.linalg.norm(blocks, axis=2)
-    steady, least_steady = np.percentile(steadies, [50, 10]).tolist()
-    typical, least, peak = np.percentile(lengths[known], [50, 10, 99]).tolist()
-    calm = steadies[steadies > 0.8 * lengths.sum(axis=1) / known.sum(axis=1)]
-    counts = {
-        unit: np.count_nonzero(np.abs(calm * UNITS["acc"][unit] / GRAVITY - 1) < 0.15) for unit in _USUAL
-    }
-    units = tuple(unit for unit in _USUAL if counts[unit] >= max(3, len(blocks) / 50))
-    apart = np.linalg.norm((blocks - means[:, None])[known], axis=1)
-    movement = float(np.sqrt(np.mean(np.minimum(apart, np.percentile(apart, 99)) ** 2)))
-    swings = np.abs((blocks - means[:, None]) * known[..., None]).max(axis=(1, 2))
+    if not known.all():
+        filled = known.any(axis=1)
+        blocks, lengths = (np.where(known, array, 0)[..., filled, :] for array in (blocks, lengths))
+        known = known[filled]
+    counts = known.sum(axis=1)
+    means = blocks.sum(axis=2) / counts
+    steadies = np.sqrt((means**2).sum(axis=0))
+    apart = np.sqrt(((blocks - means[..., None]) ** 2).sum(axis=0)) * known
+    steady, least_steady = _percentiles(steadies, 50, 10)
+    typical, least, peak = _percentiles(lengths[known], 50, 10, 99)
+    movement = float(np.sqrt(np.mean(np.minimum(apart[known], *_percentiles(apart[known], 99)) ** 2)))
+    calm_g = steadies[steadies > 0.8 * lengths.sum(axis=1) / counts] / GRAVITY
+    shown = {unit: np.count_nonzero(np.abs(calm_g * UNITS["acc"][unit] - 1) < 0.15) for unit in _USUAL}
+    units = tuple(unit for unit in _USUAL if shown[unit] >= max(3, len(steadies) / 50))
+    swings = apart.max(axis=1)
     rests = steadies[(swings > 1e-9 * steadies) & (swings < 0.04 * steadies)]
-    resting = float(np.median(rests)) if len(rests) > 1 else 0.0
-    return Size(steady, least_steady, typical, least, peak, movement, len(blocks), units, resting)
+    resting = _percentiles(rests, 50)[0] if len(rests) > 1 else 0.0
+    return Size(steady, least_steady, typical, least, peak, movement, len(steadies), units, resting)
+
+
+def _percentiles(values: np.ndarray, *percents: float) -> list[float]:
+    """As `np.percentile`, whose overhead would be a tenth of the time that a small file takes."""
+    places = np.array(percents) * (len(values) - 1) / 100
+    return np.interp(places, np.arange(len(values)), np.sort(values)).tolist()

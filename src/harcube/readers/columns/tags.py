@@ -34,7 +34,7 @@ def split_by_tag(grid: Grid, options: ReadOptions) -> list[Grid]:
 
 
 def _tag_column(grid: TextGrid) -> int | None:
-    rows = [row for row in grid.head[-30:] if row[0][:1] not in _MARKS.strip()]
+    rows = [row for row in grid.head[-10:] if not row[0].startswith(tuple(_MARKS.strip()))]
     for column in range(3):
         words = [row[column] for row in rows if len(row) > column and not is_number(row[column])]
         if len(words) <= 0.8 * len(rows) or not all(word.strip()[:1].isalpha() for word in words):

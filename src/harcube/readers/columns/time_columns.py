@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +57,10 @@ def best_clock(kind: str, stem: str, clocks: dict[int, Clock], samples: list[lis
 
     own = [column for column, clock in clocks.items() if clock.owner and owns(clock.owner)]
     usable = own or [column for column, clock in clocks.items() if not clock.owner] or list(clocks)
-    if len(usable) > 1:  # beside whole seconds, a column may hold only their fraction
-        usable = [column for column in usable if not _starts_again(samples[column])] or usable
+    if len(usable) == 1:
+        return usable[0]
+    # Beside whole seconds, a column may hold only their fraction.
+    usable = [column for column in usable if not _starts_again(samples[column])] or usable
     ticks = {c: sum(is_number(cell) or is_stamp(cell) for cell in set(samples[c])) for c in usable}
     finest = max(ticks.values(), default=0)
     return min((c for c in usable if ticks[c] >= 0.9 * finest), key=lambda c: clocks[c].rank, default=None)
@@ -67,6 +70,7 @@ def is_clock_name(name: Name) -> bool:
     return _named(name) is not None
 
 
+@lru_cache(4096)
 def _named(name: Name) -> Clock | None:
     text = name.stem + name.axis
     for rank, pattern in enumerate(_CLOCKS):

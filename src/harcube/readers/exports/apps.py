@@ -41,6 +41,8 @@ class Extras:
 def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> bool:
     """Take what this grid adds to an export. False if it is no such table."""
     for skip, row in enumerate(grid.head[:10], 1):
+        if not row or is_number(row[0]):
+            continue
         names = {squash(cell): column for column, cell in enumerate(row)}
         if {"event", "experimenttime"} <= names.keys():
             read = _read_pauses

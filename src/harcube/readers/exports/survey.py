@@ -1,20 +1,22 @@
 """What the files of a folder settle for each other: units that they leave out, and the spelling of names."""
 
 import zipfile
+import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from harcube.errors import InputError
-from harcube.readers.columns.names import squash
+from harcube.readers.columns.names import split_file_name, squash
 from harcube.readers.columns.table import APPS, NO_SENSOR, Layout
 from harcube.readers.exports.contents import Contents, open_contents
 from harcube.readers.exports.wearables import wearable_format
 from harcube.readers.files import is_archive, unpacked
 from harcube.readers.labels.identity import Identity
-from harcube.readers.opening.load import Kind, load, reading
+from harcube.readers.opening.load import Kind, first_bytes, load, reading
+from harcube.readers.opening.text import TextGrid
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import (
     activity_name,
@@ -48,6 +50,8 @@ class _Look:
     sheets: int = 0
     open_units: set[str] = field(default_factory=set)
     names: set[tuple[str, str]] = field(default_factory=set)
+    is_told_by_header: bool = False
+    """Whether an export with the same first lines would look the same, and so need not be opened."""
 
 
 def survey(
@@ -57,7 +61,19 @@ def survey(
 
     Without `deep`, only a workbook's sheets are compared.
     """
-    looks = [_look(files, identity, find, options, deep and len(exports) > 1) for files, identity in exports]
+    looks = []
+    seen: dict[object, _Look] = {}
+    for files, identity in exports:
+        heading = _heading(files) if len(exports) > 1 else None
+        if heading in seen:
+            look = replace(seen[heading], files=files, identity=identity, names=set())
+        else:
+            look = _look(files, identity, find, options, deep and len(exports) > 1)
+            if heading and look.is_told_by_header:
+                seen[heading] = look
+        look.names |= {(role, name) for role, name in identity.fields.items() if role in _NAMED}
+        look.names |= {("activity", interval.activity) for interval in identity.intervals or ()}
+        looks.append(look)
     alike = defaultdict(list)
     for look in looks:
         if look.open_units and (deep or look.sheets > 1):
@@ -70,18 +86,36 @@ def survey(
     return looks[0].format
 
 
+def _heading(files: tuple[Path, ...]) -> object:
+    """The first line of each file and the sensor in its path, which files of one program share."""
+    try:
+        lines = (first_bytes(path, 4096).partition(b"\n")[0] for path in files)
+        sensors = (tuple(split_file_name(part)[0] for part in path.parts[-2:]) for path in files)
+        return tuple(zip(lines, sensors, strict=True))
+    except (InputError, OSError, EOFError, zlib.error):
+        return None
+
+
 def _look(
     files: tuple[Path, ...], identity: Identity, find: Finder, options: ReadOptions, with_names: bool
 ) -> _Look:
     look = _Look(files, identity, wearable_format(files[0]) or options.format or "table")
-    look.names = {(role, name) for role, name in identity.fields.items() if role in _NAMED}
-    look.names |= {("activity", interval.activity) for interval in identity.intervals or ()}
     if wearable_format(files[0]) or (is_archive(files[0]) and (not with_names or _is_from_an_app(files[0]))):
         return look
     with suppress(InputError), reading(files[0].name):
         for contents in _opened(files, find, options, most_rows=1):
             look.format = contents.format
             look.sheets += 1
+            look.is_told_by_header = (
+                not is_archive(files[0])
+                and bool(contents.layouts)
+                and all(
+                    isinstance(own.grid, TextGrid)
+                    and own.skip == 1
+                    and not own.roles.keys() & {"label", *_NAMED}
+                    for own in contents.layouts
+                )
+            )
             for layout in contents.layouts:
                 names = ((t.kind, squash(layout.header[t.columns[0]])) for t in layout.triples)
                 look.layout |= frozenset(names)

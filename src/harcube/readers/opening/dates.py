@@ -82,6 +82,12 @@ def is_stamp(cell: str) -> bool:
 def holds_stamps(cells: Sequence[str]) -> bool:
     """Whether a column that starts with these cells holds dates or times of day."""
     first = cells[:50]
+    if (
+        len(text := "".join(first)) < 9 * len(first)
+        and text.replace(".", "").isdigit()
+        and text.count(".") <= len(first)
+    ):
+        return False
     if sum(not is_number(cell) and is_stamp(cell) for cell in first) > len(first) / 2:
         return True
     # A count of nanoseconds looks like a date now and then, but not in every row.

@@ -5,13 +5,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime, timedelta
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pyarrow as pa
 
 from harcube.errors import InputError
-from harcube.readers.opening.numbers import is_missing
+from harcube.readers.opening.numbers import without_missing
 from harcube.readers.opening.sections import Sections
 
 HEAD_ROWS = 300
@@ -45,7 +46,7 @@ class Grid(ABC):
         """Above the headers further down, where they differ from the first one's."""
         self.later_columns: list[str] = []
         """That only those headers name."""
-        self._samples: dict[tuple[int, int], list[str]] = {}
+        self._bodies: dict[int, tuple[int, list[list[str]]]] = {}
 
     @abstractmethod
     def blocks(self, skip: int, types: Mapping[int, pa.DataType], mark: str | None) -> Iterator[list[Cells]]:
@@ -55,16 +56,19 @@ class Grid(ABC):
         """
 
     def body_width(self, skip: int) -> int:
-        return Counter(map(len, self.head[skip:])).most_common(1)[0][0]
+        return self._body(skip)[0]
 
     def sample(self, skip: int, column: int) -> list[str]:
         """A column's first values."""
-        if (skip, column) not in self._samples:
-            cells = (row[column] for row in self.head[skip:] if column < len(row))
-            self._samples[skip, column] = [
-                cell for cell in cells if cell[-1:].isdigit() or not is_missing(cell)
-            ]
-        return self._samples[skip, column]
+        columns = self._body(skip)[1] if skip < len(self.head) else []
+        return columns[column] if column < len(columns) else []
+
+    def _body(self, skip: int) -> tuple[int, list[list[str]]]:
+        if skip not in self._bodies:
+            rows = self.head[skip:]
+            width = Counter(map(len, rows)).most_common(1)[0][0]
+            self._bodies[skip] = width, [*map(without_missing, zip_longest(*rows, fillvalue=""))]
+        return self._bodies[skip]
 
 
 class Sheet(Grid):

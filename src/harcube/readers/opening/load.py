@@ -52,14 +52,14 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name}: it cannot be read ({cause}). Check it, or export it again.") from error
 
 
-def first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path, count: int = 256) -> bytes:
     """They tell a file's kind, which its name may not."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"the file is over the limit of {MAX_FILE_BYTES // 10**9} GB. Split it.")
     if not path.is_file():
         raise InputError("this is not a plain file. Save the recording to a file first.")
     with open_bytes(path) as file:
-        return file.read(256)
+        return file.read(count)
 
 
 def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -> list[Grid]:

@@ -3,8 +3,10 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 
@@ -22,6 +24,13 @@ _OTHER = {".": ",", ",": "."}
 
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in MISSING
+
+
+def without_missing(cells: Sequence[str]) -> list[str]:
+    if all(cells) and "".join(map(itemgetter(-1), cells)).isdigit():
+        return list(cells)
+    missing = set(filter(is_missing, set(cells)))
+    return [cell for cell in cells if cell not in missing]
 
 
 def is_number(cell: str) -> bool:
@@ -79,8 +88,11 @@ def to_number(cell: str, mark: str | None) -> float:
     return float(whole.replace(_OTHER[mark], "") + (f".{fraction}" if fraction else ""))
 
 
-def refuse_lost_points(cells: Iterable[str], shown: str) -> None:
+def refuse_lost_points(cells: Sequence[str], shown: str) -> None:
     """A spreadsheet set to decimal commas takes the point of 9.812 for a thousands separator."""
+    with suppress(ValueError):
+        if max(map(abs, map(float, cells))) < 1000:
+            return
     sizes = []
     for cell in filter(is_number, cells):
         try:

@@ -8,6 +8,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
+from operator import methodcaller
 from pathlib import Path
 from typing import IO, TypeVar, cast
 
@@ -57,14 +58,12 @@ class TextGrid(Grid):
             lines += text.split("\n")[:-1]
             if len(lines) - lines.count("") >= HEAD_ROWS or len(lines) > 100 * HEAD_ROWS:
                 break
-        filled = list(islice((line for line in lines if line.strip(' \t,;|"')), HEAD_ROWS))
-        self._wrapped = sum(map(bool, map(_WRAPPED_ROW.match, filled))) > len(filled) / 2
-        self.separator = separator_of([self._tidy(line) for line in filled[-40:]])
-        reader = self._reader(self._tidy("\n".join(lines)))
-        self._ends: list[int] = []
-        for row in islice((row for row in reader if "".join(row).strip()), HEAD_ROWS):
-            self.head.append(_join_units(row) if self.separator == " " else row)
-            self._ends.append(reader.line_num)  # type: ignore[attr-defined]
+        # The last lines of the head show the table's body, whatever stands above it.
+        last = list(islice(filter(methodcaller("strip", ' \t,;|"'), lines), HEAD_ROWS))[-40:]
+        self._wrapped = sum(map(bool, map(_WRAPPED_ROW.match, last))) > len(last) / 2
+        self.separator = separator_of(list(map(self._tidy, last)))
+        self._start = self._tidy("\n".join(lines))
+        self.head = list(islice(self._filled(self._reader(self._start)), HEAD_ROWS))
         name = encoding.removesuffix("-sig")
         if self.separator != "," or name != "utf-8":
             self.notes.append(f"The text is {name}, separated by {_SEPARATORS[self.separator]}.")
@@ -104,7 +103,9 @@ class TextGrid(Grid):
             placed = dict(zip(columns, types.values(), strict=True))
             return text, columns, self._parse_with_arrow(text, width, placed, mark)
 
-        texts = map(self._tidy, self._texts(self._ends[skip - 1] if skip else 0, _BLOCK_CHARS))
+        above = self._reader(self._start)
+        deque(islice(self._filled(above), skip), maxlen=0)
+        texts = map(self._tidy, self._texts(above.line_num, _BLOCK_CHARS))  # type: ignore[attr-defined]
         for text, columns, parsed in map(parse, texts) if self.most_rows else _map_ahead(parse, texts):
             # A header in an earlier block may have moved the columns since this one was parsed.
             block = parsed if columns == sections.columns else parse(text)[2]
@@ -146,6 +147,10 @@ class TextGrid(Grid):
 
     def _reader(self, text: str) -> Iterator[list[str]]:
         return csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True)
+
+    def _filled(self, rows: Iterator[list[str]]) -> Iterator[list[str]]:
+        filled = (row for row in rows if any(map(str.strip, row)))
+        return map(_join_units, filled) if self.separator == " " else filled
 
     def _parse_with_arrow(
         self, text: str, width: int, types: Mapping[int, pa.DataType], mark: str
@@ -242,7 +247,10 @@ def _map_ahead(parse: Callable[[str], T], texts: Iterator[str]) -> Iterator[T]:
 def separator_of(lines: Sequence[str]) -> str:
     """The one that splits most lines and leaves the most cells as numbers, the fewest as text."""
     lines = [line for line in lines if not line.startswith("#")]
-    common = [one for one in _SEPARATORS if sum(one in line for line in lines) > len(lines) / 2]
+    text = "".join(lines)
+    common = [
+        one for one in _SEPARATORS if one in text and sum(one in line for line in lines) > len(lines) / 2
+    ]
     if common == [","]:
         return ","
     scores = {}

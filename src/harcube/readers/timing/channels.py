@@ -107,7 +107,7 @@ def _marks_moments(labels: np.ndarray) -> bool:
 def _load(layout: Layout, options: ReadOptions, log: Log) -> Columns:
     grid = layout.grid
     for triple in layout.triples:
-        cells = (cell for column in triple.columns for cell in grid.sample(layout.skip, column)[:50])
+        cells = [cell for column in triple.columns for cell in grid.sample(layout.skip, column)[:50]]
         refuse_lost_points(cells, ", ".join(map(layout.shown, triple.columns)))
     require_clock(layout, options)
     clocks = {triple.clock for triple in layout.triples if triple.clock is not None}
