@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from functools import lru_cache
 
 _GOING = "(walk(ing)?|going|climb(ing)?)?"
 _ACTIVITIES = {
@@ -41,6 +42,7 @@ def identifier(text: str) -> str:
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", text).strip())
 
 
+@lru_cache(4096)
 def snake_case(text: str) -> str:
     """Lower case, with all that tells names apart: vowel marks, emoji, and signs as words."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", identifier(text)).lower()
@@ -51,6 +53,7 @@ def snake_case(text: str) -> str:
     return name or "_".join(unicodedata.name(char, "") for char in words.strip()).lower().replace(" ", "_")
 
 
+@lru_cache(4096)
 def activity_name(text: str) -> str:
     """The shared name of an activity, or its own in snake_case; empty for no label."""
     name = snake_case(text)
@@ -103,6 +106,7 @@ def _alike(names: Iterable[str], key: Callable[[str], Hashable]) -> list[list[st
     return [group for group in groups.values() if len(group) > 1]
 
 
+@lru_cache(4096)
 def _key(name: str) -> Hashable:
     text = unicodedata.normalize("NFKC", name).casefold()
     text = "".join(

@@ -47,8 +47,8 @@ def median_step(times: np.ndarray) -> float:
     steps = times[1::stride] - times[:-1:stride]
     if not (steps > 0).any():
         steps = np.diff(times)
-    steps = steps[steps > 0]
-    return float(np.median(steps)) if len(steps) else 0.0
+    steps = np.sort(steps[steps > 0])  # quicker than `np.median`, most of all on few rows
+    return float(steps[len(steps) // 2] + steps[(len(steps) - 1) // 2]) / 2 if len(steps) else 0.0
 
 
 def falls(times: np.ndarray, by: float) -> np.ndarray:
@@ -57,6 +57,9 @@ def falls(times: np.ndarray, by: float) -> np.ndarray:
     last = np.nan
     for rows in blocks(len(times)):
         block = times[rows]
+        if not block[0] < last and (block[1:] >= block[:-1]).all() and np.isfinite(block[-1]):
+            last = block[-1]
+            continue
         known = None if np.isfinite(block).all() else np.flatnonzero(np.isfinite(block))
         block = block if known is None else block[known]
         fallen = np.flatnonzero(np.diff(block, prepend=last) < -by)
@@ -150,6 +153,8 @@ def restamp_stalls(times_s: np.ndarray) -> int:
 def _stalls(times_s: np.ndarray) -> np.ndarray:
     """The rows that end a gap and are closely followed by two more."""
     firsts = np.flatnonzero(steps_over(times_s, 1 / SLOWEST_HZ)[1:-2]) + 1
+    if not len(firsts):
+        return firsts
     after_s = times_s[firsts + 2] - times_s[firsts]
     # Against the pace before the gap, which a gap just before it does not slow.
     before = np.maximum(firsts[:, None] - np.arange(1, 10), 0)

@@ -98,7 +98,7 @@ def _alternates(values: np.ndarray) -> bool:
     if length < 50:
         return False
     pieces = values[: len(values) // length * length].reshape(-1, length, 3)
-    pieces = pieces[:: 1 + len(pieces) // 20]
-    apart = [np.abs(pieces[:, lag:] - pieces[:, :-lag]).sum(axis=2) for lag in range(1, 5)]
-    steps = np.array([np.median(own, axis=1) for own in apart])
+    axes = np.moveaxis(pieces[:: 1 + len(pieces) // 20], 2, 0).copy()
+    apart = [np.abs(axes[..., lag:] - axes[..., :-lag]).sum(axis=0) for lag in range(1, 5)]
+    steps = np.array([np.sort(own)[:, own.shape[1] // 2] for own in apart])
     return bool(np.mean((steps[0] > 1) & (steps[1:].min(axis=0) < 0.4 * steps[0])) >= 0.2)

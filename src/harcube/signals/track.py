@@ -37,6 +37,17 @@ Spans = list[tuple[float, float]]
 _Pieces = list[tuple[int, int]]
 
 
+@dataclass(frozen=True)
+class Pace:
+    """What a rising clock shows by itself, whichever sensor's it is."""
+
+    rows: int
+    pieces: _Pieces
+    rate_hz: float
+    slow_hz: dict[float, float]
+    warnings: list[str]
+
+
 @dataclass
 class Track:
     """A sensor's rows on a rising clock."""
@@ -57,12 +68,17 @@ class Track:
     """The rate of each span that is under `SLOWEST_HZ` among faster ones, by the time of its start."""
     frozen_s: Spans = field(default_factory=list)
     """When it holds one value."""
+    pace: Pace | None = None
 
 
-def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Track | None:
-    """Clean a stream's clock, which uses the stream up. None if no stretch of it has three rows."""
+def to_track(
+    sensor: str, stream: Stream, breaks_s: Sequence[float] = (), like: Track | None = None
+) -> Track | None:
+    """Clean a stream's clock, which uses the stream up. None if no stretch of it has three rows.
+
+    `like` is another sensor's track. If it has the same times, they are kept and studied only once.
+    """
     notes: list[str] = []
-    warnings: list[str] = []
     ordered = in_order(sensor, stream, notes)
     if ordered is None:
         return None
@@ -77,6 +93,23 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
         )
         ordered, fresh = kept_rows(ordered._replace(labels=None), is_real), fresh[is_real]
     times = ordered.times_s
+    if like and like.pace and like.pace.rows == len(times) and np.array_equal(like.times_s, times):
+        times, pace = like.times_s.view(), like.pace
+        times.flags.writeable = False
+    elif found := _pace(times, breaks_s):
+        pace = found
+    else:
+        return None
+    spans = [(float(times[start]), float(times[stop - 1])) for start, stop in pace.pieces]
+    warnings = [f"{sensor}: {warning}" for warning in pace.warnings]
+    track = Track(times, ordered.values, spans, pace.rate_hz, label_changes, notes, warnings, stream.values)
+    track.slow_hz = pace.slow_hz
+    track.pace = pace
+    _release_held(sensor, track, pace.pieces, fresh)
+    return track
+
+
+def _pace(times: np.ndarray, breaks_s: Sequence[float]) -> Pace | None:
     breaks = np.searchsorted(times, breaks_s)
     slow = _slow_sections(times)
     fast = _pieces(times, _between(slow, len(times)), breaks)
@@ -84,22 +117,15 @@ def to_track(sensor: str, stream: Stream, breaks_s: Sequence[float] = ()) -> Tra
     pieces = sorted(fast + slow)
     if not pieces:
         return None
+    warnings = []
     if strays := len(times) - sum(stop - start for start, stop in pieces):
-        warnings.append(f"{sensor}: left out {strays} stray rows, cut off from the rest by a gap in time.")
-    spans = [(float(times[start]), float(times[stop - 1])) for start, stop in pieces]
+        warnings.append(f"left out {strays} stray rows, cut off from the rest by a gap in time.")
     rate_hz = _rate(times, fast or slow)
     if faster := _faster(times, rate_hz):
         mean_hz, rate_hz = rate_hz, _rate(times, faster)
-        warnings.append(
-            f"{sensor}: the rate changes; its mean is {mean_hz:.3g} Hz, and it reaches {rate_hz:.3g} Hz."
-        )
-    track = Track(times, ordered.values, spans, rate_hz, label_changes, notes, warnings, stream.values)
-    if fast:
-        track.slow_hz = {
-            float(times[a]): float(f"{(b - a - 1) / (times[b - 1] - times[a]):.3g}") for a, b in slow
-        }
-    _release_held(sensor, track, pieces, fresh)
-    return track
+        warnings.append(f"the rate changes; its mean is {mean_hz:.3g} Hz, and it reaches {rate_hz:.3g} Hz.")
+    slow_hz = {float(times[a]): float(f"{(b - a - 1) / (times[b - 1] - times[a]):.3g}") for a, b in slow}
+    return Pace(len(times), pieces, rate_hz, slow_hz if fast else {}, warnings)
 
 
 def fresh_rows(values: np.ndarray) -> np.ndarray:
@@ -120,6 +146,8 @@ def _without_stopgaps(stream: Stream, fresh: np.ndarray, jump: float) -> np.ndar
 
     None where there are no such rows, or where the sensor never keeps up with the rows.
     """
+    if fresh.all():
+        return None
     times, values, _ = stream
     first, last = holds(fresh)
     if (np.append(first, len(fresh)) - np.append(0, last)).max() < _RATE_ROWS / 2:
@@ -156,6 +184,8 @@ def _pieces(times: np.ndarray, sections: _Pieces, breaks: np.ndarray) -> _Pieces
 def _slow_sections(times: np.ndarray) -> _Pieces:
     """The rows that come at under `SLOWEST_HZ`, if others come faster for 2 s in a row."""
     late = np.flatnonzero(steps_over(times, 1 / SLOWEST_HZ))[1:]
+    if len(late) < 5:
+        return []
     # One short step among the long ones is jitter.
     edges = np.flatnonzero(np.diff(late, prepend=-np.inf, append=np.inf) > 2)
     is_long = np.diff(edges) >= 5
@@ -264,6 +294,8 @@ def _release_held(sensor: str, track: Track, pieces: _Pieces, fresh: np.ndarray)
 
 
 def _find_freezes(sensor: str, track: Track, fresh: np.ndarray, shortest_s: float) -> None:
+    if fresh.all():
+        return
     first, last = holds(fresh)
     first_s, last_s = track.times_s[first], track.times_s[last]
     # A gap between two equal rows is no freeze.

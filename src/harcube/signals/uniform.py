@@ -68,7 +68,7 @@ def to_uniform(
         for sensor, stream in streams:
             if any(np.may_share_memory(stream.times_s, other.times_s) for other in tracks.values()):
                 stream = stream.lent()
-            if track := to_track(sensor, stream, breaks_s):
+            if track := to_track(sensor, stream, breaks_s, next(iter(tracks.values()), None)):
                 track.times_s = _shared_clock(track.times_s, tracks)
                 tracks[sensor] = track
             else:
@@ -105,9 +105,9 @@ def _merge(
     if partial:
         sensors = [sensor for sensor in tracks if sensor in sensors or _has_enough(sensor, segments, rate)]
         left_out = [warning for warning in left_out if warning.partition(":")[0] in tracks.keys() - sensors]
-    for sensor in tracks.keys() - sensors:
-        warnings += tracks.pop(sensor).warnings
-    spans, segments = _layout(tracks, lead, rate)
+    if dropped := tracks.keys() - sensors:
+        warnings += [warning for sensor in dropped for warning in tracks.pop(sensor).warnings]
+        spans, segments = _layout(tracks, lead, rate)
     if partial:
         warnings += left_out + _lacks(segments, rate)
     else:

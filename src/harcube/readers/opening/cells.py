@@ -95,7 +95,7 @@ class Seconds(Numbers):
     def __init__(self, sample: list[str]) -> None:
         super().__init__(pa.float64(), np.float64)
         matches = filter(None, map(_SECONDS.fullmatch, sample))
-        self._places = unpadded_places([(match[1], match[2]) for match in matches])
+        self._places = unpadded_places((match[1], match[2]) for match in matches)
         if self._places:
             self.type = pa.string()
 

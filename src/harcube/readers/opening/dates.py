@@ -1,7 +1,7 @@
 """Dates and times of day, in their many spellings, as seconds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
@@ -107,13 +107,16 @@ def parse_moment(text: str, date_order: str | None) -> Calendar | None:
     return calendar and Calendar(calendar.absolute, calendar.zone, float(seconds[0]), first_take_only=True)
 
 
-def unpadded_places(fractions: Sequence[tuple[str, str]]) -> int | None:
+def unpadded_places(pairs: Iterable[tuple[str, str]]) -> int | None:
     """The digits of a full fraction, if these count milliseconds or the like without their leading zeros.
 
     Each pair is a time up to the second, and the digits after it. Such a clock runs 1.53, 1.153, 1.253.
     """
-    if any(len(digits) > 1 and digits[0] == "0" for _, digits in fractions):
-        return None
+    fractions = []
+    for whole, digits in pairs:
+        if len(digits) > 1 and digits[0] == "0":
+            return None
+        fractions.append((whole, digits))
     steps = [(one[1], other[1]) for one, other in pairwise(fractions) if one[0] == other[0]]
     as_decimals = sum(float(f"0.{after}") < float(f"0.{before}") for before, after in steps)
     as_counts = sum(int(after) < int(before) for before, after in steps)

@@ -43,7 +43,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that these cells prove to be decimal. `1,234` proves nothing."""
     cells = list(cells)
     text = "\n".join(cells)
-    if "," not in text and text.isascii() and _SURE_POINT.search(text) and not _TWO_POINTS.search(text):
+    is_plain = text.count(".") == len(cells) or not _TWO_POINTS.search(text)
+    if "," not in text and text.isascii() and is_plain and _SURE_POINT.search(text):
         return {"."}
     marks = set()
     for cell in map(_plain, cells):

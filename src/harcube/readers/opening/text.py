@@ -52,7 +52,7 @@ class TextGrid(Grid):
         self._wrapped = False
         self.separator = ","
         lines: list[str] = []
-        for text in self._texts(0, 1 << 15):
+        for text in self._texts(0, 20_000):
             if not lines and len(_CONTROL.findall(text, 0, 4096)) > len(text[:4096]) / 25:
                 raise UnicodeError
             lines += text.split("\n")[:-1]
@@ -149,7 +149,7 @@ class TextGrid(Grid):
         return csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True)
 
     def _filled(self, rows: Iterator[list[str]]) -> Iterator[list[str]]:
-        filled = (row for row in rows if any(map(str.strip, row)))
+        filled = (row for row in rows if row and (row[0].strip() or "".join(row).strip()))
         return map(_join_units, filled) if self.separator == " " else filled
 
     def _parse_with_arrow(

@@ -38,6 +38,8 @@ class Evidence:
     options: ReadOptions
     log: Log
     settled: dict[str, Channel] = field(default_factory=dict)
+    movements: dict[str, float] = field(default_factory=dict)
+    """Of the settled sensors, in SI units."""
 
 
 def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
@@ -201,7 +203,7 @@ def gyroscope_unit(
 ) -> tuple[str | None, str]:
     """The unit and its reason, or None if the gyroscope must be left out. `units` are the other sensors'."""
     acc = evidence.settled.get("acc") or evidence.settled.get("linacc")
-    acc_size = measure(acc.values, acc.times_s) if acc else None
+    acc_size = Size(movement=evidence.movements[acc.kind]) if acc else None
     acc_sizes = _take_sizes(acc, acc_size) if acc and acc_size else {}
     sizes = _take_sizes(channel, size)
     shown = {take: sure for take, own in sizes.items() if (sure := own.turning_unit(acc_sizes.get(take)))}

@@ -46,6 +46,8 @@ def blank_zeros(channel: Channel, log: Log) -> None:
     values = channel.values
     found = [rows.start + np.flatnonzero(values[rows, 0] == 0) for rows in blocks(len(values))]
     found = [rows[(values[rows, 1] == 0) & (values[rows, 2] == 0)] for rows in found]
+    if not any(map(len, found)):
+        return
     starts = np.concatenate([rows[np.diff(rows, prepend=-2) > 1] for rows in found])
     stops = np.concatenate([rows[np.diff(rows, append=-2) != 1] + 1 for rows in found])
     joined = starts[1:] == stops[:-1]
@@ -68,9 +70,10 @@ def _in_all_axes(values: np.ndarray) -> list[np.floating]:
     """Values that fill whole rows. By chance, two axes would share a value far more often than three."""
     found = [values[rows][values[rows, 0] == values[rows, 1]] for rows in blocks(len(values))]
     pairs = np.concatenate(found) if found else values
-    codes, counts = np.unique(
-        pairs[(pairs[:, 0] == pairs[:, 2]) & (np.abs(pairs[:, 0]) >= 1), 0], return_counts=True
-    )
+    whole = pairs[(pairs[:, 0] == pairs[:, 2]) & (np.abs(pairs[:, 0]) >= 1), 0]
+    if not len(whole):
+        return []
+    codes, counts = np.unique(whole, return_counts=True)
     return [
         code
         for code, count in zip(codes, counts, strict=True)

@@ -87,6 +87,12 @@ def settle(
         log.notes.append(f"{channel.kind} is {channel.shown}, in {unit}: {why}.")
         settled[channel.kind] = channel
         units[channel.kind] = unit
+        # Several takes may have been brought to one unit since they were measured.
+        evidence.movements[channel.kind] = (
+            size.movement * factor(channel.kind, unit)
+            if len(channel.takes) == 1
+            else measure(channel.values, channel.times_s).movement
+        )
     for kind in parse_units(options.units).keys() & {"gyro", "mag"} - {channel.kind for channel in channels}:
         log.warnings.append(f"--units {kind} was not used: no such columns were found. See --columns.")
     set_signs(settled, units, format, platform, options, log)
@@ -150,13 +156,12 @@ def _other_unit(
     """Of gravity, a magnetometer or linear acceleration."""
     unit = None
     why = f"its length is about {rounded(size.typical)}"
-    acc = evidence.settled.get("acc")
     if channel.kind == "gravity":
         unit = size.gravity_unit()
     elif channel.kind == "mag":
         unit = "uT" if 10 < size.typical < 200 else "nT" if 1e4 < size.typical < 2e5 else None
-    elif acc and size.movement:
-        ratio = measure(acc.values, acc.times_s).movement / size.movement
+    elif "acc" in evidence.settled and size.movement:
+        ratio = evidence.movements["acc"] / size.movement
         unit = next((name for name in ("m/s^2", "g", "mg") if 0.4 < ratio / factor("acc", name) < 2.5), None)
         why = "it then moves as much as acc"
     elif "gravity" in units:
@@ -181,7 +186,8 @@ def _convert(channel: Channel, scale: float, log: Log) -> None:
         beyond = np.abs(block) > _IMPOSSIBLE[channel.kind] / scale
         wild += int(np.count_nonzero(beyond))
         block[beyond] = np.nan
-        block *= scale
+        if scale != 1:
+            block *= scale
     if wild:
         log.warnings.append(f"{channel.kind}: left out {wild} values beyond any sensor's range.")
 
