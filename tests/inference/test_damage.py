@@ -223,3 +223,15 @@ def test_people_who_move_at_the_same_time_have_their_own_days(model, tmp_path):
 def test_a_day_without_a_labelled_moment_has_no_steps():
     timeline = labelled(("walking", 20), ("gap", 2 * 86400), ("sitting", 20), start=datetime(2025, 5, 5, 12))
     assert [day.steps for day in timeline.days] == [pytest.approx(40, abs=2), None, 0]
+
+
+def test_a_model_that_needs_the_gyroscope_labels_only_where_there_is_one(tmp_path):
+    model = harcube.load_model(
+        Path(__file__).parents[1] / "bundles/format-1/definitions/two-channel-statistical.harcube"
+    )
+    rows = made_up_walk()
+    rows[(rows[:, 0] < 20) | (rows[:, 0] % 2 > 1.6), 4:] = np.nan
+    timeline = model.predict(written(tmp_path / "r.csv", rows))
+    assert timeline.bouts[0].start_s == pytest.approx(20, abs=0.05)
+    assert sum(timeline.activities_s.values()) == pytest.approx(39, abs=1.1)
+    assert any("20.0 s have no label: gyro is missing" in warning for warning in timeline.warnings)
