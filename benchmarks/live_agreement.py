@@ -15,8 +15,8 @@ import pandas as pd
 import harcube
 from benchmarks.common import options, real_data, verdict
 from harcube.inference.on_foot import chosen_on_foot
-from harcube.live.labeller import Settings
-from harcube.live.messages import NAMES, Message, Rows, valid_rows
+from harcube.live.labeller import LiveSettings
+from harcube.live.messages import NAMES, Message, Readings, valid_rows
 from harcube.live.phones import Phones
 from harcube.live.recorder import Recorder
 
@@ -25,7 +25,7 @@ _LEAST_AGREEMENT = 0.99
 _MOST_STEP_ERROR = 0.005
 
 
-def recordings() -> Iterator[dict[str, Rows]]:
+def recordings() -> Iterator[dict[str, Readings]]:
     for file in sorted(real_data("strangers").glob("*/*.csv")):
         table = pd.read_csv(file).rename(columns=lambda name: name.split()[0])
         axes = {sensor: [f"{sensor}_{axis}" for axis in "xyz"] for sensor in NAMES if f"{sensor}_x" in table}
@@ -36,13 +36,13 @@ def recordings() -> Iterator[dict[str, Rows]]:
         yield {NAMES["acc"]: valid_rows((walk[:, 0] - walk[0, 0]) / 1e9, walk[:, 1:4])}
 
 
-def pushed(rows: dict[str, Rows], settings: Settings) -> dict[str, Any]:
+def pushed(rows: dict[str, Readings], settings: LiveSettings) -> dict[str, Any]:
     phones = Phones(settings)
     phone = phones.pin("phone")
     seconds = np.unique(np.concatenate([own.times_s // 1 for own in rows.values()]))
     for second in np.random.default_rng(0).permutation(seconds):
         piece = {name: own.where(own.times_s // 1 == second) for name, own in rows.items()}
-        piece = {name: Rows(own.times_s - second, own.values) for name, own in piece.items()}
+        piece = {name: Readings(own.times_s - second, own.values) for name, own in piece.items()}
         phones.take(phone, Message("phone", "session", _START_NS + int(second) * 10**9, piece))
     return next(phones.states())
 
@@ -50,7 +50,7 @@ def pushed(rows: dict[str, Rows], settings: Settings) -> dict[str, Any]:
 def main() -> int:
     quick = options(__doc__).parse_args().quick
     model = harcube.load_model("phone")
-    settings = Settings(model._trained, chosen_on_foot(model.labels, None))
+    settings = LiveSettings(model._trained, chosen_on_foot(model.labels, None))
     same: list[list[bool]] = []
     steps = []
     for rows in list(recordings())[:: 20 if quick else 1]:

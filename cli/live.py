@@ -63,14 +63,14 @@ def live(
     """Label phones as they move: take Sensor Logger's push or poll phyphox, and show a page."""
     from harcube.inference.on_foot import chosen_on_foot
     from harcube.live import app, recorder, server
-    from harcube.live.labeller import Settings
+    from harcube.live.labeller import LiveSettings
     from harcube.live.phones import Phones
     from harcube.report.colours import activity_colours
     from harcube.storage.bundles import load_model
 
     loaded = load_model(model)
     labels = None if on_foot is None else [label.strip() for label in on_foot.split(",")]
-    settings = Settings(loaded._trained, chosen_on_foot(loaded.labels, labels), not no_smooth)
+    settings = LiveSettings(loaded._trained, chosen_on_foot(loaded.labels, labels), not no_smooth)
     sources = [*_polled(phyphox or []), *_replayed(replay or [], speed, options, settings.trained)]
     record = record and record.expanduser()
     if record:

@@ -129,7 +129,7 @@ def _mark(path: Path) -> tuple[float, ...]:
 
 
 def _can_open(path: Path) -> bool:
-    """If not, the fault may be the disk's and may pass."""
+    """If not, the fault may be the disk's, and transient."""
     try:
         with path.open("rb") as file:
             file.read(1)

@@ -13,7 +13,7 @@ import numpy as np
 
 from harcube.inference.on_foot import chosen_on_foot
 from harcube.live.app import make_app
-from harcube.live.labeller import Settings
+from harcube.live.labeller import LiveSettings
 from harcube.live.phones import Phones
 from harcube.readers.datasets.simulated import simulate
 
@@ -83,7 +83,7 @@ class Live:
 
     def __init__(self, model, record=None, token=None, is_ios=False):
         self.now_s = 0.0
-        settings = Settings(model._trained, chosen_on_foot(model.labels, None))
+        settings = LiveSettings(model._trained, chosen_on_foot(model.labels, None))
         self.told = []
         self.phones = Phones(settings, record, clock=lambda: self.now_s, on_notice=self.told.append)
         self._transport = httpx.ASGITransport(make_app(self.phones, {}, token=token, is_ios=is_ios))

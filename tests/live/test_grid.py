@@ -6,8 +6,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harcube.live.grid import Grid
-from harcube.live.messages import Rows
+from harcube.live.grid import LiveGrid
+from harcube.live.messages import Readings
 from harcube.signals.clock import Stream
 from harcube.signals.uniform import to_uniform
 
@@ -16,7 +16,7 @@ SENSORS = ("acc", "gyro", "mag")
 
 def stretches(rows, stops_s):
     """Each one's start, and each sensor's samples. They are zero where it is not usable."""
-    grid = Grid()
+    grid = LiveGrid()
     found = {}
     for until_s in (*sorted(stops_s), math.inf):
         for piece in grid.advance(rows, until_s):
@@ -27,7 +27,9 @@ def stretches(rows, stops_s):
 
 
 def wave(times_s):
-    return Rows(times_s, (np.sin(times_s[:, None] * [3, 7, 11]) + np.array([0, 0, 9.81])).astype(np.float32))
+    return Readings(
+        times_s, (np.sin(times_s[:, None] * [3, 7, 11]) + np.array([0, 0, 9.81])).astype(np.float32)
+    )
 
 
 @given(

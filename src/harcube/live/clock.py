@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harcube.live.messages import Message, Rows
+from harcube.live.messages import Message, Readings
 
 _LEAST_STEP_BACK_NS = 10**8
 _REMEMBERED_STEPS = 16
@@ -65,7 +65,7 @@ class SteadyClock:
         self._ends_ns.clear()
         middle_s = float(np.median(times_s - step_s * (times_s > old_end_s)))
         rows = {
-            name: Rows(own.times_s - step_s * (own.times_s > old_end_s) - middle_s, own.values)
+            name: Readings(own.times_s - step_s * (own.times_s > old_end_s) - middle_s, own.values)
             for name, own in message.rows.items()
         }
         return replace(message, origin_ns=message.origin_ns + round(middle_s * 1e9), rows=rows)

@@ -12,7 +12,7 @@ from itertools import groupby
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.live.messages import Rows
+from harcube.live.messages import Readings
 from harcube.live.repairs import repaired
 from harcube.signals.clock import GAP_INTERVALS, GAP_S, SLOWEST_HZ, Stream, median_step
 from harcube.signals.faults import is_stuck
@@ -53,7 +53,7 @@ class Piece:
     is_last: bool
 
 
-class Grid:
+class LiveGrid:
     """The result depends on the rows alone, not on how they were cut into messages."""
 
     def __init__(self, least_hz: float = SLOWEST_HZ) -> None:
@@ -64,7 +64,7 @@ class Grid:
         self._timebase: Timebase | None = None
         self._given = 0
 
-    def advance(self, rows: Mapping[str, Rows], until_s: float) -> Iterator[Piece]:
+    def advance(self, rows: Mapping[str, Readings], until_s: float) -> Iterator[Piece]:
         """The samples up to about `until_s`. If that is infinite, the recording ends with these rows."""
         rows = {
             name: repaired(_since(rows[name], self.done_s - LOOK_BACK_S), self._least_hz * (name != "mag"))
@@ -91,7 +91,7 @@ class Grid:
             if not is_last:
                 return
 
-    def _open(self, rows: Mapping[str, Rows], until_s: float) -> Timebase | None:
+    def _open(self, rows: Mapping[str, Readings], until_s: float) -> Timebase | None:
         while True:
             later = {name: _between(own, self.done_s, math.inf) for name, own in rows.items()}
             first_s = min((own.times_s[0] for own in later.values() if len(own.times_s)), default=math.inf)
@@ -111,16 +111,16 @@ class Grid:
             self.done_s = timebase.start_s - _LEAD_S  # Stray rows came first, and cut its opening short.
 
 
-def _between(rows: Rows, after_s: float, last_s: float) -> Rows:
+def _between(rows: Readings, after_s: float, last_s: float) -> Readings:
     return rows.where(slice(*np.searchsorted(rows.times_s, [after_s, last_s], side="right")))
 
 
-def _since(rows: Rows, time_s: float) -> Rows:
+def _since(rows: Readings, time_s: float) -> Readings:
     """With the row before, which shows a gap."""
     return rows.where(slice(max(0, int(np.searchsorted(rows.times_s, time_s)) - 1), None))
 
 
-def _timebase_of(opening: Mapping[str, Rows]) -> Timebase:
+def _timebase_of(opening: Mapping[str, Readings]) -> Timebase:
     """Of the first stretch that a file of these rows would have."""
     if any(0 < median_step(own.times_s) < 1 / FASTEST_HZ for own in opening.values()):
         raise InputError(
@@ -134,7 +134,7 @@ def _timebase_of(opening: Mapping[str, Rows]) -> Timebase:
 class _Sensor:
     """One sensor's rows, cut at their gaps."""
 
-    def __init__(self, name: str, rows: Rows, timebase: Timebase) -> None:
+    def __init__(self, name: str, rows: Readings, timebase: Timebase) -> None:
         self.rows = rows
         self.native_hz = timebase.native_hz.get(name) or round(1 / (median_step(rows.times_s) or 1)) or 1
         self.slack_s = 0.0 if name == timebase.leading else 1.01 / self.native_hz
@@ -142,7 +142,7 @@ class _Sensor:
         gap_s = max(GAP_S, GAP_INTERVALS / self.native_hz)
         self._edges = np.flatnonzero(np.diff(rows.times_s, prepend=-np.inf, append=np.inf) > gap_s)
 
-    def span(self, at_s: float) -> Rows:
+    def span(self, at_s: float) -> Readings:
         """The rows without a gap around `at_s`, or else the last such rows before it."""
         row = max(0, int(np.searchsorted(self.rows.times_s, at_s + self.slack_s, side="right")) - 1)
         place = int(np.searchsorted(self._edges, row, side="right"))

@@ -14,8 +14,8 @@ from harcube.inference.labelling import CONTEXT_S, least_rate_hz, middle_s
 from harcube.inference.steps import LEAST_RATE_HZ, StepCounter, step_sensor
 from harcube.inference.streaming import Stream
 from harcube.inference.timeline import Interval, extended
-from harcube.live.grid import Grid, Piece, Timebase
-from harcube.live.messages import Rows
+from harcube.live.grid import LiveGrid, Piece, Timebase
+from harcube.live.messages import Readings
 from harcube.pipeline.trained import Trained
 from harcube.signals.recording import SENSOR_UNITS
 
@@ -24,20 +24,20 @@ _SHORTEST_S = 2.0
 
 
 @dataclass(frozen=True)
-class Settings:
+class LiveSettings:
     trained: Trained
     on_foot: Collection[str]
     smooth: bool = True
 
-    def __deepcopy__(self, memo: object) -> "Settings":
+    def __deepcopy__(self, memo: object) -> "LiveSettings":
         return self
 
 
 class Labeller:
     """Times count from the recording's first sample. What it keeps does not grow with the recording."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.grid = Grid(least_rate_hz(settings.trained))
+    def __init__(self, settings: LiveSettings) -> None:
+        self.grid = LiveGrid(least_rate_hz(settings.trained))
         self.rate_hz: float | None = None
         self.sensors: list[str] = []
         """Those that were usable last."""
@@ -59,7 +59,7 @@ class Labeller:
         self._counter: StepCounter | None = None
         self._follows_gap = True
 
-    def advanced(self, rows: Mapping[str, Rows], until_s: float) -> "Labeller":
+    def advanced(self, rows: Mapping[str, Readings], until_s: float) -> "Labeller":
         """A copy that has read the rows up to about `until_s`. This one can still read other rows."""
         other = copy.deepcopy(self, {id(self.bouts): self.bouts})
         for piece in other.grid.advance(rows, until_s):

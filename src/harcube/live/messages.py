@@ -15,13 +15,13 @@ NAMES = {"acc": TOTAL, "linacc": LINEAR, "gyro": "gyroscope", "mag": "magnetomet
 _LARGEST_VALUE = 1e4
 
 
-class Rows(NamedTuple):
+class Readings(NamedTuple):
     times_s: np.ndarray
     values: np.ndarray
     """Rows × 3 in float32, in SI units with Android's signs."""
 
-    def where(self, chosen: np.ndarray | slice) -> "Rows":
-        return Rows(self.times_s[chosen], self.values[chosen])
+    def where(self, chosen: np.ndarray | slice) -> "Readings":
+        return Readings(self.times_s[chosen], self.values[chosen])
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Message:
     session: str
     origin_ns: int
     """The UTC time from which the rows' times count."""
-    rows: dict[str, Rows] = field(default_factory=dict)
+    rows: dict[str, Readings] = field(default_factory=dict)
     number: int | None = None
     """Its place in the order in which the phone made its messages."""
 
@@ -39,13 +39,13 @@ class RefusedError(Exception):
     """A message is not taken. The text is for the phone's user."""
 
 
-def valid_rows(times_s: np.ndarray, values: np.ndarray) -> Rows:
+def valid_rows(times_s: np.ndarray, values: np.ndarray) -> Readings:
     """Without the rows that lack a value, or hold one that no sensor gives."""
     is_valid = np.isfinite(times_s) & (np.abs(values) < _LARGEST_VALUE).all(axis=1)
-    return Rows(times_s[is_valid], values[is_valid].astype(np.float32))
+    return Readings(times_s[is_valid], values[is_valid].astype(np.float32))
 
 
-def motion(rows: Mapping[str, Rows]) -> dict[str, Rows]:
+def motion(rows: Mapping[str, Readings]) -> dict[str, Readings]:
     """By harcube's names. `acc` comes from the same sensors as in an export of the app."""
     sensors = {sensor: rows[name] for sensor, name in NAMES.items() if name in rows}
     if TOTAL not in rows and LINEAR in rows and GRAVITY in rows:
@@ -55,11 +55,11 @@ def motion(rows: Mapping[str, Rows]) -> dict[str, Rows]:
     return sensors
 
 
-def _with_gravity(linear: Rows, gravity: Rows) -> Rows:
+def _with_gravity(linear: Readings, gravity: Readings) -> Readings:
     if np.array_equal(linear.times_s, gravity.times_s) or not len(linear.times_s):
-        return Rows(linear.times_s, linear.values + gravity.values[: len(linear.values)])
+        return Readings(linear.times_s, linear.values + gravity.values[: len(linear.values)])
     if not len(gravity.times_s):
         return gravity
     linear = linear.where((linear.times_s >= gravity.times_s[0]) & (linear.times_s <= gravity.times_s[-1]))
     axes = [np.interp(linear.times_s, gravity.times_s, axis) for axis in gravity.values.T]
-    return Rows(linear.times_s, linear.values + np.stack(axes, axis=1, dtype=np.float32))
+    return Readings(linear.times_s, linear.values + np.stack(axes, axis=1, dtype=np.float32))

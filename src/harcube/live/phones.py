@@ -10,8 +10,8 @@ import numpy as np
 
 from harcube.errors import one_line
 from harcube.inference.labelling import least_rate_hz
-from harcube.live.labeller import Labeller, Settings
-from harcube.live.messages import Message, RefusedError, Rows, motion
+from harcube.live.labeller import Labeller, LiveSettings
+from harcube.live.messages import Message, Readings, RefusedError, motion
 from harcube.live.recorder import Recorder
 from harcube.live.repairs import is_slow
 from harcube.live.session import MOST_ROWS, Session
@@ -59,7 +59,7 @@ class Phones:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: LiveSettings,
         record: Path | None = None,
         clock: Callable[[], float] = time.monotonic,
         on_notice: Callable[[str], None] = lambda text: None,
@@ -92,7 +92,7 @@ class Phones:
     def pin(self, device: str) -> Phone:
         return self._phones.setdefault((device, None), Phone(device, self._clock(), is_pinned=True))
 
-    def rows_of(self, device: str, worn: str | None, session: str) -> dict[str, Rows]:
+    def rows_of(self, device: str, worn: str | None, session: str) -> dict[str, Readings]:
         """What has arrived lately in that session, or in a later one."""
         phone = self._phones.get((device, worn))
         return phone.session.rows if phone and phone.session and session in phone.recorders else {}
@@ -222,7 +222,7 @@ def _too_slow(session: Session, trained: Trained) -> str | None:
     return f"{1 / median_step(times_s):.3g} Hz is too slow for a label. Record faster."
 
 
-def _acceleration(session: Session) -> Rows | None:
+def _acceleration(session: Session) -> Readings | None:
     sensors = motion(session.rows)
     return sensors.get("acc") or sensors.get("linacc")
 

@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.live.messages import NAMES, Message, RefusedError, Rows, valid_rows
+from harcube.live.messages import NAMES, Message, Readings, RefusedError, valid_rows
 from harcube.live.phones import Phone, Phones, missing_sensors
 
 _SENSORS = {
@@ -165,7 +165,7 @@ async def _past_pauses(client: httpx.AsyncClient, until_s: float) -> dict[float,
         return {}
 
 
-def _rows(buffers: Any, names: list[str], run: _Run, sensor: str) -> Rows:
+def _rows(buffers: Any, names: list[str], run: _Run, sensor: str) -> Readings:
     """The app may be read between two buffers' updates, so some may be a value longer."""
     columns = [np.array(buffers[name]["buffer"], float).ravel() for name in names]
     table = np.column_stack([column[: min(map(len, columns))] for column in columns])
@@ -181,11 +181,11 @@ async def _is_cleared(client: httpx.AsyncClient, run: _Run) -> bool:
     return not any(time_s is not None and time_s >= latest_s for time_s in answer["buffer"][clock]["buffer"])
 
 
-async def _send(rows: dict[str, Rows], run: _Run, phone: Phone, phones: Phones) -> None:
+async def _send(rows: dict[str, Readings], run: _Run, phone: Phone, phones: Phones) -> None:
     """In pieces, since an experiment may have run for long before the first poll."""
     paused_s = np.cumsum([0, *run.pauses_s.values()])
     rows = {
-        name: Rows(own.times_s + paused_s[np.searchsorted(list(run.pauses_s), own.times_s)], own.values)
+        name: Readings(own.times_s + paused_s[np.searchsorted(list(run.pauses_s), own.times_s)], own.values)
         for name, own in rows.items()
     }
     if run.origin_ns is None:
@@ -194,7 +194,7 @@ async def _send(rows: dict[str, Rows], run: _Run, phone: Phone, phones: Phones) 
         taken = {name: own.where(own.times_s // _MESSAGE_S == piece) for name, own in rows.items()}
         taken = {name: own for name, own in taken.items() if len(own.times_s)}
         start_s = min(float(own.times_s[0]) for own in taken.values())
-        shifted = {NAMES[name]: Rows(own.times_s - start_s, own.values) for name, own in taken.items()}
+        shifted = {NAMES[name]: Readings(own.times_s - start_s, own.values) for name, own in taken.items()}
         origin_ns = run.origin_ns + round(start_s * 1e9)
         phones.take(phone, Message(phone.device, run.name, origin_ns, shifted))
         await asyncio.sleep(0)

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from harcube.live.messages import Rows
+from harcube.live.messages import Readings
 from harcube.signals.clock import GAP_INTERVALS, GAP_S, median_step, restamp_stalls
 from harcube.signals.holes import HISTORY_S, bridge, bridged_groups
 
 _STEPS_AROUND = 6
 
 
-def repaired(rows: Rows, least_hz: float) -> Rows:
+def repaired(rows: Readings, least_hz: float) -> Readings:
     """Without the rows that come at under `least_hz`, and with short holes filled."""
     if len(rows.times_s) < 3:
         return rows
-    rows = Rows(rows.times_s.copy(), rows.values)
+    rows = Readings(rows.times_s.copy(), rows.values)
     restamp_stalls(rows.times_s)
     rows = rows.where(~is_slow(rows.times_s, least_hz))
     return _bridged(rows) if len(rows.times_s) > 1 else rows
@@ -25,7 +25,7 @@ def is_slow(times_s: np.ndarray, least_hz: float) -> np.ndarray:
     return np.convolve(is_long, np.ones(_STEPS_AROUND), "valid") > _STEPS_AROUND / 2
 
 
-def _bridged(rows: Rows) -> Rows:
+def _bridged(rows: Readings) -> Readings:
     times_s = rows.times_s
     step_s = median_step(times_s)
     firsts = 1 + np.flatnonzero(np.diff(times_s) > max(GAP_S, GAP_INTERVALS * step_s))
@@ -38,7 +38,7 @@ def _bridged(rows: Rows) -> Rows:
     return rows
 
 
-def _filled(rows: Rows, since_s: float, last_s: float, step_s: float) -> Rows:
+def _filled(rows: Readings, since_s: float, last_s: float, step_s: float) -> Readings:
     """Fills the hole after the row at `last_s`, from the rows since `since_s`."""
     after = int(np.searchsorted(rows.times_s, last_s, side="right"))
     even_s = last_s - step_s * np.arange(round(min(HISTORY_S, last_s - since_s) / step_s), -1, -1)
@@ -46,4 +46,4 @@ def _filled(rows: Rows, since_s: float, last_s: float, step_s: float) -> Rows:
     count = round((rows.times_s[after] - last_s) / step_s) - 1
     times_s = np.linspace(last_s, rows.times_s[after], count + 2)[1:-1]
     values = bridge(before, count, rows.values[after], 1 / step_s)
-    return Rows(np.insert(rows.times_s, after, times_s), np.insert(rows.values, [after], values, axis=0))
+    return Readings(np.insert(rows.times_s, after, times_s), np.insert(rows.values, [after], values, axis=0))

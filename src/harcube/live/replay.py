@@ -9,7 +9,7 @@ import numpy as np
 
 from harcube.errors import InputError
 from harcube.inference.stretches import stretches_of
-from harcube.live.messages import NAMES, Message, RefusedError, Rows
+from harcube.live.messages import NAMES, Message, Readings, RefusedError
 from harcube.live.phones import Phones
 from harcube.pipeline.trained import Trained
 from harcube.readers.datasets.simulated import simulated_outing
@@ -54,7 +54,7 @@ def messages(recording: Recording, origin_ns: int) -> Iterator[tuple[float, Mess
                     [np.arange(0), *(np.arange(max(a, first), min(b, stop)) for a, b in usable)]
                 )
                 if len(rows):
-                    sensors[NAMES[name]] = Rows((rows - first) / recording.rate_hz, values[rows])
+                    sensors[NAMES[name]] = Readings((rows - first) / recording.rate_hz, values[rows])
             first_ns = origin_ns + round((start_s + first / recording.rate_hz) * 1e9)
             yield (stop - first) / recording.rate_hz, Message(recording.name, "replay", first_ns, sensors)
         end_s = start_s + stretch.length / recording.rate_hz

@@ -15,8 +15,8 @@ from harcube.live.messages import (
     TOTAL,
     UNCALIBRATED,
     Message,
+    Readings,
     RefusedError,
-    Rows,
     motion,
     valid_rows,
 )
@@ -123,7 +123,7 @@ def _wrist_columns(entries: list[Any]) -> dict[str, _Columns]:
     return columns
 
 
-def _rows(columns: Mapping[str, _Columns]) -> tuple[int, dict[str, Rows]]:
+def _rows(columns: Mapping[str, _Columns]) -> tuple[int, dict[str, Readings]]:
     """The middle time, and the rows with their seconds from it."""
     if not columns:
         return 0, {}
@@ -141,12 +141,12 @@ def _rows(columns: Mapping[str, _Columns]) -> tuple[int, dict[str, Rows]]:
     return origin_ns, rows
 
 
-def _standardised(rows: dict[str, Rows], is_ios: bool) -> dict[str, Rows]:
+def _standardised(rows: dict[str, Readings], is_ios: bool) -> dict[str, Readings]:
     """In SI units with Android's signs. Where the samples show the platform, they overrule `is_ios`."""
     shown = guess_ios({name: rows[name].values for name in (UNCALIBRATED,) if name in rows})
     is_ios = False if TOTAL in rows else is_ios if shown is None else shown
     return {
-        name: Rows(own.times_s, own.values * meaning.factor)
+        name: Readings(own.times_s, own.values * meaning.factor)
         for name, own in rows.items()
         if len(own.times_s) and (meaning := convention(name, is_ios))
     }

@@ -12,8 +12,8 @@ import numpy as np
 
 from harcube.live.clock import SteadyClock
 from harcube.live.grid import LOOK_AHEAD_S, LOOK_BACK_S
-from harcube.live.labeller import Labeller, Settings
-from harcube.live.messages import Message, Rows, motion
+from harcube.live.labeller import Labeller, LiveSettings
+from harcube.live.messages import Message, Readings, motion
 
 LATEST_S = 60.0
 """A message may arrive this long after the ones that follow it."""
@@ -21,7 +21,7 @@ MOST_ROWS = 300_000
 """Kept for a session, of all its sensors together: 6 MB."""
 _CHECKPOINT_EVERY_S = 5.0
 _LATE_MESSAGES_TO_WARN = 3
-_NO_ROWS = Rows(np.empty(0), np.empty((0, 3), np.float32))
+_NO_ROWS = Readings(np.empty(0), np.empty((0, 3), np.float32))
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,10 @@ class _Checkpoint:
 
 
 class Session:
-    def __init__(self, name: str, origin_ns: int, settings: Settings) -> None:
+    def __init__(self, name: str, origin_ns: int, settings: LiveSettings) -> None:
         self.name = name
         self.origin_ns = origin_ns
-        self.rows: dict[str, Rows] = {}
+        self.rows: dict[str, Readings] = {}
         """Of the last minute or so, by the app's names for its sensors. Times count from `origin_ns`."""
         self.rows_too_late = 0
         self.clock = SteadyClock()
@@ -67,11 +67,11 @@ class Session:
         for name, rows in message.rows.items():
             # Through whole nanoseconds, so that a row has the same time in whichever message it comes.
             times_s, firsts = np.unique((np.rint(rows.times_s * 1e9) + shift_ns) / 1e9, return_index=True)
-            self._insert(name, Rows(times_s, rows.values[firsts]))
+            self._insert(name, Readings(times_s, rows.values[firsts]))
         self._reached_s = shift_ns / 1e9
         self._late_messages = self._late_messages + 1 if self.rows_too_late > rows_too_late else 0
 
-    def _insert(self, name: str, rows: Rows) -> None:
+    def _insert(self, name: str, rows: Readings) -> None:
         held = self.rows.get(name, _NO_ROWS)
         places = np.searchsorted(held.times_s, rows.times_s)
         is_new = np.searchsorted(held.times_s, rows.times_s, side="right") == places
@@ -80,7 +80,9 @@ class Session:
         if in_time.any():
             taken = rows.where(in_time)
             columns = zip(held, taken, strict=True)
-            self.rows[name] = Rows(*(np.insert(old, places[in_time], new, axis=0) for old, new in columns))
+            self.rows[name] = Readings(
+                *(np.insert(old, places[in_time], new, axis=0) for old, new in columns)
+            )
             while self._checkpoints[-1].read_until_s >= taken.times_s[0]:
                 self._checkpoints.pop()
             self._result = None
@@ -108,4 +110,4 @@ class Session:
     def _forget(self, before_s: float) -> None:
         for name, rows in self.rows.items():
             first = max(0, int(np.searchsorted(rows.times_s, before_s)) - 1)
-            self.rows[name] = Rows(rows.times_s[first:].copy(), rows.values[first:].copy())
+            self.rows[name] = Readings(rows.times_s[first:].copy(), rows.values[first:].copy())

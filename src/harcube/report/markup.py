@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from markupsafe import Markup, escape
 
 from harcube.report.drawing import Drawing
-from harcube.report.tables import HeatMap, Table, file_stem
+from harcube.report.tables import HeatMap, ReportTable, file_stem
 
 _MEDIA_TYPES = {".svg": "image/svg+xml", ".csv": "text/csv", ".tex": "application/x-tex"}
 
@@ -17,17 +17,17 @@ class Figure:
     """A chart or a table under its caption. The page and `report --figures` both write it from this."""
 
     title: str
-    content: Sequence[Markup | Drawing | Table | HeatMap]
+    content: Sequence[Markup | Drawing | ReportTable | HeatMap]
     note: str
     wide: bool
 
     @property
-    def saved(self) -> Drawing | Table | HeatMap | None:
+    def saved(self) -> Drawing | ReportTable | HeatMap | None:
         """The part that can leave the page."""
         return next((part for part in self.content if not isinstance(part, Markup)), None)
 
     def files(self) -> dict[str, bytes]:
-        if isinstance(saved := self.saved, Table | HeatMap):
+        if isinstance(saved := self.saved, ReportTable | HeatMap):
             return saved.files(f"{self.title}. {self.note}".strip())
         return saved.files() if saved else {}
 
@@ -58,7 +58,7 @@ class Section:
 
 
 def figure(
-    title: str, *content: Markup | Drawing | Table | HeatMap, note: str = "", wide: bool = False
+    title: str, *content: Markup | Drawing | ReportTable | HeatMap, note: str = "", wide: bool = False
 ) -> Figure:
     return Figure(title, content, note, wide)
 

@@ -13,7 +13,7 @@ from harcube.report.colours import activity_colours
 from harcube.report.markup import Section, element, figure
 from harcube.report.panels import panels_of
 from harcube.report.strips import days_chart, recording_chart
-from harcube.report.tables import Table, table
+from harcube.report.tables import ReportTable, table
 from harcube.report.templating import asset, fill
 
 _LISTED_WARNINGS = 10
@@ -167,7 +167,7 @@ def _bouts(timeline: Timeline) -> Section:
     return Section("Bouts", "Bouts", lead, [element("figure", _table(rows), class_="wide")])
 
 
-def _table(rows: Sequence[Mapping[str, object]]) -> Table:
+def _table(rows: Sequence[Mapping[str, object]]) -> ReportTable:
     header = list(rows[0])
     text_columns = next((n for n, name in enumerate(header) if name not in _TEXT_COLUMNS), 1)
     cells = (

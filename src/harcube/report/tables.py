@@ -47,7 +47,7 @@ def _plain(cell: object) -> str:
 
 
 @dataclass
-class Table:
+class ReportTable:
     header: Sequence[str]
     rows: list[Sequence[object]]
     text_columns: int
@@ -69,7 +69,7 @@ class Table:
         return {suffix: text.encode(errors="replace") for suffix, text in texts.items()}
 
 
-def _tex(table: Table, caption: str) -> str:
+def _tex(table: ReportTable, caption: str) -> str:
     """A float for one column, or for both if it is wide. A long table goes on in further floats."""
     rows = [[_plain(cell) for cell in row] for row in table.rows]
     widths = [max(map(len, column)) for column in zip([""] * len(table.header), *rows, strict=True)]
@@ -117,8 +117,8 @@ def _escaped(text: str) -> str:
     return text.translate(_TEX)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> Table:
-    return Table(header, list(rows), text_columns)
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> ReportTable:
+    return ReportTable(header, list(rows), text_columns)
 
 
 def _scrolling(head: str, rows: Iterable[str], kind: str) -> Markup:
