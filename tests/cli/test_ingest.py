@@ -68,7 +68,7 @@ def test_a_path_is_read_as_it_was_ingested_with_its_new_files(cli, tmp_path):
         return harcube.open_cube("demo").fold.values.tolist()
 
     def record(person):
-        path = write_subject(tmp_path / "walks" / person, "s1") / "s1-pocket.csv"
+        path = write_subject(tmp_path / "walks" / person, "s1", take=person) / "s1-pocket.csv"
         path.write_text(path.read_text().replace(",subject,", ",session,"))
 
     record("ann"), record("bob")

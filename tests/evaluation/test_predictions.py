@@ -10,7 +10,7 @@ from sklearn.metrics import confusion_matrix, f1_score
 
 import harcube
 from harcube.classifiers.fast.svm import FastSVC
-from harcube.evaluation.mistakes import Stretch, find_mistakes
+from harcube.evaluation.mistakes import ScoredSpan, find_mistakes
 from harcube.evaluation.predictions import stretches
 from harcube.recipes.protocol_names import HOLD_OUT, PROTOCOLS
 from tests.evaluation.test_people import planner, weeks  # noqa: F401
@@ -110,7 +110,7 @@ def test_lost_predictions_are_reported_and_a_run_restores_them(cli, fault):
 def test_a_mistake_that_the_model_often_makes_is_no_sign_of_a_wrong_label():
     def flagged(wrong_elsewhere_s):
         said = [("a", "standing", 60), ("b", "standing", wrong_elsewhere_s), ("b", "sitting", 600)]
-        own = [Stretch(who, "pocket", "sit.csv", "sitting", label, 0, s, s) for who, label, s in said]
+        own = [ScoredSpan(who, "pocket", "sit.csv", "sitting", label, 0, s, s) for who, label, s in said]
         return [row["subject"] for row in find_mistakes(own)["mislabelled"]]
 
     assert (flagged(10), flagged(200)) == (["a"], [])

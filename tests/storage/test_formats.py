@@ -33,6 +33,10 @@ def test_a_cube_of_format_1_opens_and_answers(cli, kept):
     assert xr.open_zarr(cube.encoding["source"]).sensors.values.tolist() == ["acc", "gyro"]
     assert [row["sensors"] for row in cli("query", "tiny", "--json").json["rows"]] == ["gyro", "acc"]
     assert "gyro" in Path(cli("report", "tiny", "--json").json["report"]).read_text()
+    assert "release 0.1" in cli("predictions", "tiny", code=2).err
+    assert [row["version"] for row in cli("list", "tiny", "--json").json["history"]] == [1]
+    assert cli("compare", "tiny", "--by", "sensors", "--json").json["pairs"][0]["difference"] < 0
+    assert not any(cli("compare", "tiny", "tiny@1", "--json").json["differences"].values())
 
 
 @pytest.mark.parametrize(

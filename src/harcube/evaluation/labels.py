@@ -93,12 +93,12 @@ def _check_none_is_lost(index: WindowIndex, labelling: Labelling, found: set[str
     # A bout holds a whole window if it lasts for a window and a step.
     window_s = np.floor(10 * typical_s / (1 + 1 / (index.reach + 1))) / 10
     ways = [f"set recipe.window_s={window_s:g}"] if _SHORTEST_WINDOW_S <= window_s < index.window_s else []
-    if found:
+    if len(found) > 1:
         ways.append(f"go without by setting data.activities={','.join(sorted(found))}")
     advice = ", or ".join(ways) or "add longer recordings"
     problem = (
         f"No window of {index.window_s:g} s lies within {' or '.join(sorted(lost))}, so the model would not "
-        f"learn it, nor the score count it: a bout lasts about {typical_s:.1f} s. To go on, {advice}."
+        f"learn it, nor the score count it. The briefest lasts about {typical_s:.1f} s. To go on, {advice}."
     )
     raise UnavailableError(" ".join([problem, *index.notes]))
 

@@ -12,7 +12,7 @@ _RARELY = 0.05
 _USUALLY = 0.75
 
 
-class Stretch(NamedTuple):
+class ScoredSpan(NamedTuple):
     """Unbroken time with one true and one predicted label."""
 
     subject: str
@@ -26,7 +26,7 @@ class Stretch(NamedTuple):
     """Of scored time."""
 
 
-def extend(stretches: list[Stretch], new: Stretch) -> None:
+def extend(stretches: list[ScoredSpan], new: ScoredSpan) -> None:
     """Appends a stretch, or lengthens the last if the new one goes on from it with the same labels."""
     if stretches and (last := stretches[-1])[:5] == new[:5] and abs(new.start_s - last.end_s) < 1e-3:
         stretches[-1] = last._replace(end_s=new.end_s, seconds=last.seconds + new.seconds)
@@ -34,7 +34,7 @@ def extend(stretches: list[Stretch], new: Stretch) -> None:
         stretches.append(new)
 
 
-def find_mistakes(stretches: Sequence[Stretch]) -> dict[str, list[dict[str, Any]]]:
+def find_mistakes(stretches: Sequence[ScoredSpan]) -> dict[str, list[dict[str, Any]]]:
     """The rows of three tables, the worst first: `recordings`, `stretches` and `mislabelled`.
 
     A row of the first and the last is about one label of one recording.
@@ -63,7 +63,7 @@ def _row(key: tuple[str, ...], said: Mapping[str, float], overall: Mapping[str, 
     def elsewhere(label: str) -> float | None:
         return (overall.get(label, 0) - said.get(label, 0)) / elsewhere_s if elsewhere_s > 1e-3 else None
 
-    row: dict[str, Any] = dict(zip(Stretch._fields, (*key, predicted), strict=False))
+    row: dict[str, Any] = dict(zip(ScoredSpan._fields, (*key, predicted), strict=False))
     row |= {"seconds": seconds, "wrong_s": seconds - said.get(true, 0), "share": said[predicted] / seconds}
     return _rounded(row | {"share_elsewhere": elsewhere(predicted), "recall_elsewhere": elsewhere(true)})
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from harcube.evaluation.index import WindowIndex
-from harcube.evaluation.mistakes import Stretch, find_mistakes
+from harcube.evaluation.mistakes import ScoredSpan, find_mistakes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,7 +50,7 @@ class Predictions(NamedTuple):
         return find_mistakes(stretches(self.frame()))
 
 
-def stretches(frame: "pd.DataFrame") -> list[Stretch]:
+def stretches(frame: "pd.DataFrame") -> list[ScoredSpan]:
     """The runs of neighbouring windows with one true and one predicted label."""
     frame = frame.drop_duplicates([*_NAMES, "start_s"])
     keys = frame[[*_NAMES, "true", "predicted"]]
@@ -62,7 +62,7 @@ def stretches(frame: "pd.DataFrame") -> list[Stretch]:
     counts = np.diff(np.append(np.flatnonzero(is_first), len(frame)))
     seconds = counts * min(step_s, frame.end_s.iloc[0] - frame.start_s.iloc[0])
     rows = firsts[[*keys.columns, "start_s"]].assign(end_s=ends_s, seconds=seconds)
-    return [Stretch(*row) for row in rows.itertuples(index=False)]
+    return [ScoredSpan(*row) for row in rows.itertuples(index=False)]
 
 
 def pack(

@@ -11,7 +11,7 @@ import numpy as np
 
 from harcube.errors import unknown_name
 from harcube.evaluation.metrics import f1_scores, recalls
-from harcube.evaluation.mistakes import Stretch, extend, find_mistakes
+from harcube.evaluation.mistakes import ScoredSpan, extend, find_mistakes
 from harcube.inference.timeline import Interval
 from harcube.recipes.recipe import UNKNOWN, Labelling
 from harcube.signals.recording import UNLABELLED, Recording
@@ -54,7 +54,7 @@ class Evaluation:
 
     bouts: list[LabelledBout] = field(default_factory=list, repr=False)
     left_out_s: dict[tuple[str, str], float] = field(default_factory=dict, repr=False)
-    stretches: list[Stretch] = field(default_factory=list, repr=False)
+    stretches: list[ScoredSpan] = field(default_factory=list, repr=False)
     warnings: list[str] = field(default_factory=list)
     errors: dict[str, str] = field(default_factory=dict)
 
@@ -172,7 +172,7 @@ class Evaluation:
                 said = true if key.allows(true, window.activity) else window.activity
                 predicted_s[said] += seconds
                 from_s = float(max(start_s, starts_s[index]))
-                stretch = Stretch(
+                stretch = ScoredSpan(
                     subject, recording.position, name, true, said, from_s, from_s + seconds, seconds
                 )
                 extend(self.stretches, stretch)

@@ -85,8 +85,8 @@ class CellOrder:
         available = self._runnable.copy()
         available.reshape(-1)[chosen] = False
         scored = {n: score for n in chosen if (score := self._score(n)) and not math.isnan(score.value)}
-        honest = {number: score for number, score in scored.items() if not score.flatters}
-        for number, score in (honest or scored).items():
+        held_out = {number: score for number, score in scored.items() if not score.flatters}
+        for number, score in (held_out or scored).items():
             scores.reshape(-1)[number] = score.value
         return list(next_cells(scores, available, count, self._seed).tolist())
 
