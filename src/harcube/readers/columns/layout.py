@@ -34,7 +34,7 @@ from harcube.readers.columns.triples import find_triples
 from harcube.readers.columns.unit_names import unit_of
 from harcube.readers.columns.unnamed import by_number, guess_columns
 from harcube.readers.opening.dates import is_date
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import Kind, load_head
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.opening.text import TextGrid
@@ -53,7 +53,7 @@ def parse_columns(text: str | None) -> dict[str, str]:
     return pairs
 
 
-def find_layout(grid: Grid, options: ReadOptions, *, paired: bool = False) -> Layout:
+def find_layout(grid: CellGrid, options: ReadOptions, *, paired: bool = False) -> Layout:
     """`paired` says that the grid is one of several, each named for its sensor."""
     if not grid.head:
         raise NoMotionError("the file is empty. Export the recording again.")
@@ -118,7 +118,7 @@ def _first_data(rows: list[list[str]]) -> int:
     return next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
 
 
-def _implied_header(grid: Grid, skip: int, preamble: Preamble, options: ReadOptions) -> list[str]:
+def _implied_header(grid: CellGrid, skip: int, preamble: Preamble, options: ReadOptions) -> list[str]:
     """For a table without one: a device's known columns, or `time, x, y, z` if nothing else can be meant."""
     width = grid.body_width(skip)
     if preamble.device == "geneactiv" and 7 < width < 12:
@@ -154,7 +154,7 @@ def _is_units(row: list[str]) -> bool:
     return sum(any(unit_of(kind, cell.strip(" ()[]")) for kind in KINDS) for cell in row) >= 3
 
 
-def _header(grid: Grid, index: int) -> tuple[list[str], int]:
+def _header(grid: CellGrid, index: int) -> tuple[list[str], int]:
     """The header's cells, joined with a second row of units or axes, and the rows to skip."""
     header = grid.head[index]
     below = grid.head[index + 1] if index + 1 < len(grid.head) else []
@@ -182,7 +182,12 @@ def _with_groups(header: list[str], above: list[str]) -> list[str]:
 
 
 def _recognise(
-    grid: Grid, header: list[str], skip: int, asked: dict[str, str], preamble: Preamble, options: ReadOptions
+    grid: CellGrid,
+    header: list[str],
+    skip: int,
+    asked: dict[str, str],
+    preamble: Preamble,
+    options: ReadOptions,
 ) -> Layout | None:
     has_rows = skip < len(grid.head)
     named = len(header)
@@ -327,7 +332,7 @@ def _find(header: list[str], wanted: str) -> int | None:
     raise unknown_name("column in --columns", wanted, filter(None, header))
 
 
-def _format(grid: Grid, header: list[str], names: list[Name]) -> str:
+def _format(grid: CellGrid, header: list[str], names: list[Name]) -> str:
     cells = {squash(cell) for cell in header}
     stems = {name.stem for name in names if name.axis}
     plain = {name.stem for name in names}

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from harcube.readers.advice import UnsettledError
 from harcube.readers.columns.preamble import Preamble
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 
 KINDS = ("acc", "linacc", "gravity", "gyro", "mag")
 APPS = ("phyphox", "sensorlogger", "physicstoolbox", "sensorlog", "androsensor", "sensorreadout")
@@ -31,7 +31,7 @@ class Triple:
 
 @dataclass
 class Layout:
-    grid: Grid
+    grid: CellGrid
     format: str
     skip: int
     header: list[str]

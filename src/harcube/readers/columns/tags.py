@@ -5,7 +5,7 @@ import re
 from harcube.readers.columns.names import parse_name, sensor_in
 from harcube.readers.columns.unit_names import SI_UNITS
 from harcube.readers.columns.unnamed import guess_columns
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.opening.text import TextGrid
 from harcube.readers.options import ReadOptions
@@ -15,11 +15,11 @@ _MARKS = "#%/ "
 _ANDROID = re.compile(r"TYPE_|android\.sensor\.")
 
 
-def split_by_tag(grid: Grid, options: ReadOptions) -> list[Grid]:
+def split_by_tag(grid: CellGrid, options: ReadOptions) -> list[CellGrid]:
     """The grid itself if it is no such log. Under one header for all rows, a tag is a `sensor` column."""
     if not isinstance(grid, TextGrid) or options.columns or (column := _tag_column(grid)) is None:
         return [grid]
-    tables: list[Grid] = []
+    tables: list[CellGrid] = []
     tags = grid.words_in(column)
     for tag in tags:
         if sensor := _sensor(tag):
@@ -45,7 +45,7 @@ def _tag_column(grid: TextGrid) -> int | None:
     return None
 
 
-def _header(log: Grid, table: Grid, column: int, tag: str, options: ReadOptions) -> list[str]:
+def _header(log: CellGrid, table: CellGrid, column: int, tag: str, options: ReadOptions) -> list[str]:
     """The tag's own, from a comment; or else its clock, and then x, y and z."""
     for row in log.head:
         if _cell(row, column) == tag and _names_axes(row):

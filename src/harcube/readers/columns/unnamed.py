@@ -7,7 +7,7 @@ import numpy as np
 from harcube.readers.advice import Remedy
 from harcube.readers.columns.sizes import measure
 from harcube.readers.opening.dates import holds_stamps
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import Kind, load_head
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.options import ReadOptions
@@ -45,7 +45,7 @@ def by_number(kind: str, columns: tuple[int, ...]) -> str:
     return ",".join(f"{kind}_{axis}={column + 1}" for axis, column in zip("xyz", columns, strict=True))
 
 
-def guess_columns(grid: Grid, skip: int, options: ReadOptions) -> Guess:
+def guess_columns(grid: CellGrid, skip: int, options: ReadOptions) -> Guess:
     guess = Guess()
     kinds: dict[int, Kind] = {}
     for column in range(grid.body_width(skip) if skip < len(grid.head) else 0):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harcube.readers.datasets.layout import Entry, check_gravity, from_uniform, matching
-from harcube.readers.datasets.table import Table, damaged, load
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching
+from harcube.readers.datasets.table import DatasetTable, damaged, load
 from harcube.signals.clock import Stream
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.uniform import Uniform, to_uniform
@@ -19,7 +19,7 @@ _LONGEST_STEP_S = 1.5
 _DAY_S = 86_400
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     entries = []
     for path, match in matching(root, _PATH):
         subject = _snake_case(f"{match[1]}_{match[2]}")
@@ -27,7 +27,7 @@ def index(root: Path) -> list[Entry]:
         for kind, suffix in _SUFFIXES.items():
             file = path.with_name(path.name.removesuffix(_SUFFIXES["acc"]) + suffix)
             if file.is_file():
-                entries.append(Entry(subject, (position, match[4].replace("/", "_"), kind), file))
+                entries.append(DatasetFile(subject, (position, match[4].replace("/", "_"), kind), file))
     return entries
 
 
@@ -35,7 +35,9 @@ def read(subject: str, files: dict[tuple[str, str, str], Path]) -> list[Recordin
     recordings = []
     for position, name in sorted({key[:2] for key in files}):
         paths = {key[2]: path for key, path in files.items() if key[:2] == (position, name)}
-        tables = {kind: Table(paths[kind], header_lines=1) for kind in ("acc", "gyro") if kind in paths}
+        tables = {
+            kind: DatasetTable(paths[kind], header_lines=1) for kind in ("acc", "gyro") if kind in paths
+        }
         streams: dict[str, Stream] = {sensor: _stream(table) for sensor, table in tables.items()}
         uniform = to_uniform(streams, rate_hz=200.0, name=str(paths["acc"]))
         uniform.warnings += check_gravity(paths["acc"], streams["acc"].values)
@@ -53,13 +55,13 @@ def _snake_case(name: str) -> str:
     return re.sub(r"\W+", "_", name.lower())
 
 
-def _stream(table: Table) -> Stream:
+def _stream(table: DatasetTable) -> Stream:
     prefix = next((name[:-1] for name in table.header[0] if re.fullmatch(r"(acc|gyro?)_x", name)), "acc_")
     rows = table.numbers(table.columns("local_timestamp", *(prefix + axis for axis in "xyz")))
     return Stream(rows[:, 0] / 1e9, rows[:, 1:])
 
 
-def _time_of_day_s(table: Table, name: str) -> np.ndarray:
+def _time_of_day_s(table: DatasetTable, name: str) -> np.ndarray:
     seconds = []
     for row, cell in enumerate(table.text(*table.columns(name)), 1):
         if not (match := re.fullmatch(r"(\d\d?):(\d\d?):(\d\d?(?:\.\d+)?)", cell)):
@@ -68,12 +70,12 @@ def _time_of_day_s(table: Table, name: str) -> np.ndarray:
     return np.array(seconds)
 
 
-def _steps_s(path: Path, acc: Table, sensor_times_s: np.ndarray) -> np.ndarray:
+def _steps_s(path: Path, acc: DatasetTable, sensor_times_s: np.ndarray) -> np.ndarray:
     """Each step's peak and valley, moved from the time of day to the sensor's clock."""
     data = load(path)
     if b"global_time_peak" in data and b"\n" not in data.strip():
         return np.empty((0, 2))
-    table = Table(path, header_lines=1, data=data)
+    table = DatasetTable(path, header_lines=1, data=data)
     steps = np.column_stack([_time_of_day_s(table, f"global_time_{event}") for event in ("peak", "valley")])
     clock = _time_of_day_s(acc, "global_time")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.datasets.layout import Entry, check_gravity, matching, subject_name
-from harcube.readers.datasets.table import Table, damaged, load
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable, damaged, load
 from harcube.signals.recording import Recording, Segment
 
 _RATE_HZ = 25.0
@@ -21,9 +21,9 @@ _ACTIVITIES = (
 )
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     return [
-        Entry(subject_name(match[2]), (int(match[1]), int(match[3])), path)
+        DatasetFile(subject_name(match[2]), (int(match[1]), int(match[3])), path)
         for path, match in matching(root, r"a(0[1-9]|1\d)/p(\d+)/s(\d\d)\.txt")
     ]
 
@@ -58,11 +58,11 @@ def _read_files(paths: list[Path]) -> np.ndarray:
     texts = [load(path).rstrip(b"\n") for path in paths]
     if all(text.count(b"\n") == _ROWS - 1 for text in texts):
         with suppress(InputError):
-            return _rows(Table(paths[0], data=b"\n".join(texts)), _ROWS * len(paths))
-    return np.concatenate([_rows(Table(path), _ROWS) for path in paths])
+            return _rows(DatasetTable(paths[0], data=b"\n".join(texts)), _ROWS * len(paths))
+    return np.concatenate([_rows(DatasetTable(path), _ROWS) for path in paths])
 
 
-def _rows(table: Table, count: int) -> np.ndarray:
+def _rows(table: DatasetTable, count: int) -> np.ndarray:
     table.require_width(9 * len(_POSITIONS))
     rows = table.numbers()
     if len(rows) != count:

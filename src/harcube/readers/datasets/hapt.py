@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.datasets.layout import Entry, check_gravity, matching, subject_name
-from harcube.readers.datasets.table import Table, damaged
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable, damaged
 from harcube.signals.recording import GRAVITY, UNLABELLED, Recording
 
 _ACTIVITIES = (
@@ -16,13 +16,13 @@ _ACTIVITIES = (
 _LABELS = (-1, "labels")
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     entries = []
     for path, match in matching(root, r"(acc|gyro)_exp(\d+)_user(\d+)\.txt"):
         subject = subject_name(match[3])
-        entries.append(Entry(subject, (int(match[2]), match[1].lower()), path))
+        entries.append(DatasetFile(subject, (int(match[2]), match[1].lower()), path))
         if (labels := path.with_name("labels.txt")).is_file():
-            entries.append(Entry(subject, _LABELS, labels))
+            entries.append(DatasetFile(subject, _LABELS, labels))
     return entries
 
 
@@ -64,7 +64,7 @@ def read(subject: str, files: dict[tuple[int, str], Path]) -> list[Recording]:
 
 
 def _read_table(path: Path, width: int) -> np.ndarray:
-    table = Table(path)
+    table = DatasetTable(path)
     table.require_width(width)
     return table.numbers()
 

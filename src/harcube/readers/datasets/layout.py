@@ -1,6 +1,6 @@
 """What the dataset readers share.
 
-A reader is a module with two functions: `index(root) -> list[Entry]`, which looks only at names, and
+A reader is a module with two functions: `index(root) -> list[DatasetFile]`, which looks only at names, and
 `read(subject, files) -> list[Recording]`, where `files` maps each entry's key to its path.
 """
 
@@ -23,7 +23,7 @@ from harcube.signals.recording import GRAVITY, Recording
 from harcube.signals.uniform import Uniform
 
 
-class Entry(NamedTuple):
+class DatasetFile(NamedTuple):
     subject: str
     key: Any
     """What the file is to its subject, such as a trial and a sensor. Keys must sort."""

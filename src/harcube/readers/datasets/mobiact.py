@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harcube.readers.datasets.layout import Entry, check_gravity, from_uniform, matching, subject_name
-from harcube.readers.datasets.table import Table, damaged, load
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable, damaged, load
 from harcube.signals.clock import Stream
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.uniform import Uniform, to_uniform
@@ -34,9 +34,9 @@ _SCENARIOS = ("SLH", "SBW", "SLW", "SBE", "SRH")
 _CODE = f"({'|'.join([*_ACTIVITIES, *_SCENARIOS])})"
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     found = [
-        Entry(
+        DatasetFile(
             subject_name(match[3]), (match[1].upper(), int(match[4]), (match[2] or "annotated").lower()), path
         )
         for path, match in matching(root, rf"{_CODE}_(?:(acc|gyro)_)?(\d+)_(\d+)(?(2)\.txt|_annotated\.csv)")
@@ -61,7 +61,7 @@ def read(subject: str, files: dict[tuple[str, int, str], Path]) -> list[Recordin
 
 
 def _annotated(path: Path) -> tuple[Uniform, tuple[str, ...]]:
-    table = Table(path, header_lines=1)
+    table = DatasetTable(path, header_lines=1)
     axes = (f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz")
     rows = table.numbers(table.columns("timestamp", *axes))
     codes, labels = np.unique(
@@ -90,7 +90,7 @@ def _raw_stream(path: Path) -> Stream:
     _, marker, body = load(path).partition(b"@DATA")
     if not marker:
         raise damaged(path, "the line @DATA is missing")
-    table = Table(path, data=body.partition(b"\n")[2])
+    table = DatasetTable(path, data=body.partition(b"\n")[2])
     table.require_width(4)
     rows = table.numbers()
     return Stream(rows[:, 0] / 1e9, rows[:, 1:])

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harcube.readers.datasets.layout import Entry, check_gravity, matching, subject_name
-from harcube.readers.datasets.table import Table, damaged
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable, damaged
 from harcube.signals.recording import GRAVITY, Recording, Segment
 
 _RATE_HZ = 50.0
@@ -24,9 +24,9 @@ _COLUMNS = [
 _OTHER_FOLDERS = ("B_Accelerometer_data", "C_Gyroscope_data")
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     return [
-        Entry(subject_name(match[3]), (match[1].lower(), int(match[2])), path)
+        DatasetFile(subject_name(match[3]), (match[1].lower(), int(match[2])), path)
         for path, match in matching(root, rf"({'|'.join(_ACTIVITIES)})_(\d+)/sub_(\d+)\.csv")
         if not path.parent.parent.name.startswith(_OTHER_FOLDERS)
     ]
@@ -37,7 +37,7 @@ def read(subject: str, files: dict[tuple[str, int], Path]) -> list[Recording]:
 
 
 def _read_trial(subject: str, code: str, trial: int, path: Path) -> Recording:
-    table = Table(path, header_lines=1)
+    table = DatasetTable(path, header_lines=1)
     numbered = table.header[0][0] in ("", "unnamed: 0")
     rows = table.numbers(table.columns(*_COLUMNS) + [0] * numbered)
     if not table.ends_with_line_break:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from harcube.readers.datasets.layout import Entry, check_gravity, from_uniform, matching, subject_name
-from harcube.readers.datasets.table import Table
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable
 from harcube.signals.clock import Stream
 from harcube.signals.recording import Recording
 from harcube.signals.uniform import to_uniform
@@ -18,9 +18,9 @@ _POSITIONS = {
 }
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     return [
-        Entry(subject_name(match[1]), (_POSITIONS[match[2].lower()], match[3]), path)
+        DatasetFile(subject_name(match[1]), (_POSITIONS[match[2].lower()], match[3]), path)
         for path, match in matching(root, rf"user(\d+)_({'|'.join(_POSITIONS)})_(\d{{13}})\.csv")
     ]
 
@@ -28,7 +28,7 @@ def index(root: Path) -> list[Entry]:
 def read(subject: str, files: dict[tuple[str, str], Path]) -> list[Recording]:
     recordings = []
     for (position, started), path in files.items():
-        table = Table(path)
+        table = DatasetTable(path)
         table.require_width(7)
         rows = table.numbers(range(4))
         uniform = to_uniform({"acc": Stream(rows[:, 0] / 1e9, rows[:, 1:])}, rate_hz=100.0, name=str(path))

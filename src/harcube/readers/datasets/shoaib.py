@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.datasets.layout import Entry, check_gravity, matching, subject_name
-from harcube.readers.datasets.table import Table, damaged
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable, damaged
 from harcube.signals.recording import Recording
 
 # Each position, with the word that tells it in the first header line.
@@ -30,9 +30,9 @@ _ACTIVITIES = {
 }
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     entries = [
-        Entry(subject_name(match[1]), "table", path)
+        DatasetFile(subject_name(match[1]), "table", path)
         for path, match in matching(root, r"participant_(\d+)\.csv")
     ]
     # Anyone may name a file so: only the header tells this dataset.
@@ -41,7 +41,7 @@ def index(root: Path) -> list[Entry]:
 
 def read(subject: str, files: dict[str, Path]) -> list[Recording]:
     path = files["table"]
-    table = Table(path, header_lines=2)
+    table = DatasetTable(path, header_lines=2)
     table.require_width(_LABEL_COLUMN + 1)
     runs = _runs(table)
     recordings = []
@@ -77,7 +77,7 @@ def _has_header(path: Path) -> bool:
     return start.count(b"time_stamp") > 1
 
 
-def _check_block(table: Table, first: int, position: str) -> None:
+def _check_block(table: DatasetTable, first: int, position: str) -> None:
     titles, names = table.header
     if names[first : first + len(_BLOCK)] != _BLOCK:
         raise damaged(table.path, f"expected {', '.join(_BLOCK)} from column {first + 1} of line 2")
@@ -86,7 +86,7 @@ def _check_block(table: Table, first: int, position: str) -> None:
         raise damaged(table.path, f"expected {position} from column {first + 1}, found {title!r}")
 
 
-def _runs(table: Table) -> list[tuple[str, str, slice]]:
+def _runs(table: DatasetTable) -> list[tuple[str, str, slice]]:
     """Activities were recorded apart and joined, so each run of one label is a recording."""
     labels = [label.lower() for label in table.text(_LABEL_COLUMN)]
     if unknown := sorted(set(labels) - set(_ACTIVITIES)):

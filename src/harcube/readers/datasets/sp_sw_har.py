@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harcube.readers.datasets.layout import Entry, check_gravity, from_uniform, matching, subject_name
-from harcube.readers.datasets.table import Table, damaged
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching, subject_name
+from harcube.readers.datasets.table import DatasetTable, damaged
 from harcube.signals.clock import Stream
 from harcube.signals.recording import Recording
 from harcube.signals.uniform import to_uniform
@@ -21,9 +21,9 @@ _ACTIVITIES = {
 }
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     return [
-        Entry(subject_name(match[1]), (_POSITIONS[match[3].lower()], int(match[2])), path)
+        DatasetFile(subject_name(match[1]), (_POSITIONS[match[3].lower()], int(match[2])), path)
         for path, match in matching(root, r"s(\d+)_(\d+)_(sp|sw)\.csv")
     ]
 
@@ -33,7 +33,7 @@ def read(subject: str, files: dict[tuple[str, int], Path]) -> list[Recording]:
 
 
 def _read_run(subject: str, position: str, run: int, path: Path) -> Recording:
-    table = Table(path, header_lines=1)
+    table = DatasetTable(path, header_lines=1)
     axes = (f"{axis}_{sensor}" for sensor in ("acc", "gyro") for axis in "xyz")
     rows = table.numbers(table.columns("timestamp", *axes))
     names = [name.upper() for name in table.text(*table.columns("label"))]

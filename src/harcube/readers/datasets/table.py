@@ -31,7 +31,7 @@ def load(path: Path) -> bytes:
     return data
 
 
-class Table:
+class DatasetTable:
     """Columns by position or, after `header_lines`, by the names in the last of those lines."""
 
     def __init__(self, path: Path, *, header_lines: int = 0, data: bytes | None = None) -> None:

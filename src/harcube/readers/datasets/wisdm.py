@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from harcube.readers.datasets.layout import Entry, check_gravity, from_uniform, matching
-from harcube.readers.datasets.table import Table, damaged, load
+from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching
+from harcube.readers.datasets.table import DatasetTable, damaged, load
 from harcube.signals.clock import Stream
 from harcube.signals.recording import Recording
 from harcube.signals.uniform import to_uniform
@@ -35,9 +35,9 @@ _ACTIVITIES = {
 }
 
 
-def index(root: Path) -> list[Entry]:
+def index(root: Path) -> list[DatasetFile]:
     return [
-        Entry(match[1], (match[3].lower(), _SENSORS[match[2].lower()]), path)
+        DatasetFile(match[1], (match[3].lower(), _SENSORS[match[2].lower()]), path)
         for path, match in matching(root, r"data_(\d{4})_(accel|gyro)_(phone|watch)\.txt")
     ]
 
@@ -72,7 +72,7 @@ def _streams(path: Path, subject: str) -> dict[str, Stream]:
     text = load(path).rstrip()
     if not text.endswith(b";"):
         raise damaged(path, "the last row has no semicolon, so it may be cut short")
-    table = Table(path, data=text[:-1].replace(b";\n", b"\n"))
+    table = DatasetTable(path, data=text[:-1].replace(b";\n", b"\n"))
     table.require_width(6)
     rows = table.numbers([0, 2, 3, 4, 5])
     if (rows[:, 0] != int(subject)).any():

@@ -9,7 +9,7 @@ from harcube.errors import InputError
 from harcube.readers.columns.names import squash
 from harcube.readers.log import Log
 from harcube.readers.opening.dates import CALENDAR_S, Calendar, parse_moment
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import Kind, load
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.opening.text import TextGrid
@@ -38,7 +38,7 @@ class Extras:
     """Whether a value that holds means rest, and not a fault."""
 
 
-def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> bool:
+def read_extras(grid: CellGrid, extras: Extras, options: ReadOptions, log: Log) -> bool:
     """Take what this grid adds to an export. False if it is no such table."""
     for skip, row in enumerate(grid.head[:10], 1):
         if not row or is_number(row[0]):
@@ -61,7 +61,7 @@ def read_extras(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> b
 
 
 def _read_pauses(
-    grid: Grid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
+    grid: CellGrid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
 ) -> None:
     """phyphox's `meta/time.csv`."""
     own = names["experimenttime"]
@@ -85,7 +85,7 @@ def _read_pauses(
 
 
 def _read_metadata(
-    grid: Grid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
+    grid: CellGrid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
 ) -> None:
     """Sensor Logger's `Metadata.csv`."""
     facts = {name: "".join(grid.sample(skip, column)[:1]).strip().lower() for name, column in names.items()}
@@ -99,7 +99,7 @@ def _read_metadata(
 
 
 def _read_annotations(
-    grid: Grid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
+    grid: CellGrid, skip: int, names: dict[str, int], extras: Extras, options: ReadOptions, log: Log
 ) -> None:
     """Sensor Logger's `Annotation.csv`."""
     clocks = {name: names[name] for name in ("time", "secondselapsed") if name in names}
@@ -122,7 +122,7 @@ def _read_annotations(
     log.notes.append("Each annotation labels the recording from its time until the next.")
 
 
-def is_sensorreadout(grid: Grid) -> bool:
+def is_sensorreadout(grid: CellGrid) -> bool:
     """No header; nanoseconds and a sensor's number; and the app's own rows, or rows of several lengths."""
     last = grid.head[-20:]
     if sum(len(row) > 2 and len(row[1].strip()) <= 6 for row in last) < len(last) / 4:
@@ -142,7 +142,7 @@ def is_sensorreadout(grid: Grid) -> bool:
     return marked or (not headed and len(set(map(len, rows))) > 2 and any(row[1] == "0" for row in rows))
 
 
-def read_sensorreadout(grid: Grid, extras: Extras, options: ReadOptions, log: Log) -> list[Channel]:
+def read_sensorreadout(grid: CellGrid, extras: Extras, options: ReadOptions, log: Log) -> list[Channel]:
     if not isinstance(grid, TextGrid):
         raise InputError("SensorReadout files are text. Leave out --format.")
     channels = []

@@ -19,7 +19,7 @@ from harcube.readers.exports.sensor_logger import device_of
 from harcube.readers.exports.wearables import read_wearable, wearable_format
 from harcube.readers.labels.side_tables import holds_labels
 from harcube.readers.log import Log
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import Kind, load_head, open_grids, reading
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.options import ReadOptions
@@ -71,7 +71,7 @@ def open_contents(
     if format := wearable_format(files[0]):
         return [Contents(name, format, extras, log, channels=read_wearable(files[0], extras, options, log))]
     layouts: list[Layout] = []
-    failures: dict[Grid, InputError] = {}
+    failures: dict[CellGrid, InputError] = {}
     for grid, is_alone in _grids(files, options, most_rows):
         if options.format == "sensorreadout" or (not options.columns and is_sensorreadout(grid)):
             channels = read_sensorreadout(grid, extras, options, log)
@@ -108,7 +108,7 @@ def open_contents(
 
 def _grids(
     files: tuple[Path, ...], options: ReadOptions, most_rows: int | None
-) -> Iterator[tuple[Grid, bool]]:
+) -> Iterator[tuple[CellGrid, bool]]:
     """Each grid, and whether it is the export's only one."""
     if len(files) == 1:
         grids = _open(files[0], options, most_rows)
@@ -123,11 +123,11 @@ def _grids(
         yield from ((grid, False) for grid in grids)
 
 
-def _open(path: Path, options: ReadOptions, most_rows: int | None) -> list[Grid]:
+def _open(path: Path, options: ReadOptions, most_rows: int | None) -> list[CellGrid]:
     return [table for grid in open_grids(path, options, most_rows) for table in split_by_tag(grid, options)]
 
 
-def _stem(grid: Grid) -> str:
+def _stem(grid: CellGrid) -> str:
     return squash(grid.name.rpartition("/")[2].partition(".")[0])
 
 
@@ -137,12 +137,12 @@ def _is_companion(layout: Layout, layouts: list[Layout]) -> bool:
     return is_unnamed and len(layouts) > 1 and bool(COMPANIONS.fullmatch(_stem(layout.grid)))
 
 
-def _holds_samples(grid: Grid) -> bool:
+def _holds_samples(grid: CellGrid) -> bool:
     rows = sum(sum(map(is_number, row)) >= 3 for row in grid.head[:30])
     return rows >= 3 and not COMPANIONS.fullmatch(_stem(grid)) and grid.format is None
 
 
-def _likeliest(failures: dict[Grid, InputError], files: int) -> InputError:
+def _likeliest(failures: dict[CellGrid, InputError], files: int) -> InputError:
     """The fault of the table that is most like a sensor's."""
     for grid, failure in failures.items():
         if (files == 1 and len(failures) == 1) or _holds_samples(grid):

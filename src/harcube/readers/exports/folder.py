@@ -19,7 +19,7 @@ from harcube.readers.exports.survey import survey
 from harcube.readers.exports.wearables import wearable_format
 from harcube.readers.files import find, is_archive, unpacked
 from harcube.readers.labels.identity import Directory, Identity
-from harcube.readers.labels.intervals import Interval
+from harcube.readers.labels.intervals import LabelledSpan
 from harcube.readers.labels.side_tables import edge_impulse_labels, is_table_of
 from harcube.readers.opening.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
 from harcube.readers.options import ReadOptions
@@ -102,7 +102,7 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
 def _label_by_lists(exports: list[_Export], identities: list[Identity]) -> None:
     """Edge Impulse lists its files' labels in their folder or the one above. A user's own labels hold."""
     folders = {folder for export in exports for folder in export.path.parents[:2]}
-    listed: dict[Path, list[Interval]] = {}
+    listed: dict[Path, list[LabelledSpan]] = {}
     for path in sorted(folder / _LABEL_LIST for folder in folders if (folder / _LABEL_LIST).is_file()):
         with reading(_LABEL_LIST):
             listed |= edge_impulse_labels(path)

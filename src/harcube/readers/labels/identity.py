@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from harcube.errors import InputError
-from harcube.readers.labels.intervals import Interval, intervals_of
+from harcube.readers.labels.intervals import LabelledSpan, intervals_of
 from harcube.readers.labels.patterns import FIELDS, PathPattern
 from harcube.readers.labels.side_tables import read_side_table
 from harcube.readers.opening.load import TABLE_SUFFIXES, reading
@@ -19,7 +19,7 @@ class Identity:
 
     fields: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    intervals: list[Interval] | None = None
+    intervals: list[LabelledSpan] | None = None
     problem: str = ""
     """Why the export cannot be read as asked."""
     units: dict[str, str] = field(default_factory=dict)
@@ -36,7 +36,7 @@ class Directory:
         self._options = options
         self._pattern = PathPattern(options.pattern) if options.pattern else None
         self._rows: dict[str, dict[str, str]] = {}
-        self._intervals: dict[str, list[Interval]] = {}
+        self._intervals: dict[str, list[LabelledSpan]] = {}
         self._used: set[str] = set()
         if options.manifest:
             with reading(str(options.manifest)):

@@ -18,7 +18,7 @@ from harcube.signals.zones import offset_at
 
 
 @dataclass(frozen=True, order=True)
-class Interval:
+class LabelledSpan:
     start_s: float
     end_s: float
     """Infinite for a label that holds to the end."""
@@ -31,7 +31,7 @@ class Interval:
     """Such as `#s1`, where it is for one of a file's recordings."""
 
 
-def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
+def intervals_of(rows: list[dict[str, str]]) -> list[LabelledSpan]:
     """From rows that have a start, and perhaps an end or a duration."""
     is_open = not rows[0].keys() & {"end", "duration"}
     by_recording = defaultdict(list)
@@ -41,11 +41,11 @@ def intervals_of(rows: list[dict[str, str]]) -> list[Interval]:
         if not start_s <= end_s:
             raise InputError(f"interval {number} lacks a time or ends before it starts. Fix that row.")
         owner = (row.get("file", ""), identifier(row.get("subject", "")))
-        by_recording[owner].append(Interval(start_s, end_s, row["activity"], *owner, row["clock"]))
+        by_recording[owner].append(LabelledSpan(start_s, end_s, row["activity"], *owner, row["clock"]))
     return [one for own in by_recording.values() for one in (_closed(sorted(own)) if is_open else own)]
 
 
-def _closed(points: list[Interval]) -> Iterator[Interval]:
+def _closed(points: list[LabelledSpan]) -> Iterator[LabelledSpan]:
     """A label holds until the next. Where labels are sampled, and so repeat, the nearest one holds."""
     repeats = sum(one.activity == other.activity for one, other in pairwise(points))
     if repeats < max(3, len(points) / 2):
@@ -74,7 +74,7 @@ def _fits_only_scaled(spans: np.ndarray, scale: float, origins: list[float], len
 
 def label_intervals(
     uniform: Uniform,
-    intervals: Sequence[Interval],
+    intervals: Sequence[LabelledSpan],
     calendar: Calendar | None,
     zone: str | None,
     unit_s: float,

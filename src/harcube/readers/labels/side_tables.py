@@ -12,11 +12,11 @@ from harcube.readers.columns.names import parse_name, squash
 from harcube.readers.columns.roles import ROLES
 from harcube.readers.columns.time_columns import is_clock_name
 from harcube.readers.columns.unit_names import UNITS, unit_of
-from harcube.readers.labels.intervals import Interval
+from harcube.readers.labels.intervals import LabelledSpan
 from harcube.readers.labels.patterns import MORE_FIELDS
 from harcube.readers.opening.cells import Columns
 from harcube.readers.opening.dates import with_header_zone
-from harcube.readers.opening.grid import Grid
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import Kind, load, open_grids, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import snake_case
@@ -41,11 +41,11 @@ def is_table_of(path: Path, needed: set[str], options: ReadOptions) -> bool:
         return False
 
 
-def holds_labels(grid: Grid) -> bool:
+def holds_labels(grid: CellGrid) -> bool:
     return _header(grid, {"start", "activity"}) is not None
 
 
-def _header(grid: Grid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
+def _header(grid: CellGrid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
     for skip, row in enumerate(grid.head[:20], 1):
         found: dict[str, int] = {}
         for column, cell in enumerate(row):
@@ -62,7 +62,7 @@ def _header(grid: Grid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
 
 
 def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[dict[str, str]]:
-    """Rows by field. Times are in seconds, and `clock` is their `Interval.clock`."""
+    """Rows by field. Times are in seconds, and `clock` is their `LabelledSpan.clock`."""
     for grid in open_grids(path, options):
         header = _header(grid, needed)
         if header and header[0] < len(grid.head):
@@ -96,7 +96,7 @@ def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[
 
 
 def _seconds(columns: Columns, column: int, header: str) -> tuple[np.ndarray, str]:
-    """Also their `Interval.clock`."""
+    """Also their `LabelledSpan.clock`."""
     times = columns.values[column]
     if column in columns.stamped:
         calendar = with_header_zone(columns.stamped[column], header)
@@ -106,7 +106,7 @@ def _seconds(columns: Columns, column: int, header: str) -> tuple[np.ndarray, st
     return times * UNITS["time"][unit], "" if stated else unit
 
 
-def edge_impulse_labels(path: Path) -> dict[Path, list[Interval]]:
+def edge_impulse_labels(path: Path) -> dict[Path, list[LabelledSpan]]:
     """From an export's `info.labels`: for each file, one label or labelled runs of samples."""
     labelled = {}
     try:
@@ -115,7 +115,8 @@ def edge_impulse_labels(path: Path) -> dict[Path, list[Interval]]:
             runs = [(run["startIndex"], run["endIndex"] + 1, run["label"]) for run in label.get("labels", ())]
             runs += [(0, math.inf, label["label"])] if label.get("type") == "label" else []
             labelled[path.parent / file["path"]] = [
-                Interval(float(start), float(end), str(name), "", "", "samples") for start, end, name in runs
+                LabelledSpan(float(start), float(end), str(name), "", "", "samples")
+                for start, end, name in runs
             ]
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise InputError("it is not Edge Impulse's list of files and labels. Export again.") from error

@@ -21,7 +21,7 @@ MAX_WORKBOOK_BYTES = 2 * 10**9
 Cells: TypeAlias = pa.Array | list[str]
 
 
-class Grid(ABC):
+class CellGrid(ABC):
     """One file, or one sheet of a workbook."""
 
     def __init__(self, name: str, head: list[list[str]]) -> None:
@@ -71,7 +71,7 @@ class Grid(ABC):
         return self._bodies[skip]
 
 
-class Sheet(Grid):
+class Sheet(CellGrid):
     def __init__(self, name: str, rows: list[list[Any]]) -> None:
         self._rows = [row for row in rows if any(cell != "" and str(cell).strip() for cell in row)]
         super().__init__(name, [[_text(cell) for cell in row] for row in self._rows[:HEAD_ROWS]])
@@ -87,7 +87,7 @@ class Sheet(Grid):
             yield [[row[place] for row in rows] for place in range(len(types))]
 
 
-class Batches(Grid):
+class Batches(CellGrid):
     """Named columns in memory. A name that starts with a null character is not shown in the header."""
 
     def __init__(self, name: str) -> None:
@@ -119,7 +119,7 @@ class Batches(Grid):
                 ]
 
 
-class Parquet(Grid):
+class Parquet(CellGrid):
     def __init__(self, path: Path) -> None:
         from pyarrow.parquet import ParquetFile
 
@@ -141,7 +141,7 @@ class Parquet(Grid):
                 yield [_as_type(batch[name], kind) for name, kind in zip(names, types.values(), strict=True)]
 
 
-def read_workbook(path: Path) -> list[Grid]:
+def read_workbook(path: Path) -> list[CellGrid]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:

@@ -32,7 +32,7 @@ class Gt3x:
 
 
 @dataclass
-class _Seconds:
+class _Records:
     """The records of a log that hold a second of samples each."""
 
     stamps: list[int] = field(default_factory=list)
@@ -65,7 +65,7 @@ def read_gt3x(path: Path) -> Gt3x:
     else:  # the first layout: packed samples from the start on, and nothing else
         size = rate * 9 // 2
         payloads = [memoryview(data)[first : first + size] for first in range(0, len(data) - size + 1, size)]
-        log = _Seconds(list(range(start_s, start_s + len(payloads))), payloads)
+        log = _Records(list(range(start_s, start_s + len(payloads))), payloads)
     if not log.stamps:
         raise InputError("it holds no raw samples. Set the device to record them, or export counts as CSV.")
     final_s = max(log.last_stamp, 0 if len(log.stamps) - 1 in log.breaks else end_s) if log.is_asleep else 0
@@ -105,8 +105,8 @@ def _unzip(path: Path) -> tuple[dict[str, str], bytes, bool]:
         raise InputError(f"it cannot be read ({error}). Download it from the device again.") from error
 
 
-def _scan(data: bytes, rate: int) -> _Seconds:
-    log = _Seconds()
+def _scan(data: bytes, rate: int) -> _Records:
+    log = _Records()
     view = memoryview(data)
     # A record and its checksum give 0xFF together, which the running sum shows at its two ends.
     checks = np.bitwise_xor.accumulate(np.frombuffer(b"\0" + data, np.uint8)).data

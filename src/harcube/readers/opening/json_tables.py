@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from harcube.documents import TooDeepError
 from harcube.errors import InputError
-from harcube.readers.opening.grid import Batches, Grid
+from harcube.readers.opening.grid import Batches, CellGrid
 from harcube.readers.opening.text import MAX_FILE_BYTES
 
 MAX_VALUE_CHARS = 500 * 10**6
@@ -34,7 +34,7 @@ def is_json(start: str) -> bool:
     return "".join(start.split())[:2] in ("[{", "[[", "[]", "{}", '{"')
 
 
-def read_json(name: str, text: IO[str], most_rows: int | None) -> list[Grid]:
+def read_json(name: str, text: IO[str], most_rows: int | None) -> list[CellGrid]:
     """One grid, or one for each sensor that it keeps apart. It may stop after `most_rows` records."""
     tables = _Tables(name)
     for values in _values(text, tables.warnings):
@@ -128,7 +128,7 @@ class _Tables:
         has_time = any(map(_TIME.fullmatch, record))
         return {k: v for k, v in self._inherited.items() if not (has_time and _TIME.fullmatch(k))} | record
 
-    def finish(self) -> list[Grid]:
+    def finish(self) -> list[CellGrid]:
         for table in list(self._pending):
             self._pack(table)
         for table, grid in self._grids.items():

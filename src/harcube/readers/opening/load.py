@@ -14,7 +14,7 @@ from harcube.documents import open_text
 from harcube.errors import InputError
 from harcube.readers.opening.cells import Columns, Numbers, Seconds, Stamps, Texts
 from harcube.readers.opening.dates import holds_stamps
-from harcube.readers.opening.grid import Grid, Parquet, Sheet, read_workbook
+from harcube.readers.opening.grid import CellGrid, Parquet, Sheet, read_workbook
 from harcube.readers.opening.json_tables import is_json, read_json
 from harcube.readers.opening.matlab import read_matlab
 from harcube.readers.opening.numbers import decimal_marks, mark_of_count
@@ -62,10 +62,10 @@ def first_bytes(path: Path, count: int = 256) -> bytes:
         return file.read(count)
 
 
-def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -> list[Grid]:
-    """The file as one grid, or one for each sheet, sensor or variable. See `Grid.most_rows`."""
+def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -> list[CellGrid]:
+    """The file as one grid, or one for each sheet, sensor or variable. See `CellGrid.most_rows`."""
     start = first_bytes(path)
-    grids: list[Grid]
+    grids: list[CellGrid]
     if start.startswith(b"PAR1"):
         grids = [Parquet(path)]
     elif start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -79,7 +79,7 @@ def open_grids(path: Path, options: ReadOptions, most_rows: int | None = None) -
     return grids
 
 
-def _open_text(path: Path, encoding: str | None, most_rows: int | None) -> list[Grid]:
+def _open_text(path: Path, encoding: str | None, most_rows: int | None) -> list[CellGrid]:
     with open_bytes(path) as raw, open_text(raw, encoding) as text:
         start = text.read(256)
         if is_json(start):
@@ -93,7 +93,7 @@ def _open_text(path: Path, encoding: str | None, most_rows: int | None) -> list[
 
 
 def load(
-    grid: Grid,
+    grid: CellGrid,
     skip: int,
     kinds: Mapping[int, Kind],
     options: ReadOptions,
@@ -136,7 +136,7 @@ def load(
     return result
 
 
-def load_head(grid: Grid, skip: int, kinds: Mapping[int, Kind], options: ReadOptions) -> Columns | None:
+def load_head(grid: CellGrid, skip: int, kinds: Mapping[int, Kind], options: ReadOptions) -> Columns | None:
     """The same of the first rows alone, to judge columns by. None if they cannot be read so."""
     try:
         return load(Sheet(grid.name, list(grid.head)), skip, kinds, options)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from harcube.errors import InputError, one_line
-from harcube.readers.opening.grid import Batches, Grid
+from harcube.readers.opening.grid import Batches, CellGrid
 
 _MOBILE_UNITS = {"Acceleration": "m/s^2", "AngularVelocity": "rad/s", "MagneticField": "uT"}
 _FEWEST_ROWS = 5
 
 
-def read_matlab(path: Path) -> list[Grid]:
+def read_matlab(path: Path) -> list[CellGrid]:
     """A grid for each timetable, table or lone matrix, and one for all the arrays of each length."""
-    grids: list[Grid] = []
+    grids: list[CellGrid] = []
     arrays: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
     facts = []
     for name, value in _variables(_load(path)).items():
@@ -79,7 +79,7 @@ def _texts(value: Any) -> list[str]:
     return ["".join(cell) for cell in cells] if is_text else []
 
 
-def _table(name: str, table: Any) -> Grid:
+def _table(name: str, table: Any) -> CellGrid:
     columns = {str(key): table[key].to_numpy() for key in table.columns}
     if table.index.dtype.kind in "Mm":
         columns = dict([*_columns("time", table.index.to_numpy()[:, None]), *columns.items()])

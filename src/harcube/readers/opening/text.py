@@ -17,7 +17,7 @@ from pyarrow import csv as arrow_csv
 
 from harcube.documents import open_text
 from harcube.errors import InputError
-from harcube.readers.opening.grid import HEAD_ROWS, Cells, Grid
+from harcube.readers.opening.grid import HEAD_ROWS, CellGrid, Cells
 from harcube.readers.opening.numbers import is_number
 from harcube.readers.opening.sections import Sections
 
@@ -39,7 +39,7 @@ def open_bytes(path: Path) -> IO[bytes]:
     return cast("IO[bytes]", gzip.open(path)) if path.suffix.lower() == ".gz" else path.open("rb")
 
 
-class TextGrid(Grid):
+class TextGrid(CellGrid):
     """With `only`, the table is those lines of another one that match a pattern."""
 
     def __init__(
