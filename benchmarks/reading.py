@@ -1,6 +1,7 @@
 """Time and memory of reading: `python -m benchmarks.reading`.
 
 A new process reads a 100 Hz CSV of dates, accelerometer, gyroscope and label. Its imports count.
+Then a folder of 3,000 files of 10 s each is read, within 5 ms a file.
 With `--days N`, a recording of that length is read, and ingested twice, within 3 GB.
 """
 
@@ -9,6 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +49,23 @@ def write_table(path: Path, minutes: int, uneven: bool) -> None:
         for number in range(minutes):
             prefix = f"2024-05-{6 + number // 1440:02d}T{number // 60 % 24:02d}:{number % 60:02d}:"
             file.write(minute.replace("@", prefix))
+
+
+def small_files(count: int) -> tuple[bool, float]:
+    """Whether all are read whole, and the CPU milliseconds of each."""
+    from harcube.readers.sources import open_source
+
+    random = np.random.default_rng(0)
+    header = "time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
+    with tempfile.TemporaryDirectory() as scratch:
+        for number in range(count):
+            values = np.array([*MEAN_ACC, 0, 0, 0]) + random.normal(0, [1, 1, 1, 0.4, 0.4, 0.4], (1000, 6))
+            table = np.column_stack([np.arange(1000) / RATE_HZ, values])
+            np.savetxt(Path(scratch, f"walk_{number}.csv"), table, "%.5f", ",", header=header, comments="")
+        started = time.process_time()
+        with open_source(scratch) as source:
+            samples = sum(len(recording) for part in source.parts for recording in part.read())
+        return samples == 1000 * count, 1000 * (time.process_time() - started) / count
 
 
 def long_recording(days: int, uneven: bool) -> int:
@@ -97,7 +116,10 @@ def main() -> int:
                 f"{minutes} min, {'uneven' if uneven else 'even'} clock, {path.stat().st_size / 1e6:.0f} MB: "
                 f"{result['cpu_s']:.2f} s of CPU, {result['peak_mb']:.0f} MB at the peak"
             )
-    return verdict(agree=agree, met=met, target="an hour in 1.5 s and a day in 600 MB", quick=quick)
+    is_whole, each_ms = small_files(20 if quick else 3000)
+    print(f"A small file: {each_ms:.1f} ms of CPU")
+    target = "an hour in 1.5 s, a day in 600 MB and a small file in 5 ms"
+    return verdict(agree=agree and is_whole, met=met and each_ms <= 5, target=target, quick=quick)
 
 
 if __name__ == "__main__":

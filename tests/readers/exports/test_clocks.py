@@ -314,3 +314,15 @@ def test_a_clock_with_three_significant_digits(file, spelling, per_second):
     assert recording.rate_hz == pytest.approx(50, rel=0.002)
     assert [part.start_s for part in recording.segments] == pytest.approx([0, 300], abs=0.1)
     assert recording.duration_s == pytest.approx(300, abs=0.2)
+
+
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y", "%d.%m.%Y"])
+@pytest.mark.parametrize("days", [(4, 5, 6), (4, 20)])
+def test_a_folder_shows_the_order_of_its_dates(tmp_path, spelling, days):
+    starts = [f"2024-03-{day:02d}T10:00:00" for day in days]
+    write(
+        tmp_path, {f"{s[:10]}.csv": text(HEADER, stamps(f"{spelling} %T.%3", s), ACC, GYRO) for s in starts}
+    )
+    found = read_all(tmp_path)
+    assert list(map(began, found)) == starts
+    assert not found[0].warnings

@@ -316,13 +316,23 @@ def test_a_sheet_with_no_header_is_named_when_it_is_left_out(tmp_path):
     assert warns(recording, "Left out two")
 
 
-def test_a_sheet_of_labels_is_named_with_the_flag_that_reads_it(tmp_path):
+def test_a_sheet_of_labels_labels_its_recording(tmp_path):
     marks = [["start", "end", "label"], [0, 2, "walk"]]
     path = workbook(tmp_path / "a.xlsx", {"one": [HEADER.split(","), *rows(TIME, ACC, GYRO)], "marks": marks})
-    assert warns(read(path), "pass its file as --labels")
-    recording = read(path, labels=path)
-    assert activities(recording) == [("walking", 0), (None, 100)]
-    assert not recording.warnings
+    for recording in (read(path), read(path, labels=path)):
+        assert activities(recording) == [("walking", 0), (None, 100)]
+        assert not recording.warnings
+    table = [HEADER.split(","), *rows(TIME, ACC, GYRO)]
+    first, _ = read_all(workbook(path, {"one": table, "two": table, "marks": marks}))
+    assert (first.activities, warns(first, "may be of another recording")) == ((), True)
+
+
+def test_a_label_in_one_row_holds_until_the_next_or_its_subjects_end(file):
+    labels = np.full(300, "", "U4")
+    labels[[10, 100, 250]] = ["walk", "sit", "run"]
+    found = read_all(file(f"{HEADER},subject,label", TIME, ACC, GYRO, np.repeat(["a", "b"], 150), labels))
+    assert activities(found[0]) == [(None, 0), ("walking", 10), ("sitting", 100)]
+    assert activities(found[1]) == [(None, 0), ("running", 100)]
 
 
 def test_any_column_that_only_a_later_header_has_is_named(tmp_path):

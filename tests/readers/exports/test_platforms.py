@@ -62,6 +62,12 @@ TAGGED = {
         text("", EPOCH_MS, "TYPE_ACCELEROMETER", ACC, 3, separator="\t"),
         text("", EPOCH_MS, "TYPE_GYROSCOPE", GYRO, 3, separator="\t"),
     ),
+    "two spellings": mixed(text("", MILLIS, "ACC", ACC), text("", MILLIS, "GYR", GYRO)).replace(
+        "ACC", "acc.", 1
+    ),
+    "quoted times": mixed(
+        *(text("", [f'"{ms:,}"' for ms in MILLIS], *own) for own in (("ACC", ACC), ("GYR", GYRO)))
+    ),
     "spaces": mixed(
         text("", MILLIS, "ACC", ACC, separator="  "), text("", MILLIS, "GYR", GYRO, separator=" ")
     ),

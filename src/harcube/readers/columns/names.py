@@ -102,7 +102,7 @@ def sensor_of(stem: str, *, loosely: bool = False) -> tuple[str, int] | None:
 
 def sensor_in(cell: str) -> tuple[str, int] | None:
     """The sensor that a long table's cell names, such as `TYPE_GYROSCOPE` or `lamp.accelerometer`."""
-    return sensor_of(squash(re.sub(r"^([a-z]+\.)+", "", cell.strip())).removeprefix("type"))
+    return sensor_of(squash(re.sub(r"^([a-z]+\.)+(?=.)", "", cell.strip())).removeprefix("type"))
 
 
 def is_bare(stem: str) -> bool:

@@ -1,8 +1,9 @@
 """Logs in which each row has its sensor's tag, and its own cells: a table for each tag."""
 
 import re
+from collections import defaultdict
 
-from harcube.readers.columns.names import parse_name, sensor_in
+from harcube.readers.columns.names import parse_name, sensor_in, squash
 from harcube.readers.columns.unit_names import SI_UNITS
 from harcube.readers.columns.unnamed import guess_columns
 from harcube.readers.opening.grid import CellGrid
@@ -21,13 +22,15 @@ def split_by_tag(grid: CellGrid, options: ReadOptions) -> list[CellGrid]:
         return [grid]
     tables: list[CellGrid] = []
     tags = grid.words_in(column)
-    for tag in tags:
-        if sensor := _sensor(tag):
-            table = grid.rows_with(column, re.escape(tag))
-            table.name = tag
-            table.header = _header(grid, table, column, tag, options)
-            table.unit = SI_UNITS[sensor] if _ANDROID.match(tag) else ""
-            tables.append(table)
+    spellings = defaultdict(list)
+    for tag in filter(_sensor, tags):
+        spellings[squash(tag)].append(tag)
+    for tag, *others in spellings.values():
+        table = grid.rows_with(column, f"(?:{'|'.join(map(re.escape, [tag, *others]))})")
+        table.name = tag.strip(".").rpartition(".")[2]
+        table.header = _header(grid, table, column, tag, options)
+        table.unit = SI_UNITS[_sensor(tag)] if _ANDROID.match(tag) else ""
+        tables.append(table)
     if others := [tag for tag in tags if not _sensor(tag)]:
         tables[0].notes.append(f"Left out the rows of {', '.join(others[:12])}.")
     return tables
@@ -61,8 +64,8 @@ def _header(log: CellGrid, table: CellGrid, column: int, tag: str, options: Read
     return header + [""] * (width - len(header))
 
 
-def _sensor(tag: str) -> str | None:
-    return meaning[0] if len(tag) > 2 and (meaning := sensor_in(tag)) else None
+def _sensor(tag: str) -> str:
+    return meaning[0] if len(tag) > 2 and (meaning := sensor_in(tag)) else ""
 
 
 def _cell(row: list[str], column: int) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harcube.errors import InputError
 from harcube.readers.columns.names import squash
+from harcube.readers.labels.intervals import LabelledSpan
 from harcube.readers.log import Log
 from harcube.readers.opening.dates import CALENDAR_S, Calendar, parse_moment
 from harcube.readers.opening.grid import CellGrid
@@ -32,6 +33,8 @@ class Extras:
     """Times on the sensors' clock from which a label holds, until the next."""
     elapsed_events: list[tuple[float, str]] = field(default_factory=list)
     """The same, of those that give only the seconds since the recording began."""
+    intervals: list[LabelledSpan] | None = None
+    """From a table of labels among the samples' own."""
     calendar: Calendar | None = None
     zone: str | None = None
     holds_at_rest: bool = False

@@ -17,7 +17,8 @@ from harcube.readers.columns.tags import split_by_tag
 from harcube.readers.exports.apps import Extras, is_sensorreadout, read_extras, read_sensorreadout
 from harcube.readers.exports.sensor_logger import device_of
 from harcube.readers.exports.wearables import read_wearable, wearable_format
-from harcube.readers.labels.side_tables import holds_labels
+from harcube.readers.labels.intervals import intervals_of
+from harcube.readers.labels.side_tables import is_table_of, read_side_table
 from harcube.readers.log import Log
 from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import Kind, load_head, open_grids, reading
@@ -32,6 +33,7 @@ COMPANIONS = re.compile(
     "temperature|humidity|time|device|watch(barometer|location|orientation|compass)"
 )
 """What apps write beside their motion sensors."""
+_LABELS = {"start", "activity"}
 
 
 @dataclass
@@ -91,10 +93,8 @@ def open_contents(
     for grid, failure in failures.items():
         if split_file_name(grid.name)[0] or _holds_samples(grid):
             log.warnings.append(f"Left out {failure.args[0]}")
-        elif not options.labels and not grid.format and holds_labels(grid):
-            log.warnings.append(
-                f"Left out {grid.name}. To label the recording by it, pass its file as --labels."
-            )
+        elif not options.labels and not grid.format and is_table_of([grid], _LABELS):
+            _take_labels(grid, extras, len(files) > 1 or _one_sensor_each(layouts), options, log)
         elif grid.head:
             log.notes.append(f"Left out {grid.name}, which holds no motion sensor.")
     layouts = _of_one_device(layouts, extras, options, log)
@@ -104,6 +104,20 @@ def open_contents(
             for own in _by_recording(layouts)
         ]
     return [_contents(name, layouts, extras, options, log)]
+
+
+def _take_labels(grid: CellGrid, extras: Extras, is_one: bool, options: ReadOptions, log: Log) -> None:
+    """A table of labels beside the samples counts, if it can be of no other recording."""
+    try:
+        spans = intervals_of(read_side_table([grid], _LABELS, options))
+    except InputError as error:
+        log.warnings.append(f"Left out the labels in {grid.name}: {error}")
+        return
+    if extras.intervals or any(span.file for span in spans) or not (is_one or all(s.subject for s in spans)):
+        log.warnings.append(f"Left out {grid.name}, whose labels may be of another recording. See --labels.")
+    else:
+        extras.intervals = spans
+        log.notes.append(f"The labels are from {grid.name}.")
 
 
 def _grids(

@@ -48,6 +48,8 @@ def read_export(
     with reading(name):
         if identity.problem:
             raise InputError(identity.problem)
+        if identity.date_order:
+            options = replace(options, date_order=identity.date_order)
         trial = partial(_read, name, files, replace(identity, intervals=None), most_rows=_TRIAL_ROWS)
         return advised(partial(_read, name, files, identity, options), trial, options)
 
@@ -79,6 +81,8 @@ def _recordings(
 ) -> list[Recording]:
     log = contents.log
     extras = contents.extras
+    if identity.intervals is None and "activity" not in identity.fields:
+        identity = replace(identity, intervals=extras.intervals)
     sensors = settle(contents.load(options), contents.format, extras.platform, identity.units, options, log)
     if not sensors:
         raise InputError(

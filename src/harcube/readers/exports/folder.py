@@ -3,6 +3,7 @@
 import os
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from harcube.errors import InputError
 from harcube.readers.columns.layout import find_layout, parse_columns
 from harcube.readers.columns.names import LOOSE, RATE_IN_NAME, split_file_name, squash
 from harcube.readers.columns.table import Layout, NoMotionError
+from harcube.readers.columns.tags import split_by_tag
 from harcube.readers.columns.unit_names import parse_units
 from harcube.readers.exports.contents import COMPANIONS
 from harcube.readers.exports.export import read_export
@@ -21,6 +23,7 @@ from harcube.readers.files import find, is_archive, unpacked
 from harcube.readers.labels.identity import Directory, Identity
 from harcube.readers.labels.intervals import LabelledSpan
 from harcube.readers.labels.side_tables import edge_impulse_labels, is_table_of
+from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.part import Part
@@ -88,7 +91,13 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
     for export, name, identity in zip(exports, names, identities, strict=True):
         packed = export.files == (export.path,) and is_archive(export.path)
         read = partial(_read_archive if packed else read_export, name, export.files, identity, options)
-        shared = (identity.units, identity.spellings, identity.warnings, identity.intervals)
+        shared = (
+            identity.units,
+            identity.spellings,
+            identity.warnings,
+            identity.intervals,
+            identity.date_order,
+        )
         parts.append(Part(name, export.files + tables, read, repr(shared) if any(shared) else ""))
     for file in unread:
         name = file.relative_to(root).as_posix()
@@ -116,7 +125,7 @@ def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
     """A folder's own manifest and labels count without being named."""
     for path in sorted(root.iterdir()) if root.is_dir() else ():
         stem = path.stem.lower() if path.suffix.lower() in TABLE_SUFFIXES else ""
-        if stem == "manifest" and not options.manifest and is_table_of(path, {"file"}, options):
+        if stem == "manifest" and not options.manifest and is_table_of(_glance(path, options), {"file"}):
             options = replace(options, manifest=path)
         if stem == "labels" and not options.labels and _holds_labels(path, options):
             options = replace(options, labels=path)
@@ -124,9 +133,9 @@ def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
 
 
 def _holds_labels(path: Path, options: ReadOptions) -> bool:
-    if is_table_of(path, {"start", "end"}, options):
-        return True
-    return is_table_of(path, {"start", "activity"}, options) and not _layouts(path, options)
+    grids = _glance(path, options)
+    has_points = is_table_of(grids, {"start", "activity"}) and not _layouts(path, options)
+    return has_points or is_table_of(grids, {"start", "end"})
 
 
 def _exports(root: Path, tables: tuple[Path, ...], options: ReadOptions) -> tuple[list[_Export], list[Path]]:
@@ -177,7 +186,7 @@ def _in_folder(folder: Path, files: list[Path], meta: list[Path], options: ReadO
     if times or any(path.stem.lower() == "device" for path in meta):
         return [_Export(folder, (*files, *times))]
     kept = [path for path in files if squash(path.stem) in ("metadata", "annotation")]
-    worn = [path for path in files if device_of(path.name) and _format(path, options) == "sensorlogger"]
+    worn = [path for path in files if device_of(path.name) and _is_sensor_loggers(path, options)]
     companions = [
         p for p in files if COMPANIONS.fullmatch(squash(p.stem)) and not _names_a_sensor(p, options)
     ]
@@ -238,12 +247,17 @@ def _is_text(path: Path) -> bool:
         return False
 
 
+def _glance(path: Path, options: ReadOptions) -> list[CellGrid]:
+    """The first rows of a file's tables. A fault is for the reading to report."""
+    with suppress(InputError), reading(path.name):
+        return [own for grid in open_grids(path, options, most_rows=1) for own in split_by_tag(grid, options)]
+    return []
+
+
 def _layouts(path: Path, options: ReadOptions) -> list[Layout]:
-    try:
-        with reading(path.name):
-            return [find_layout(grid, options) for grid in open_grids(path, options, most_rows=1)]
-    except InputError:
-        return []
+    with suppress(InputError):
+        return [find_layout(grid, options) for grid in _glance(path, options)]
+    return []
 
 
 def _names_a_sensor(path: Path, options: ReadOptions) -> bool:
@@ -252,23 +266,15 @@ def _names_a_sensor(path: Path, options: ReadOptions) -> bool:
     return any(triple.stem and triple.rank < LOOSE for own in _layouts(path, plain) for triple in own.triples)
 
 
-def _format(path: Path, options: ReadOptions) -> str:
-    """Of a file that may hold no motion."""
-    try:
-        with reading(path.name):
-            (grid, *_) = open_grids(path, options, most_rows=1)
-    except InputError:
-        return ""
-    return "sensorlogger" if any("secondselapsed" in map(squash, row) for row in grid.head[:10]) else "table"
+def _is_sensor_loggers(path: Path, options: ReadOptions) -> bool:
+    return any(
+        "secondselapsed" in map(squash, row) for own in _glance(path, options) for row in own.head[:10]
+    )
 
 
 def _holds_no_motion(path: Path, options: ReadOptions) -> bool:
-    """Such as a file of settings. Any other fault is for the reading to report."""
-    try:
-        with reading(path.name):
-            grids = open_grids(path, options, most_rows=1)
-    except InputError:
-        return False
+    """Such as a file of settings."""
+    grids = _glance(path, options)
     for grid in grids:
         try:
             return not (grid.format or find_layout(grid, options))
@@ -277,7 +283,7 @@ def _holds_no_motion(path: Path, options: ReadOptions) -> bool:
                 return False
         except InputError:
             return False
-    return True
+    return bool(grids)
 
 
 def _renamed(files: list[Path], options: ReadOptions) -> bool:

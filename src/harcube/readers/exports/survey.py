@@ -1,5 +1,6 @@
-"""What the files of a folder settle for each other: units that they leave out, and the spelling of names."""
+"""What the files of a folder settle for each other: units, the order of dates, and the spelling of names."""
 
+import re
 import zipfile
 import zlib
 from collections import defaultdict
@@ -15,6 +16,7 @@ from harcube.readers.exports.contents import Contents, open_contents
 from harcube.readers.exports.wearables import wearable_format
 from harcube.readers.files import is_archive, unpacked
 from harcube.readers.labels.identity import Identity
+from harcube.readers.opening.dates import order_of
 from harcube.readers.opening.load import Kind, first_bytes, load, reading
 from harcube.readers.opening.text import TextGrid
 from harcube.readers.options import ReadOptions
@@ -32,6 +34,7 @@ _SAMPLE_ROWS = 10_000
 _ENOUGH_FILES = 6
 """That show a unit. They are spread over the folder."""
 _MOST_FILES = 40
+_OPEN_DATE = re.compile(r"\d\d?([-./])\d\d?\1\d{4}(?!\d)|\d\d?/\d\d?/\d\d(?!\d)")
 _NAMED = {"subject": identifier, "device": identifier, "position": snake_case, "activity": activity_name}
 
 Finder = Callable[[Path], list[tuple[Path, ...]]]
@@ -50,6 +53,8 @@ class _Look:
     sheets: int = 0
     open_units: set[str] = field(default_factory=set)
     names: set[tuple[str, str]] = field(default_factory=set)
+    dates: set[str] = field(default_factory=set)
+    """Its first, if their spelling leaves the order of day and month open."""
     is_told_by_header: bool = False
     """Whether an export with the same first lines would look the same, and so need not be opened."""
 
@@ -82,6 +87,11 @@ def survey(
         units = _shown_units(group, find, options)
         for look in group:
             look.identity.units = units
+    for layout in {look.layout for look in looks if look.dates and not options.date_order}:
+        group = [look for look in looks if look.layout == layout and look.dates]
+        order = order_of(sorted({date for look in group for date in look.dates}))
+        for look in group:
+            look.identity.date_order = order
     _spell_alike(looks)
     return looks[0].format
 
@@ -106,15 +116,9 @@ def _look(
         for contents in _opened(files, find, options, most_rows=1):
             look.format = contents.format
             look.sheets += 1
-            look.is_told_by_header = (
-                not is_archive(files[0])
-                and bool(contents.layouts)
-                and all(
-                    isinstance(own.grid, TextGrid)
-                    and own.skip == 1
-                    and not own.roles.keys() & {"label", *_NAMED}
-                    for own in contents.layouts
-                )
+            look.dates |= {date for layout in contents.layouts for date in _open_dates(layout)}
+            look.is_told_by_header = not (is_archive(files[0]) or look.dates) and _have_plain_headers(
+                contents
             )
             for layout in contents.layouts:
                 names = ((t.kind, squash(layout.header[t.columns[0]])) for t in layout.triples)
@@ -125,6 +129,20 @@ def _look(
                 if with_names:
                     look.names |= _names_in(layout, identity, options)
     return look
+
+
+def _have_plain_headers(contents: Contents) -> bool:
+    """Whether each table is text with its header on the first line, and names nobody and nothing."""
+    return bool(contents.layouts) and all(
+        isinstance(own.grid, TextGrid) and own.skip == 1 and not own.roles.keys() & {"label", *_NAMED}
+        for own in contents.layouts
+    )
+
+
+def _open_dates(layout: Layout) -> list[str]:
+    columns = (column for column in (layout.dates, *layout.other_clocks) if column is not None)
+    cells = (cell for column in columns for cell in layout.grid.sample(layout.skip, column)[:1])
+    return [match[0] for match in map(_OPEN_DATE.match, cells) if match]
 
 
 def _is_from_an_app(archive: Path) -> bool:

@@ -8,7 +8,7 @@ from harcube.errors import InputError
 from harcube.readers.labels.intervals import LabelledSpan, intervals_of
 from harcube.readers.labels.patterns import FIELDS, PathPattern
 from harcube.readers.labels.side_tables import read_side_table
-from harcube.readers.opening.load import TABLE_SUFFIXES, reading
+from harcube.readers.opening.load import TABLE_SUFFIXES, open_grids, reading
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import identifier
 
@@ -24,6 +24,8 @@ class Identity:
     """Why the export cannot be read as asked."""
     units: dict[str, str] = field(default_factory=dict)
     """By sensor, as files that are laid out alike show them."""
+    date_order: str | None = None
+    """As the dates of its folder show it."""
     spellings: dict[tuple[str, str], str] = field(default_factory=dict)
     """For a field and a name that other files spell another way, the spelling that they all take."""
     warnings: list[str] = field(default_factory=list)
@@ -43,7 +45,9 @@ class Directory:
                 self._read_manifest(options.manifest)
         if options.labels:
             with reading(str(options.labels)):
-                self._add_intervals(read_side_table(options.labels, {"start", "activity"}, options))
+                self._add_intervals(
+                    read_side_table(open_grids(options.labels, options), {"start", "activity"}, options)
+                )
 
     def identify(self, paths: list[str], top: str, alone: bool) -> Identity:
         """`paths` are the export's own and then its files'. They and the source's `top` are absolute."""
@@ -82,7 +86,7 @@ class Directory:
         return [row["file"] for key, row in self._rows.items() if key not in self._used]
 
     def _read_manifest(self, path: Path) -> None:
-        rows = read_side_table(path, {"file"}, self._options)
+        rows = read_side_table(open_grids(path, self._options), {"file"}, self._options)
         timed = {"start", "end", "activity"} <= rows[0].keys()
         if timed:
             self._add_intervals(rows)

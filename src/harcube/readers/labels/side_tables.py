@@ -17,7 +17,7 @@ from harcube.readers.labels.patterns import MORE_FIELDS
 from harcube.readers.opening.cells import Columns
 from harcube.readers.opening.dates import with_header_zone
 from harcube.readers.opening.grid import CellGrid
-from harcube.readers.opening.load import Kind, load, open_grids, reading
+from harcube.readers.opening.load import Kind, load
 from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import snake_case
 from harcube.readers.timing.clocks import epoch_unit
@@ -33,16 +33,8 @@ _COLUMNS = {
 _TIMES = ("start", "end", "duration")
 
 
-def is_table_of(path: Path, needed: set[str], options: ReadOptions) -> bool:
-    try:
-        with reading(path.name):
-            return any(_header(grid, needed) for grid in open_grids(path, options))
-    except InputError:
-        return False
-
-
-def holds_labels(grid: CellGrid) -> bool:
-    return _header(grid, {"start", "activity"}) is not None
+def is_table_of(grids: list[CellGrid], needed: set[str]) -> bool:
+    return any(_header(grid, needed) for grid in grids)
 
 
 def _header(grid: CellGrid, needed: set[str]) -> tuple[int, dict[str, int]] | None:
@@ -61,9 +53,9 @@ def _header(grid: CellGrid, needed: set[str]) -> tuple[int, dict[str, int]] | No
     return None
 
 
-def read_side_table(path: Path, needed: set[str], options: ReadOptions) -> list[dict[str, str]]:
+def read_side_table(grids: list[CellGrid], needed: set[str], options: ReadOptions) -> list[dict[str, str]]:
     """Rows by field. Times are in seconds, and `clock` is their `LabelledSpan.clock`."""
-    for grid in open_grids(path, options):
+    for grid in grids:
         header = _header(grid, needed)
         if header and header[0] < len(grid.head):
             break

@@ -275,6 +275,14 @@ def days_of(texts: Sequence[str], order: str | None, notes: list[str], warnings:
     return next(iter(valid.values()))
 
 
+def order_of(texts: Sequence[str]) -> str | None:
+    """Of day and month: the one in which all these dates exist, or lie ten times closer together."""
+    days = {order: np.array([_day(text, order) for text in texts]) for order in ("dmy", "mdy")}
+    spans = {order: np.ptp(own) for order, own in days.items() if np.isfinite(own).all()}
+    closest = [order for order, span in spans.items() if span <= min(spans.values()) * 10]
+    return closest[0] if len(closest) == 1 else None
+
+
 def _fraction_places(sample: Sequence[str]) -> int:
     """The digits that a fraction of a second is padded to before it is read; 0 for plain decimals."""
     matches = [match for cell in sample if (match := _match(cell.encode())) and match["f"]]

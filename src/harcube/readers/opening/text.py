@@ -85,7 +85,7 @@ class TextGrid(CellGrid):
 
     def _line_start(self, column: int) -> str:
         separator = re.escape(self.separator)
-        return f'^(?![#%])(?:[^{separator}\\n]*+{separator}){{{column}}}[ "]*'
+        return f'^(?![#%])(?:(?:"[^"\\n]*+")?[^{separator}\\n]*+{separator}){{{column}}}[ "]*'
 
     def _cell_end(self) -> str:
         return f'[ "]*{re.escape(self.separator)}'

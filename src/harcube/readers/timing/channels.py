@@ -65,10 +65,10 @@ def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channe
         codes = np.array([log.code(text) for text in columns.texts[layout.roles["label"]]], np.int16)
         labels = codes[columns.values.pop(layout.roles["label"])]
         if _marks_moments(labels):
-            log.warnings.append(
-                "Each label stands in one row, and a blank label is no activity. To let each hold until "
-                "the next, pass this file as --labels too."
-            )
+            log.warnings.append("Each label stands in one row, so it is taken to hold until the next.")
+            for rows in groups.values():
+                firsts = np.union1d(np.flatnonzero(labels[rows] != UNLABELLED), 0)
+                labels[rows] = np.repeat(labels[rows][firsts], np.diff(firsts, append=len(labels[rows])))
     timings: dict[int | None, Timing] = {}
     channels: list[Channel] = []
     for triple in layout.triples:
