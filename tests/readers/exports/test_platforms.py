@@ -68,6 +68,8 @@ TAGGED = {
     "quoted times": mixed(
         *(text("", [f'"{ms:,}"' for ms in MILLIS], *own) for own in (("ACC", ACC), ("GYR", GYRO)))
     ),
+    "letters": mixed(text("", MILLIS, "A", ACC), text("", MILLIS, "G", GYRO)),
+    "prefixes": mixed(text("", "$ACC", MILLIS, ACC), text("", "SENSOR_GYRO", MILLIS, GYRO)),
     "spaces": mixed(
         text("", MILLIS, "ACC", ACC, separator="  "), text("", MILLIS, "GYR", GYRO, separator=" ")
     ),
@@ -102,7 +104,7 @@ def test_columns_by_number_do_not_mix_the_sensors(tmp_path):
 
 @pytest.mark.parametrize(
     "suffixes",
-    ["accm gyrm magm lacm grvm rotm", "acc gyr mgn lacc grv ori", "Accel Gyro Magn LinAcc Grav Quat"],
+    ["accm gyrm magm lacm grvm rotm", "acc gyr mgn lin gra ori", "Accel Gyro Magn LinAcc Grav Quat"],
 )
 def test_a_file_for_each_sensor_by_suffix(tmp_path, suffixes):
     values = (ACC, GYRO, MAG, LINACC, DOWN, GYRO / 3)
@@ -144,6 +146,9 @@ PACKETS = {
             )
         }
     },
+    "wrapped": lambda size: packets(
+        lambda t, a, g: {"Body": {"timestampNanos": t * 10**6, "acc": axes(a), "gyro": axes(g)}}, size
+    ),
     "rows": lambda size: packets(lambda t, a, g: {"ts": t, "acc": a.tolist(), "gyro": g.tolist()}, size),
     "a list an axis": lambda size: packets(
         lambda t, a, g: (
@@ -191,6 +196,19 @@ def test_mindlamp(tmp_path):
     ]
     events.insert(9, {"timestamp": 1, "sensor": "lamp.gps", "data": {"latitude": 1.0, "longitude": 2.0}})
     assert_walk(read(write(tmp_path / "a.json", json.dumps({"data": events[::-1]}))), ["acc"])
+
+
+def test_mindlamps_device_motion(tmp_path):
+    parts = zip(EPOCH_MS.tolist(), axes(LINACC), axes(DOWN), axes(GYRO), strict=True)
+    events = [
+        {
+            "timestamp": time,
+            "sensor": "lamp.device_motion",
+            "data": {"motion": m, "gravity": g, "rotation": r},
+        }
+        for time, m, g, r in parts
+    ]
+    assert_walk(read(write(tmp_path / "a.json", json.dumps(events))), ["acc", "linacc", "gyro"])
 
 
 @pytest.mark.parametrize("orient", ["columns", "index", "split", "records", "table"])

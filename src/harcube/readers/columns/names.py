@@ -1,6 +1,7 @@
 """What the names of columns and files mean."""
 
 import re
+from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ _SENSORS = (
         1,
         f"l|la|lacm|lin|linear|(l|lin|linear|(motion)?user|body){_ACC}|{_ACC}(without(g|gravity)|lin(ear)?)",
     ),
-    ("gravity", 1, f"grvm?|(motion)?grav(ity)?({_ACC})?"),
+    ("gravity", 1, f"gra|grvm?|(motion)?grav(ity)?({_ACC})?"),
     ("gyro", 1, "gy|gyrm?|gyro|gyroscope|w|ω|omega|(motion)?rotationrate|ang(ular)?(vel(ocity)?|rate|speed)"),
     ("gyro", 2, f"g|gyrorotation|{_RAW}gyr(o|oscope)?|gyr(o|oscope)?{_RAW}"),
     ("mag", 1, "m|b|mag[mn]?|mgn|magnet(ic|o|ometer)?|magn?(etic)?field"),
@@ -102,7 +103,17 @@ def sensor_of(stem: str, *, loosely: bool = False) -> tuple[str, int] | None:
 
 def sensor_in(cell: str) -> tuple[str, int] | None:
     """The sensor that a long table's cell names, such as `TYPE_GYROSCOPE` or `lamp.accelerometer`."""
-    return sensor_of(squash(re.sub(r"^([a-z]+\.)+(?=.)", "", cell.strip())).removeprefix("type"))
+    name = squash(cell.strip(". ").rpartition(".")[2])
+    return sensor_of(name.removeprefix("sensor").removeprefix("type"))
+
+
+def sensors_among(cells: Collection[str]) -> set[str]:
+    """The cells that name a sensor. Letters do only if A and G occur, and no others but such as M."""
+    named = {cell for cell in set(cells) if sensor_in(cell)}
+    has_letters = {"a", "g"} <= set(map(squash, named)) and all(
+        sensor_in(one) for one in cells if len(one) == 1
+    )
+    return {cell for cell in named if len(cell.strip()) > 2 or has_letters}
 
 
 def is_bare(stem: str) -> bool:
@@ -121,6 +132,8 @@ def split_file_name(name: str) -> tuple[tuple[str, int] | None, str]:
             joined = "".join(words[start : start + length])
             if len(joined) > 2 and joined not in ("lin", "linear") and (sensor := sensor_of(joined)):
                 return sensor, split_file_name(" ".join(words[:start] + words[start + length :]))[1]
+    if words[1:] and words[-1] in ("lin", "linear") and "." in name:  # elsewhere, it may be a person
+        return ("linacc", 1), "_".join(words[:-1])
     return None, "_".join(words)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from harcube.readers.columns.names import sensor_in
+from harcube.readers.columns.names import sensor_in, sensors_among
 from harcube.readers.opening.numbers import is_number
 from harcube.signals.zones import known_zone
 
@@ -101,4 +101,4 @@ def _lasts(cells: Sequence[str]) -> bool:
 
 def _names_sensors(cells: Sequence[str]) -> bool:
     values = set(cells)
-    return 1 < len(values) <= 8 and len({sensor_in(value) for value in values if len(value) > 2} - {None}) > 1
+    return 1 < len(values) <= 8 and len(set(map(sensor_in, sensors_among(values)))) > 1

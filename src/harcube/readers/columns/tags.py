@@ -2,8 +2,9 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 
-from harcube.readers.columns.names import parse_name, sensor_in, squash
+from harcube.readers.columns.names import parse_name, sensor_in, sensors_among, squash
 from harcube.readers.columns.unit_names import SI_UNITS
 from harcube.readers.columns.unnamed import guess_columns
 from harcube.readers.opening.grid import CellGrid
@@ -18,34 +19,34 @@ _ANDROID = re.compile(r"TYPE_|android\.sensor\.")
 
 def split_by_tag(grid: CellGrid, options: ReadOptions) -> list[CellGrid]:
     """The grid itself if it is no such log. Under one header for all rows, a tag is a `sensor` column."""
-    if not isinstance(grid, TextGrid) or options.columns or (column := _tag_column(grid)) is None:
+    if not isinstance(grid, TextGrid) or options.columns:
         return [grid]
-    tables: list[CellGrid] = []
-    tags = grid.words_in(column)
-    spellings = defaultdict(list)
-    for tag in filter(_sensor, tags):
-        spellings[squash(tag)].append(tag)
-    for tag, *others in spellings.values():
-        table = grid.rows_with(column, f"(?:{'|'.join(map(re.escape, [tag, *others]))})")
-        table.name = tag.strip(".").rpartition(".")[2]
-        table.header = _header(grid, table, column, tag, options)
-        table.unit = SI_UNITS[_sensor(tag)] if _ANDROID.match(tag) else ""
-        tables.append(table)
-    if others := [tag for tag in tags if not _sensor(tag)]:
-        tables[0].notes.append(f"Left out the rows of {', '.join(others[:12])}.")
-    return tables
+    for column in filter(partial(_may_hold_tags, grid), range(3)):
+        tags = grid.words_in(column)
+        spellings = defaultdict(list)
+        for tag in sorted(sensors := sensors_among(tags)):
+            spellings[sensor_in(tag), squash(tag)].append(tag)
+        tables: list[CellGrid] = []
+        for (sensor, _), own in spellings.items():
+            table = grid.rows_with(column, f"(?:{'|'.join(map(re.escape, own))})")
+            table.name = own[0]
+            table.sensor = sensor
+            table.header = _header(grid, table, column, own[0], options)
+            table.unit = SI_UNITS[sensor[0]] if sensor and _ANDROID.search(own[0]) else ""
+            tables.append(table)
+        if tables and (others := [tag for tag in tags if tag not in sensors]):
+            tables[0].notes.append(f"Left out the rows of {', '.join(others[:12])}.")
+        if tables:
+            return tables
+    return [grid]
 
 
-def _tag_column(grid: TextGrid) -> int | None:
+def _may_hold_tags(grid: TextGrid, column: int) -> bool:
     rows = [row for row in grid.head[-10:] if not row[0].startswith(tuple(_MARKS.strip()))]
-    for column in range(3):
-        words = [row[column] for row in rows if len(row) > column and not is_number(row[column])]
-        if len(words) <= 0.8 * len(rows) or not all(word.strip()[:1].isalpha() for word in words):
-            continue
-        headed = [_cell(row, column) for row in grid.head if _names_axes(row)]
-        if (not headed or any(map(_sensor, headed))) and any(map(_sensor, grid.words_in(column))):
-            return column
-    return None
+    if sum(_cell(row, column).lstrip("$")[:1].isalpha() for row in rows) <= 0.8 * len(rows):
+        return False
+    headed = [_cell(row, column) for row in grid.head if _names_axes(row)]
+    return not headed or bool(sensors_among(headed))
 
 
 def _header(log: CellGrid, table: CellGrid, column: int, tag: str, options: ReadOptions) -> list[str]:
@@ -64,12 +65,8 @@ def _header(log: CellGrid, table: CellGrid, column: int, tag: str, options: Read
     return header + [""] * (width - len(header))
 
 
-def _sensor(tag: str) -> str:
-    return meaning[0] if len(tag) > 2 and (meaning := sensor_in(tag)) else ""
-
-
 def _cell(row: list[str], column: int) -> str:
-    return row[column].strip(_MARKS + "'") if column < len(row) else ""
+    return row[column].rpartition("'")[2].strip(_MARKS) if column < len(row) else ""
 
 
 def _names_axes(row: list[str]) -> bool:

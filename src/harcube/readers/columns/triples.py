@@ -9,6 +9,9 @@ from harcube.readers.columns.table import KINDS, NO_SENSOR, Layout, Triple
 from harcube.readers.columns.unit_names import unit_of
 from harcube.readers.columns.unnamed import by_number
 
+_DEVICE_MOTION = {"datamotion": "linacc", "datagravity": "gravity", "datarotation": "gyro"}
+"""Of mindLAMP's events."""
+
 
 def find_triples(layout: Layout, names: list[Name], chosen: dict[str, int | None]) -> list[Triple]:
     axes: dict[tuple[str, str], dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
@@ -81,9 +84,11 @@ def _meaning(layout: Layout, stem: str, unit: str) -> tuple[str, int] | None:
     """By the columns' name; else by the file's name; else by the unit."""
     telling = (len(unit) > 1 and "/" in unit) or unit.endswith("t") or unit == "g"
     by_unit = next((kind for kind in ("acc", "gyro", "mag") if telling and unit_of(kind, unit)), None)
+    if stem.startswith("data") and any(cell.startswith("data.gravity.") for cell in layout.header):
+        stem = _DEVICE_MOTION.get(stem, stem)
     meaning = sensor_of(stem, loosely=True)
     if is_bare(stem):
-        meaning = split_file_name(layout.grid.name)[0]
+        meaning = layout.grid.sensor or split_file_name(layout.grid.name)[0]
         if not meaning or (by_unit and not unit_of(meaning[0], unit)):
             return by_unit or NO_SENSOR, 1
     elif stem == "g" and by_unit == "acc":

@@ -34,6 +34,8 @@ class CellGrid(ABC):
         """What the container says beside the table, as lines such as `rate: 50`."""
         self.header: list[str] = []
         """The columns' names, where the container gives them and the rows do not."""
+        self.sensor: tuple[str, int] | None = None
+        """The kind and rank of sensor that the rows' tag names."""
         self.unit = ""
         """Of a sensor whose header gives none, where the container fixes it."""
         self.most_rows: int | None = None

@@ -23,7 +23,7 @@ _WHO_OR_WHAT = re.compile(
     r"[ _]?(id|name)?"
 )
 """Keys of an object that hold for all the samples in it."""
-_TIME = re.compile(r"(?i)t|ts|\w*time(stamp)?(_?[mun]?s)?")
+_TIME = re.compile(r"(?i)t|ts|\w*time(stamp)?_?([mun]?s|millis|micros|nanos|utc)?")
 _MOVESENSE_UNITS = {"ArrayAcc": "m/s^2", "ArrayGyro": "deg/s", "ArrayMagn": "uT"}
 _SHORT_LIST = 16
 """Numbers that may be one sample's: its axes, or a rotation matrix."""
@@ -96,7 +96,7 @@ class _Tables:
         self.warnings: list[str] = []
         self.rows = 0
 
-    def add(self, values: Sequence[Any], table: str = "", depth: int = 0) -> None:
+    def add(self, values: Sequence[Any], table: str = "", depth: int = 0, in_packet: bool = False) -> None:
         for value in values:
             if isinstance(value, list) and value and isinstance(value[0], dict) and not depth:
                 self.add(value, table, 1)
@@ -117,7 +117,7 @@ class _Tables:
             elif (records := _pandas_records(value)) is not None:
                 self.add(records, table, depth + 1)
             elif any(map(_holds_rows, value.values())) or _is_packet(value):
-                self._container(value, table, depth, is_packet=len(values) > 1 or self.rows > 0)
+                self._container(value, table, depth, is_packet=in_packet or len(values) > 1 or self.rows > 0)
             else:
                 self._record(table, self._with_inherited(value))
 
@@ -155,7 +155,9 @@ class _Tables:
         columns = {}
         for key, item in value.items():
             if isinstance(item, dict):
-                self.add([item] if _holds_rows(item) or _pandas_records(item) else [], key, depth + 1)
+                self.add(
+                    [item] if _holds_rows(item) or _pandas_records(item) else [], key, depth + 1, is_packet
+                )
             elif not isinstance(item, list):
                 self._facts += [f"{key}: {item}"] if len(self._facts) < 100 else []
             elif item and isinstance(item[0], dict | list):

@@ -71,7 +71,7 @@ class TextGrid(CellGrid):
     def words_in(self, column: int) -> list[str]:
         """The different words in a column, as far as loading would go."""
         pattern = re.compile(
-            self._line_start(column) + r"([^\W\d_][\w. -]*?)" + self._cell_end(), re.MULTILINE
+            self._line_start(column) + r"(\$?[^\W\d_][\w. -]*?)" + self._cell_end(), re.MULTILINE
         )
         texts = islice(self._texts(0, _BLOCK_CHARS), 1 if self.most_rows else None)
         return list({word: None for text in texts for word in pattern.findall(self._tidy(text))})
