@@ -9,8 +9,6 @@ from threadpoolctl import threadpool_limits
 import harcube
 from harcube.errors import UnavailableError
 from harcube.evaluation.evaluate import evaluate
-from harcube.evaluation.labels import label_windows
-from harcube.evaluation.tally import Tally
 from harcube.export.onnx_export import export
 from harcube.flows.preparation import sample_at
 from harcube.flows.staging import staged
@@ -70,24 +68,17 @@ def case_name(settings):
     return "-".join(str(value) for value in settings.values() if not isinstance(value, list))
 
 
-def engine_labels(table, recordings, workspace, monkeypatch):
-    """The rows of the tested subject that the engine scores, and its label for each."""
+def engine_labels(table, recordings, workspace):
+    """The rows of the tested subject that the engine scores, and its predictions."""
     with staged(workspace) as staging:
         plan = make_plan(load_study(table), staging.add_all([recordings], ReadOptions()))
     cell, cache, sample = plan.cells[0].cell, Cache(workspace), sample_at(plan, ())
-    index, seen, outcome_of = window_index(cache, sample, cell.recipe.signal), [], Tally.outcome
-
-    def watched(tally):
-        seen.extend(zip((fold.test for fold in tally.folds), tally._out_of_fold.predictions(), strict=True))
-        return outcome_of(tally)
-
-    monkeypatch.setattr(Tally, "outcome", watched)
+    index = window_index(cache, sample, cell.recipe.signal)
     with threadpool_limits(1):  # As in every task: more threads round otherwise, and a network drifts.
         (outcome,) = evaluate([cell], index, lambda _: CachedSource(cache, sample))
     assert outcome.status == "ok", outcome.reason
-    ((rows, codes),) = seen
-    names = np.array([*label_windows(index, cell.labelling).classes, "unknown"])
-    return rows - np.flatnonzero(index.attribute("subject") == "s3")[0], names[codes].tolist()
+    tested = outcome.predictions.frame()
+    return np.searchsorted(index.start_s[index.attribute("subject") == "s3"], tested.start_s - 0.001), tested
 
 
 def streamed(model, dataset, sizes):
@@ -112,7 +103,7 @@ def stranger(recordings):
     + [case | {"smoothing": name} for case, name in zip(SIGNALS, cycle(LEVELS["smoothing"]), strict=False)],
     ids=case_name,
 )
-def test_every_way_gives_the_same_labels(settings, train, recordings, workspace, stranger, monkeypatch):
+def test_every_way_gives_the_same_labels(settings, train, recordings, workspace, stranger):
     if "cnn" in settings.get("classifier", ""):
         pytest.importorskip("jax")
     settings = ({} if "recipe" in settings else {"classifier": "gnb"}) | settings
@@ -120,9 +111,11 @@ def test_every_way_gives_the_same_labels(settings, train, recordings, workspace,
     settings |= {"transfer": "subject", "train_on": "s1+s2", "test_on": "s3"}
     model = train(settings, recipes=MEMBERS).model
     windows = model.predict(stranger).windows
-    rows, expected = engine_labels(
-        {"recipe": settings, "recipes": MEMBERS}, recordings, workspace, monkeypatch
-    )
+    rows, tested = engine_labels({"recipe": settings, "recipes": MEMBERS}, recordings, workspace)
+    expected = tested.predicted.tolist()
+    np.testing.assert_allclose([windows[row].start_s for row in rows], tested.start_s, atol=0.001)
+    if not settings.get("classifier", "").startswith("phone"):  # Only a trained model is calibrated.
+        np.testing.assert_allclose([windows[row].confidence for row in rows], tested.confidence, atol=0.011)
     assert [windows[row].activity for row in rows] == expected
     assert len(set(expected)) > 1
     assert ("unknown" in expected) == ("rejection" in settings)
