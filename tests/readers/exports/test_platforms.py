@@ -17,6 +17,7 @@ from tests.readers.exports.written import (
     LINACC,
     MAG,
     TIME,
+    TRUE,
     activities,
     assert_walk,
     read,
@@ -247,6 +248,19 @@ def test_sensor_loggers_file_under_another_name(tmp_path, sensor, values, scale)
     recording = read(write(tmp_path / "monday.csv", logger(values * scale)))
     assert list(recording.sensors) == [sensor]
     np.testing.assert_allclose(recording.sensors[sensor], values * scale, atol=0.002 * scale + 1e-4)
+
+
+@pytest.mark.parametrize("sensors", [("gyro", "linacc"), ("acc", "gyro"), ("linacc", "mag", "acc", "gyro")])
+def test_its_renamed_files_of_one_recording(tmp_path, sensors):
+    write(tmp_path, {f"take {number}.csv": logger(TRUE[sensor]) for number, sensor in enumerate(sensors)})
+    assert_walk(read(tmp_path), sensors)
+
+
+def test_its_file_cut_in_two_or_copied_is_not_joined(tmp_path):
+    header, *lines = logger(LINACC).splitlines(keepends=True)
+    parts = {"a.csv": lines[:150], "b.csv": lines[150:], "c.csv": lines}
+    found = read_all(write(tmp_path, {name: header + "".join(own) for name, own in parts.items()}))
+    assert [list(recording.sensors) for recording in found] == [["linacc"]] * 3
 
 
 def test_its_gravity_under_another_name_is_refused(tmp_path):

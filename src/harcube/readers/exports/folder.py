@@ -2,6 +2,7 @@
 
 import os
 import re
+import zlib
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -218,7 +219,22 @@ def _in_folder(folder: Path, files: list[Path], meta: list[Path], options: ReadO
     else:
         others += [*dict.fromkeys([*kept, *companions])]
     exports += [_Export(next(iter(group.values())), tuple(group.values())) for group in named.values()]
-    return exports + [_Export(path, (path,)) for path in others]
+    return exports + [_Export(files[0], files) for files in _started_together(others)]
+
+
+def _started_together(files: list[Path]) -> list[tuple[Path, ...]]:
+    """Sensor Logger's files of one recording, whatever their names: their clocks have one zero and start."""
+    groups: dict[object, dict[bytes, Path]] = defaultdict(dict)
+    for path in files:
+        with suppress(InputError, OSError, EOFError, ValueError, zlib.error):
+            header, row, *_ = first_bytes(path).splitlines()
+            time_ns, elapsed_s, values = row.split(b",", 2)
+            own = round(float(time_ns) / 1e9 - float(elapsed_s), 1), int(float(elapsed_s))
+            if header == b"time,seconds_elapsed,z,y,x" and values not in groups[own]:
+                groups[own][values] = path
+                continue
+        groups[path][b""] = path
+    return [tuple(group.values()) for group in groups.values() if group]
 
 
 def _across_folders(exports: list[_Export], root: Path) -> list[_Export]:

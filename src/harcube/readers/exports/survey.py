@@ -35,7 +35,12 @@ _ENOUGH_FILES = 6
 """That show a unit. They are spread over the folder."""
 _MOST_FILES = 40
 _OPEN_DATE = re.compile(r"\d\d?([-./])\d\d?\1\d{4}(?!\d)|\d\d?/\d\d?/\d\d(?!\d)")
-_NAMED = {"subject": identifier, "device": identifier, "position": snake_case, "activity": activity_name}
+_NAMED: dict[str, Callable[[str], str]] = {
+    "subject": identifier,
+    "device": identifier,
+    "position": snake_case,
+    "activity": activity_name,
+}
 
 Finder = Callable[[Path], list[tuple[Path, ...]]]
 """Gives the files of each export in an unpacked archive."""

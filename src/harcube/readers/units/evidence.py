@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -80,6 +80,22 @@ def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
         else:
             remedy = Remedy({"units": "linacc=m/s^2"}, "If they are a gyroscope's, write gyro=rad/s instead.")
         raise UnsettledError(f"nothing tells which sensor {channel.shown} hold.", remedy)
+
+
+def name_together(channels: list[Channel], evidence: Evidence) -> None:
+    """Sensor Logger's renamed files of one recording. A gyroscope moves less than acceleration does."""
+    if len(channels) < 2:
+        return
+    sizes = [measure(channel.values, channel.times_s) for channel in channels]
+    for channel, size in zip(channels, sizes, strict=True):
+        name_sensor(channel, size, replace(evidence, log=Log()))
+    moves = [
+        size.movement for own, size in zip(channels, sizes, strict=True) if own.kind in ("acc", "linacc")
+    ]
+    for channel, size in zip(channels, sizes, strict=True):
+        if channel.kind == "linacc" and size.movement < 0.8 * max(moves):
+            channel.kind = "gyro"
+        channel.rank += channel.kind == "acc" and size.gravity_unit() == "g"  # an iPhone's uncalibrated one
 
 
 def acceleration_unit(

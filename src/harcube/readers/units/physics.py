@@ -22,6 +22,7 @@ from harcube.readers.units.evidence import (
     acceleration_unit,
     gyroscope_unit,
     name_sensor,
+    name_together,
 )
 from harcube.readers.units.missing import blank_codes, blank_zeros
 from harcube.readers.units.signs import ACCELERATIONS, set_signs
@@ -48,6 +49,8 @@ def settle(
     evidence = Evidence(format, platform, folder_units, options, log)
     settled = evidence.settled
     units: dict[str, str] = {}
+    if format == "sensorlogger":
+        name_together([channel for channel in channels if channel.kind == NO_SENSOR], evidence)
     for channel in sorted(channels, key=lambda channel: (_ORDER.index(channel.kind), channel.rank)):
         if format in ("physicstoolbox", "androsensor") and not _drop_leading_zeros(channel):
             log.notes.append(f"Left out {channel.shown}: all zero, so the sensor was off.")
