@@ -111,6 +111,7 @@ def _final_fit(executor: Executor, plan: Plan, scoring: Plan | None) -> Training
     cell = plan.cells[0].cell
     sample = sample_at(plan, cell.split.positions_read)
     recorded = {sensor for block in plan.scope.blocks_of(sample.units) for sensor in block.sensors}
+    says_unknown = cell.recipe.classifier.kind == "robust" and "rejection" not in plan.cells[0].settings
     return TrainingJob(
         label=f"{plan.study.name}, {positions_label(cell.split.positions_read)}",
         sample=sample,
@@ -118,6 +119,7 @@ def _final_fit(executor: Executor, plan: Plan, scoring: Plan | None) -> Training
         recorded=tuple(sorted(recorded)),
         # Such a classifier is calibrated on the folds that score it, so its fit does both.
         calibration=scoring.cells[0].cell.split if scoring and cell.recipe.classifier.entry.guided else None,
+        background=bundles.load_model(bundles.BUILT_IN_FILE)._trained if says_unknown else None,
         show=partial(executor.progress.show, TrainingJob.stage),
     )
 

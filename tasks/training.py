@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +14,8 @@ from harcube.evaluation.labels import label_windows
 from harcube.evaluation.out_of_fold import fit_hmm
 from harcube.evaluation.predictions import Predictions
 from harcube.evaluation.protocols import Fold, make_folds, whole_fold
+from harcube.pipeline.background import fit_background, window_reader
+from harcube.pipeline.chain import RecipeModel
 from harcube.pipeline.trained import Trained
 from harcube.recipes.recipe import Cell, Split
 from harcube.signals.catalogue import natural
@@ -47,6 +49,8 @@ class TrainingJob(SampleJob):
     """The sensors that the recordings have."""
     calibration: Split | None = None
     """Its folds score and calibrate a classifier that allows it."""
+    background: Trained | None = None
+    """A model of everyday activities, so that the new one can say `unknown` to those not taught."""
     show: Callable[[float, str], None]
     """Takes the share that is done, and what comes next."""
 
@@ -87,6 +91,9 @@ def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
         held_out = held_out_scores(recipe, announced(), index, labels, source) if folds else None
         chain, _ = fit_model(recipe, fold, index, labels, source)
     hmm = fit_hmm(chain, index, labels, fold.train) if recipe.smoothing == "hmm" else None
+    notes = index.notes
+    if job.background:
+        notes += (_add_background(chain, job.background, source, fold.train, labels.codes),)
     tables, predictions = [], None
     if held_out:
         calibrate(chain.classifier_, hmm, held_out, index, labels)
@@ -105,4 +112,25 @@ def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
         for name in ("subject", "position")
     )
     windows = {labels.classes[code]: int(count) for code, count in zip(codes, counts, strict=True)}
-    return trained, Seen(subjects, positions, windows, tables, index.notes, predictions)
+    return trained, Seen(subjects, positions, windows, tables, notes, predictions)
+
+
+def _add_background(
+    chain: RecipeModel, everyday: Trained, source: CachedSource, rows: np.ndarray, codes: np.ndarray
+) -> str:
+    """Gives the chain its check for everyday activities, and returns what the card says of it."""
+    reader = window_reader(chain.recipe)
+    if reader is None:
+        return "It never says unknown. That needs 2.5 s windows of unfiltered acc, at 15 Hz or more."
+    everyday = everyday.for_sensors({"acc", "gyro"} & set(reader.sensors))
+    labels = [everyday.classes[code] for code in everyday.chain.classes_]
+    rates_hz = (reader.signal.rate_hz, everyday.recipe.signal.rate_hz)
+    windows = source.inputs(reader)
+    windows = replace(windows, values=windows.values[rows])
+    chain.background_ = fit_background(everyday.chain.classifier_, labels, rates_hz, windows, codes[rows])
+    if chain.background_ is None:
+        return "It never says unknown, since every everyday activity looks like one of its own."
+    return (
+        f"It says unknown to what it was not taught: {', '.join(chain.background_.kinds)}. The score "
+        "leaves that out. To turn it off, pass --set recipe.rejection=none."
+    )

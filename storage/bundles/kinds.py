@@ -56,6 +56,7 @@ KINDS = {
     **TREE_KINDS,
     **_TABLE_STEPS,
     "analytical_transform": "harcube.features.analytical.AnalyticalTransform",
+    "background": "harcube.pipeline.background.BackgroundCheck",
     "calibration": "harcube.signals.calibration.Calibration",
     "chain": "harcube.pipeline.chain.RecipeModel",
     "cnn": "harcube.classifiers.cnn.CNNClassifier",

@@ -171,11 +171,12 @@ def _check_exportable(trained: Trained) -> None:
 
 def _heading(trained: Trained) -> dict[str, Any]:
     recipe = trained.recipe
+    rejects = bool(recipe.rejection or trained.chain.background_)
     return {
         "format_version": _DEFINITIONS_FORMAT,
         "harcube": installed_version("harcube"),
         "labels": [trained.classes[code] for code in trained.chain.classes_],
-        "left_out": ["rejection"] * bool(recipe.rejection) + ["smoothing"] * (recipe.smoothing != "none"),
+        "left_out": ["rejection"] * rejects + ["smoothing"] * (recipe.smoothing != "none"),
     }
 
 

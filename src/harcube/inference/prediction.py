@@ -48,7 +48,7 @@ class Model:
         """Every label that it can give."""
         chain = self._trained.chain
         known = [self._trained.classes[code] for code in chain.classes_]
-        return known if chain.rejector_ is None else [*known, UNKNOWN]
+        return [*known, UNKNOWN] if chain.rejector_ or chain.background_ else known
 
     def predict(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 
 from harcube.errors import UnavailableError
 from harcube.numerics.probabilities import softmax
+from harcube.pipeline.background import BackgroundCheck, window_reader
 from harcube.pipeline.building import build, fit, fit_classifier
 from harcube.pipeline.rows import Rows
 from harcube.pipeline.scaling import Scaler
@@ -69,6 +70,8 @@ class RecipeModel:
     selector_: Any
     classifier_: Any
     rejector_: Any
+    background_: BackgroundCheck | None = None
+    """`train` adds it. A study scores the closed set."""
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
@@ -185,6 +188,10 @@ class RecipeModel:
         if hasattr(self.classifier_, "predict_proba"):
             return self.classes_[probabilities.argmax(axis=1)], probabilities
         return self.predict(X), probabilities
+
+    def everyday_margins(self, X: Rows) -> np.ndarray | None:
+        reader = self.background_ and window_reader(self.recipe)
+        return self.background_.margins(X.inputs(reader)) if self.background_ and reader else None
 
     def rejects(self, X: Rows) -> np.ndarray:
         if self.rejector_ is None:

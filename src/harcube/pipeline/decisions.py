@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from harcube.pipeline.background import SustainedMargins
 from harcube.pipeline.chain import RecipeModel
 from harcube.pipeline.rows import Rows
 from harcube.pipeline.smoothing import VOTERS, majority_vote
@@ -18,9 +19,12 @@ class Verdicts:
     rejected: np.ndarray
     probabilities: np.ndarray
     """Windows × the model's classes; no columns where they were not asked for."""
+    everyday: np.ndarray | None = None
+    """The margins of the model's `BackgroundCheck`, if it has one."""
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Verdicts":
-        return Verdicts(self.codes[rows], self.rejected[rows], self.probabilities[rows])
+        everyday = None if self.everyday is None else self.everyday[rows]
+        return Verdicts(self.codes[rows], self.rejected[rows], self.probabilities[rows], everyday)
 
 
 def judge(model: RecipeModel, windows: Rows, *, with_probabilities: bool) -> Verdicts:
@@ -30,7 +34,7 @@ def judge(model: RecipeModel, windows: Rows, *, with_probabilities: bool) -> Ver
         codes, probabilities = model.predict(windows), np.empty((len(windows), 0))
     if codes.shape != (len(windows),) or not np.isin(codes, model.classes_).all():
         raise ValueError("the classifier must predict one of its training labels for each window")
-    return Verdicts(codes, model.rejects(windows), probabilities)
+    return Verdicts(codes, model.rejects(windows), probabilities, model.everyday_margins(windows))
 
 
 class Decider:
@@ -45,6 +49,7 @@ class Decider:
         self._alone = np.zeros((0, len(classes)))
         self._rejected = np.zeros(0, bool)
         self._voters = np.zeros(0, int)
+        self._everyday = SustainedMargins()
 
     def push(self, verdicts: Verdicts, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         """The codes that are now final, and the probability of each: 0 for the unknown one."""
@@ -60,6 +65,9 @@ class Decider:
                 alone, self._alone = np.split(np.vstack([self._alone, verdicts.probabilities]), [len(codes)])
                 probabilities = alone + self._confidence_weight * (probabilities - alone)
             rejected, self._rejected = np.split(np.concatenate([self._rejected, rejected]), [len(codes)])
+            rejected = rejected | self._everyday.push(verdicts.everyday, len(codes))
+        elif verdicts.everyday is not None:
+            rejected = rejected | (verdicts.everyday.max(axis=1) > 0)
         codes = np.where(rejected, self._unknown_code, codes).astype(int)
         if self._smoothing == "majority":
             voters = np.concatenate([self._voters, codes])

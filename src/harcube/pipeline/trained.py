@@ -108,7 +108,7 @@ class Trained:
 
     def as_trained(self, recipe: Recipe, inputs: Inputs) -> Inputs:
         """By name, so that a feature set may grow without harm to older models."""
-        names = self.names_by_reader[_inputs_key(recipe)]
+        names = self.names_by_reader.get(_inputs_key(recipe), inputs.names)
         if inputs.names == names:
             return inputs
         if lost := [name for name in names if name not in inputs.names]:
