@@ -93,7 +93,8 @@ def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
     hmm = fit_hmm(chain, index, labels, fold.train) if recipe.smoothing == "hmm" else None
     notes = index.notes
     if job.background:
-        notes += (_add_background(chain, job.background, source, fold.train, labels.codes),)
+        taught = np.array(labels.classes)[labels.codes[fold.train]]
+        notes += (_add_background(chain, job.background, source, fold.train, taught),)
     tables, predictions = [], None
     if held_out:
         calibrate(chain.classifier_, hmm, held_out, index, labels)
@@ -116,7 +117,7 @@ def _fit(cache: Cache, job: TrainingJob) -> tuple[Trained, Seen]:
 
 
 def _add_background(
-    chain: RecipeModel, everyday: Trained, source: CachedSource, rows: np.ndarray, codes: np.ndarray
+    chain: RecipeModel, everyday: Trained, source: CachedSource, rows: np.ndarray, taught: np.ndarray
 ) -> str:
     """Gives the chain its check for everyday activities, and returns what the card says of it."""
     reader = window_reader(chain.recipe)
@@ -127,9 +128,9 @@ def _add_background(
     rates_hz = (reader.signal.rate_hz, everyday.recipe.signal.rate_hz)
     windows = source.inputs(reader)
     windows = replace(windows, values=windows.values[rows])
-    chain.background_ = fit_background(everyday.chain.classifier_, labels, rates_hz, windows, codes[rows])
+    chain.background_ = fit_background(everyday.chain.classifier_, labels, rates_hz, windows, taught)
     if chain.background_ is None:
-        return "It never says unknown, since every everyday activity looks like one of its own."
+        return "It never says unknown, since its activities cover rest, walking, running and biking."
     return (
         f"It says unknown to what it was not taught: {', '.join(chain.background_.kinds)}. The score "
         "leaves that out. To turn it off, pass --set recipe.rejection=none."

@@ -11,13 +11,13 @@ from harcube.recipes.recipe import Recipe
 from harcube.signals.resample import Resampler
 
 EVERYDAY = {
-    "rest": ("still",),
+    "rest": ("still", "sitting", "standing", "lying"),
     # One kind, since a walk in a new carrying position is often taken for stairs.
-    "walking or stairs": ("walking", "upstairs", "downstairs"),
+    "walking or stairs": ("walking", "upstairs", "downstairs", "stairs"),
     "running": ("running",),
     "biking": ("biking",),
 }
-"""The kinds of everyday activity, by the built-in model's labels."""
+"""The kinds of everyday activity, each with the labels that stand for it."""
 
 _SHORTEST_WINDOW_S = 2.5
 _SLOWEST_HZ = 15.0
@@ -63,20 +63,21 @@ class BackgroundCheck:
 
 
 def fit_background(
-    classifier: Any, labels: Sequence[str], rates_hz: tuple[float, float], windows: Inputs, codes: np.ndarray
+    classifier: Any, labels: Sequence[str], rates_hz: tuple[float, float], windows: Inputs, taught: np.ndarray
 ) -> BackgroundCheck | None:
-    """`labels` are the classifier's. None if every everyday activity looks like one of the classes."""
+    """`labels` are the classifier's, and `taught` has each window's own. None if all kinds are taught."""
     members = np.column_stack([np.isin(labels, own) for own in EVERYDAY.values()]).astype(float)
     check = BackgroundCheck(classifier, rates_hz, tuple(EVERYDAY), members, np.zeros(len(EVERYDAY)))
     percentiles = []
-    for code in np.unique(codes):
-        rows = np.flatnonzero(codes == code)
+    for label in np.unique(taught):
+        rows = np.flatnonzero(taught == label)
         log_odds = check.margins(
             replace(windows, values=windows.values[rows[:: len(rows) // _WINDOWS_A_CLASS + 1]])
         )
         percentiles.append(np.percentile(log_odds, [50, _PERCENTILE], axis=0))
     usual, high = np.max(percentiles, axis=0)
-    untaught = usual < _LEAST_THRESHOLD
+    is_named = np.array([np.isin(own, taught).any() for own in EVERYDAY.values()])
+    untaught = (usual < _LEAST_THRESHOLD) & ~is_named
     if not untaught.any():
         return None
     return replace(
