@@ -88,7 +88,7 @@ def measure(values: np.ndarray, times_s: np.ndarray | None = None) -> Size:
     apart = np.sqrt(((blocks - means[..., None]) ** 2).sum(axis=0)) * known
     steady, least_steady = _percentiles(steadies, 50, 10)
     typical, least, peak = _percentiles(lengths[known], 50, 10, 99)
-    movement = float(np.sqrt(np.mean(np.minimum(apart[known], *_percentiles(apart[known], 99)) ** 2)))
+    movement = float(np.sqrt(np.mean(np.minimum(apart[known], _percentiles(apart[known], 99)[0]) ** 2)))
     calm_g = steadies[steadies > 0.8 * lengths.sum(axis=1) / counts] / GRAVITY
     shown = {unit: np.count_nonzero(np.abs(calm_g * UNITS["acc"][unit] - 1) < 0.15) for unit in _USUAL}
     units = tuple(unit for unit in _USUAL if shown[unit] >= max(3, len(steadies) / 50))
