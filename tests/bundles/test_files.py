@@ -118,7 +118,7 @@ def test_only_a_bundle_is_replaced(bundle, tmp_path, recordings):
         assert Path(write_output(tmp_path / name, bundle.content, MODEL)).read_bytes() == bundle.content
     table = Path(shutil.copy(recordings / "s1-pocket.csv", tmp_path))
     before = table.read_bytes()
-    for path, words in ((table, "is not a model"), (tmp_path, "not a file"), (table / "m", "not a folder")):
+    for path, words in ((table, "is not one"), (tmp_path, "not a file"), (table / "m", "not a folder")):
         with pytest.raises(InputError, match=words):
             write_output(path, bundle.content, MODEL)
     assert table.read_bytes() == before

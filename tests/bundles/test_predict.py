@@ -133,8 +133,9 @@ def test_names_stay_text(cli, tmp_path):
 
 def test_no_input_is_written_over(cli, model_file, recordings):
     file = Path(shutil.copytree(recordings, "in"), "s1-pocket.csv")
-    for path, out in ((file, file), ("in", file), (file, model_file)):
-        assert "is kept" in cli("predict", model_file, path, "--out", out, code=2).err
+    for path in (file, "in"):
+        assert "is kept" in cli("predict", model_file, path, "--out", file, code=2).err
+    assert "End its name in .csv" in cli("predict", model_file, file, "--out", model_file, code=2).err
     assert ".png" in cli("predict", model_file, file, "--plot", "t.csv", code=2).err
     assert "not a harcube model" in cli("predict", file, model_file, code=2).err
     assert file.read_bytes() == (recordings / file.name).read_bytes()
