@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from harcube.live.grid import LiveGrid
 from harcube.live.messages import Readings
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.uniform import to_uniform
 
 SENSORS = ("acc", "gyro", "mag")
@@ -43,7 +43,7 @@ def test_even_clocks_give_the_readers_samples(gaps, gyro_hz, late_s, stops_s):
     for place, length_s in gaps:
         clocks = {name: t[(t < 14 * place) | (t > 14 * place + length_s)] for name, t in clocks.items()}
     rows = {name: wave(times_s) for name, times_s in clocks.items()}
-    whole = to_uniform({name: Stream(*own) for name, own in rows.items()})
+    whole = to_uniform({name: LoggedRows(*own) for name, own in rows.items()})
     # A file keeps only the time that both sensors cover.
     found = {s: own for s, own in stretches(rows, stops_s).items() if len(own) > 50}
     np.testing.assert_allclose(list(found), [whole.origin_s + own.start_s for own in whole.segments])

@@ -3,7 +3,7 @@ import pytest
 
 from harcube.errors import InputError
 from harcube.signals import clock
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.track import to_track
 
 
@@ -13,13 +13,13 @@ def noise(rows):
 
 @pytest.mark.parametrize("rate_hz", [12.5, 51.2, 80, 104.17, 406.06])
 def test_stamps_rounded_to_milliseconds_keep_the_rate(rate_hz):
-    track = to_track("acc", Stream((np.arange(6000) / rate_hz).round(3), noise(6000)))
+    track = to_track("acc", LoggedRows((np.arange(6000) / rate_hz).round(3), noise(6000)))
     assert track.rate_hz == pytest.approx(rate_hz, rel=1e-4)
 
 
 def test_lost_samples_do_not_lower_the_rate():
     times = np.delete(np.arange(3000) / 50, np.random.default_rng(1).choice(3000, 100))
-    assert to_track("acc", Stream(times, noise(len(times)))).rate_hz == 50
+    assert to_track("acc", LoggedRows(times, noise(len(times)))).rate_hz == 50
 
 
 @pytest.mark.parametrize("block", [700, clock.BLOCK])
@@ -31,7 +31,7 @@ def test_late_missing_and_copied_rows_are_mended_across_blocks(monkeypatch, bloc
     rows = rows[np.argsort(rows + random.uniform(0, 4, len(rows)))]
     given_times, given_values = times[rows], values[rows]
     given_values[rows % 97 == 5, 1] = np.nan
-    track = to_track("acc", Stream(given_times, given_values, rows // 2500))
+    track = to_track("acc", LoggedRows(given_times, given_values, rows // 2500))
     wanted = np.arange(5000) % 97 != 5
     np.testing.assert_array_equal(track.times_s, times[wanted])
     np.testing.assert_array_equal(track.values, values[wanted])
@@ -42,38 +42,38 @@ def test_late_missing_and_copied_rows_are_mended_across_blocks(monkeypatch, bloc
 def test_rows_that_share_a_coarse_stamp_get_their_own_times(monkeypatch, block):
     monkeypatch.setattr(clock, "BLOCK", block)
     times = np.arange(30, 1520) / 50
-    track = to_track("acc", Stream(np.floor(times), noise(len(times))))
+    track = to_track("acc", LoggedRows(np.floor(times), noise(len(times))))
     np.testing.assert_allclose(track.times_s, times, atol=1e-9)
 
 
 def test_rows_stamped_in_bursts_are_spread():
     rows = np.arange(2000)
-    track = to_track("acc", Stream(rows // 25 * 0.5 + rows % 25 * 1e-4, noise(2000)))
+    track = to_track("acc", LoggedRows(rows // 25 * 0.5 + rows % 25 * 1e-4, noise(2000)))
     np.testing.assert_allclose(track.times_s, rows / 50, atol=1e-9)
 
 
 def test_gaps_and_breaks_end_a_span():
     times = np.concatenate([np.arange(100), np.arange(105, 200), np.arange(500, 600)]) / 50
-    track = to_track("acc", Stream(times, noise(len(times))), breaks_s=[10.99])
+    track = to_track("acc", LoggedRows(times, noise(len(times))), breaks_s=[10.99])
     assert track.spans_s == [(0, 3.98), (10, 10.98), (11, 11.98)]
 
 
 def test_held_values_give_the_sensors_own_rate():
-    track = to_track("gyro", Stream(np.arange(2000) / 200, np.repeat(noise(200), 10, axis=0)))
+    track = to_track("gyro", LoggedRows(np.arange(2000) / 200, np.repeat(noise(200), 10, axis=0)))
     assert track.rate_hz == 20
     assert "held" in track.warnings[0]
     np.testing.assert_array_equal(track.values[:200], noise(200))
 
 
 def test_a_still_coarse_sensor_is_not_taken_for_held():
-    track = to_track("acc", Stream(np.arange(2000) / 50, (noise(2000) * 0.4).round()))
+    track = to_track("acc", LoggedRows(np.arange(2000) / 50, (noise(2000) * 0.4).round()))
     assert (track.rate_hz, track.warnings) == (50, [])
 
 
 def test_a_stuck_sensor_warns():
     values = noise(1000)
     values[200:400] = values[199]
-    assert "held for 4.0 s" in to_track("acc", Stream(np.arange(1000) / 50, values)).warnings[0]
+    assert "held for 4.0 s" in to_track("acc", LoggedRows(np.arange(1000) / 50, values)).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_a_stuck_sensor_warns():
 )
 def test_a_clock_that_cannot_be_mended_is_refused(times, words):
     with pytest.raises(InputError, match=words):
-        to_track("acc", Stream(times, noise(400)))
+        to_track("acc", LoggedRows(times, noise(400)))
 
 
 def test_blocks_in_any_order_are_one_take():
@@ -89,5 +89,5 @@ def test_blocks_in_any_order_are_one_take():
     values = np.random.default_rng(0).normal(size=(2400, 3))
     for seed in range(5):
         rows = np.random.default_rng(seed).permutation(np.arange(2400).reshape(-1, 50)).ravel()
-        assert clock.restarts(Stream(times[rows], values[rows])) == []
-    assert clock.restarts(Stream(np.tile(times[:1200], 2) + np.repeat([0, 0.01], 1200), values)) == [1200]
+        assert clock.restarts(LoggedRows(times[rows], values[rows])) == []
+    assert clock.restarts(LoggedRows(np.tile(times[:1200], 2) + np.repeat([0, 0.01], 1200), values)) == [1200]

@@ -3,7 +3,7 @@ import pytest
 
 from harcube.errors import InputError
 from harcube.signals import uniform
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import Segment
 from harcube.signals.uniform import to_uniform
 
@@ -13,7 +13,7 @@ def wave(times, hz=1.7):
 
 
 def stream(times, hz=1.7):
-    return Stream(times, wave(times, hz))
+    return LoggedRows(times, wave(times, hz))
 
 
 def test_sensors_on_their_own_clocks_line_up(monkeypatch):
@@ -37,7 +37,7 @@ def test_a_lower_rate_does_not_alias():
 def test_a_gap_of_years_takes_no_room_and_nothing_crosses_it():
     times = np.concatenate([np.arange(200) / 50, 1e8 + np.arange(150) / 50])
     values = wave(times) + np.where(times < 1e8, 0, 5)[:, None]
-    found = to_uniform({"acc": Stream(times, values)})
+    found = to_uniform({"acc": LoggedRows(times, values)})
     assert found.segments == (Segment(0, 200, 0), Segment(200, 350, 1e8))
     np.testing.assert_allclose(found.sensors["acc"], values, atol=1e-5)
     assert "1 gap" in found.warnings[0]
@@ -60,14 +60,14 @@ def test_a_sensor_that_stops_early_is_left_out():
 
 def test_labels_follow_a_new_rate():
     times = np.arange(400) / 100
-    found = to_uniform({"acc": Stream(times, wave(times), (times >= 3).astype(int))}, rate_hz=20)
+    found = to_uniform({"acc": LoggedRows(times, wave(times), (times >= 3).astype(int))}, rate_hz=20)
     assert np.flatnonzero(found.labels)[0] == 60
 
 
 def test_streams_in_a_mapping_are_left_as_they_were():
     times = np.arange(100)[::-1] / 50
     values = wave(times).astype(np.float32)
-    to_uniform({"acc": Stream(times, values)})
+    to_uniform({"acc": LoggedRows(times, values)})
     np.testing.assert_array_equal(values, wave(times).astype(np.float32))
 
 
@@ -79,8 +79,8 @@ def test_a_rate_that_changes_warns():
 def test_clipping_and_a_low_rate_warn():
     times = np.arange(1000) / 100
     wild = 30 * (wave(times) - [0, 0, 9.8])
-    assert not to_uniform({"acc": Stream(times, wild)}).warnings
-    assert "clipping" in to_uniform({"acc": Stream(times, np.clip(wild, -19.6, 19.6))}).warnings[0]
+    assert not to_uniform({"acc": LoggedRows(times, wild)}).warnings
+    assert "clipping" in to_uniform({"acc": LoggedRows(times, np.clip(wild, -19.6, 19.6))}).warnings[0]
     assert "too low for gait" in to_uniform({"acc": stream(times[::20])}).warnings[0]
 
 
@@ -104,8 +104,8 @@ def test_resampling_in_place_gives_what_a_copy_does(monkeypatch, rate_hz):
     times = np.delete(times, [*range(100, 400, 9), *range(900, 1000)])
     times = np.sort(np.append(times, times[-200::2] + 0.01))
     values = wave(times).astype(np.float32)
-    copied = to_uniform([("acc", Stream(times.copy(), values.astype(np.float64)))], rate_hz=rate_hz)
-    in_place = to_uniform([("acc", Stream(times.copy(), values))], rate_hz=rate_hz)
+    copied = to_uniform([("acc", LoggedRows(times.copy(), values.astype(np.float64)))], rate_hz=rate_hz)
+    in_place = to_uniform([("acc", LoggedRows(times.copy(), values))], rate_hz=rate_hz)
     assert np.shares_memory(in_place.sensors["acc"], values)
     np.testing.assert_allclose(in_place.sensors["acc"], copied.sensors["acc"], atol=1e-5)
 
@@ -114,7 +114,7 @@ def test_sensors_that_share_a_clock_do_not_disturb_each_other():
     times = np.arange(500) / 50
     gyro = wave(times).astype(np.float32)
     gyro[[7, 90]] = np.nan
-    acc = Stream(times, wave(times).astype(np.float32)).lent()
+    acc = LoggedRows(times, wave(times).astype(np.float32)).lent()
     expected = acc.values.copy()
-    found = to_uniform([("acc", acc), ("gyro", Stream(times, gyro))])
+    found = to_uniform([("acc", acc), ("gyro", LoggedRows(times, gyro))])
     np.testing.assert_allclose(found.sensors["acc"], expected, atol=1e-5)

@@ -14,7 +14,7 @@ import numpy as np
 from harcube.errors import InputError
 from harcube.live.messages import Readings
 from harcube.live.repairs import repaired
-from harcube.signals.clock import GAP_INTERVALS, GAP_S, SLOWEST_HZ, Stream, median_step
+from harcube.signals.clock import GAP_INTERVALS, GAP_S, SLOWEST_HZ, LoggedRows, median_step
 from harcube.signals.faults import is_stuck
 from harcube.signals.recording import SENSOR_UNITS
 from harcube.signals.track import STUCK_S
@@ -126,7 +126,7 @@ def _timebase_of(opening: Mapping[str, Readings]) -> Timebase:
         raise InputError(
             f"The times give over {FASTEST_HZ:g} Hz. Record at 100 Hz, with times in nanoseconds."
         )
-    streams = {name: Stream(*own) for name, own in opening.items()}
+    streams = {name: LoggedRows(*own) for name, own in opening.items()}
     uniform = to_uniform(streams, name="The samples cannot be read", partial=True)
     return Timebase(uniform.origin_s, uniform.rate_hz, next(iter(uniform.sensors)), uniform.native_rates_hz)
 

@@ -21,7 +21,7 @@ _RESTART_S = 1.0
 _RESTART_ROWS = 10
 
 
-class Stream(NamedTuple):
+class LoggedRows(NamedTuple):
     """A sensor's rows as they were logged."""
 
     times_s: np.ndarray
@@ -30,15 +30,15 @@ class Stream(NamedTuple):
     labels: np.ndarray | None = None
     """An integer code for each row."""
 
-    def lent(self) -> "Stream":
+    def lent(self) -> "LoggedRows":
         """With read-only times, as another sensor needs them too."""
         times_s = self.times_s.view()
         times_s.flags.writeable = False
         return self._replace(times_s=times_s)
 
-    def copy(self) -> "Stream":
+    def copy(self) -> "LoggedRows":
         labels = None if self.labels is None else np.array(self.labels)
-        return Stream(np.array(self.times_s, np.float64), np.array(self.values, np.float32), labels)
+        return LoggedRows(np.array(self.times_s, np.float64), np.array(self.values, np.float32), labels)
 
 
 def median_step(times: np.ndarray) -> float:
@@ -68,7 +68,7 @@ def falls(times: np.ndarray, by: float) -> np.ndarray:
     return np.concatenate(found)
 
 
-def restarts(stream: Stream) -> list[int]:
+def restarts(stream: LoggedRows) -> list[int]:
     """The rows at which a clock starts again, over times that other samples already hold."""
     times_s, values, labels = stream
 
@@ -101,7 +101,7 @@ def restarts(stream: Stream) -> list[int]:
     return found
 
 
-def in_order(sensor: str, stream: Stream, notes: list[str]) -> Stream | None:
+def in_order(sensor: str, stream: LoggedRows, notes: list[str]) -> LoggedRows | None:
     """The usable rows, each at its own time on a rising clock. None if there are under three.
 
     The stream is used up: its arrays are rearranged in place, as a day of them is large. Times that
@@ -187,16 +187,16 @@ def compact(array: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return array[:filled]
 
 
-def kept_rows(stream: Stream, wanted: np.ndarray) -> Stream:
+def kept_rows(stream: LoggedRows, wanted: np.ndarray) -> LoggedRows:
     labels = None if stream.labels is None else compact(stream.labels, wanted)
-    return Stream(compact(stream.times_s, wanted), compact(stream.values, wanted), labels)
+    return LoggedRows(compact(stream.times_s, wanted), compact(stream.values, wanted), labels)
 
 
-def _owned(stream: Stream) -> Stream:
+def _owned(stream: LoggedRows) -> LoggedRows:
     return stream if stream.times_s.flags.writeable else stream._replace(times_s=stream.times_s.copy())
 
 
-def _put_in_order(sensor: str, stream: Stream, notes: list[str]) -> Stream:
+def _put_in_order(sensor: str, stream: LoggedRows, notes: list[str]) -> LoggedRows:
     times = stream.times_s
     late = np.count_nonzero(times[1:] < times[:-1])
     if not late:
@@ -222,7 +222,7 @@ def _put_in_order(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     return stream
 
 
-def _gather_bursts(sensor: str, stream: Stream, notes: list[str]) -> Stream:
+def _gather_bursts(sensor: str, stream: LoggedRows, notes: list[str]) -> LoggedRows:
     """Samples stamped on delivery come in bursts. Give each burst one stamp, to be spread like a repeat."""
     times = stream.times_s
     steps = np.diff(times[:BLOCK])
@@ -241,7 +241,7 @@ def _gather_bursts(sensor: str, stream: Stream, notes: list[str]) -> Stream:
     return stream
 
 
-def _settle_repeats(sensor: str, stream: Stream, notes: list[str]) -> Stream:
+def _settle_repeats(sensor: str, stream: LoggedRows, notes: list[str]) -> LoggedRows:
     """Drop rows that were written twice, and space out different samples that share a stamp."""
     copied = steps_over(stream.times_s, 0)
     np.logical_not(copied, out=copied)

@@ -13,7 +13,7 @@ from harcube.signals.clock import (
     GAP_INTERVALS,
     GAP_S,
     SLOWEST_HZ,
-    Stream,
+    LoggedRows,
     blocks,
     compact,
     in_order,
@@ -72,7 +72,7 @@ class Track:
 
 
 def to_track(
-    sensor: str, stream: Stream, breaks_s: Sequence[float] = (), like: Track | None = None
+    sensor: str, stream: LoggedRows, breaks_s: Sequence[float] = (), like: Track | None = None
 ) -> Track | None:
     """Clean a stream's clock, which uses the stream up. None if no stretch of it has three rows.
 
@@ -141,7 +141,7 @@ def holds(fresh: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(fresh, append=True)).reshape(-1, 2).T
 
 
-def _without_stopgaps(stream: Stream, fresh: np.ndarray, jump: float) -> np.ndarray | None:
+def _without_stopgaps(stream: LoggedRows, fresh: np.ndarray, jump: float) -> np.ndarray | None:
     """The rows that were measured, if a logger fills holes or a slow stretch by repeating its last value.
 
     None where there are no such rows, or where the sensor never keeps up with the rows.
@@ -250,7 +250,7 @@ def _rate(times: np.ndarray, pieces: _Pieces) -> float:
     return next((round(rate, n) for n in range(6) if abs(round(rate, n) - rate) <= doubt), rate)
 
 
-def _label_changes(stream: Stream) -> tuple[np.ndarray, np.ndarray] | None:
+def _label_changes(stream: LoggedRows) -> tuple[np.ndarray, np.ndarray] | None:
     if stream.labels is None:
         return None
     labels = stream.labels

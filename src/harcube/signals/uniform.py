@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from harcube.errors import InputError, rounded
-from harcube.signals.clock import BLOCK, GAP_INTERVALS, GAP_S, Stream
+from harcube.signals.clock import BLOCK, GAP_INTERVALS, GAP_S, LoggedRows
 from harcube.signals.faults import stuck_spans, warnings_of
 from harcube.signals.recording import SENSOR_UNITS, UNLABELLED, Segment, usable_part
 from harcube.signals.track import AMPLE_HZ, Spans, Track, to_track
@@ -46,7 +46,7 @@ class Uniform:
 
 
 def to_uniform(
-    streams: Mapping[str, Stream] | Iterable[tuple[str, Stream]],
+    streams: Mapping[str, LoggedRows] | Iterable[tuple[str, LoggedRows]],
     *,
     rate_hz: float | None = None,
     breaks_s: Sequence[float] = (),

@@ -7,7 +7,7 @@ import numpy as np
 
 from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching
 from harcube.readers.datasets.table import DatasetTable, damaged, load
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.uniform import Uniform, to_uniform
 
@@ -38,7 +38,7 @@ def read(subject: str, files: dict[tuple[str, str, str], Path]) -> list[Recordin
         tables = {
             kind: DatasetTable(paths[kind], header_lines=1) for kind in ("acc", "gyro") if kind in paths
         }
-        streams: dict[str, Stream] = {sensor: _stream(table) for sensor, table in tables.items()}
+        streams: dict[str, LoggedRows] = {sensor: _stream(table) for sensor, table in tables.items()}
         uniform = to_uniform(streams, rate_hz=200.0, name=str(paths["acc"]))
         uniform.warnings += check_gravity(paths["acc"], streams["acc"].values)
         if "steps" in paths:
@@ -55,10 +55,10 @@ def _snake_case(name: str) -> str:
     return re.sub(r"\W+", "_", name.lower())
 
 
-def _stream(table: DatasetTable) -> Stream:
+def _stream(table: DatasetTable) -> LoggedRows:
     prefix = next((name[:-1] for name in table.header[0] if re.fullmatch(r"(acc|gyro?)_x", name)), "acc_")
     rows = table.numbers(table.columns("local_timestamp", *(prefix + axis for axis in "xyz")))
-    return Stream(rows[:, 0] / 1e9, rows[:, 1:])
+    return LoggedRows(rows[:, 0] / 1e9, rows[:, 1:])
 
 
 def _time_of_day_s(table: DatasetTable, name: str) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching, subject_name
 from harcube.readers.datasets.table import DatasetTable, damaged, load
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import UNLABELLED, Recording
 from harcube.signals.uniform import Uniform, to_uniform
 
@@ -70,7 +70,7 @@ def _annotated(path: Path) -> tuple[Uniform, tuple[str, ...]]:
     if unknown := sorted(set(codes.tolist()) - set(_ACTIVITIES)):
         raise damaged(path, f"the label {unknown[0]!r} is not one of MobiAct's")
     times_s = rows[:, 0] / 1e9
-    streams = {"acc": Stream(times_s, rows[:, 1:4], labels), "gyro": Stream(times_s, rows[:, 4:])}
+    streams = {"acc": LoggedRows(times_s, rows[:, 1:4], labels), "gyro": LoggedRows(times_s, rows[:, 4:])}
     return to_uniform(streams, rate_hz=_RATE_HZ, name=str(path)), tuple(_ACTIVITIES[code] for code in codes)
 
 
@@ -86,11 +86,11 @@ def _raw(code: str, paths: dict[str, Path]) -> tuple[Uniform, tuple[str, ...]]:
     return uniform, (_ACTIVITIES[code],)
 
 
-def _raw_stream(path: Path) -> Stream:
+def _raw_stream(path: Path) -> LoggedRows:
     _, marker, body = load(path).partition(b"@DATA")
     if not marker:
         raise damaged(path, "the line @DATA is missing")
     table = DatasetTable(path, data=body.partition(b"\n")[2])
     table.require_width(4)
     rows = table.numbers()
-    return Stream(rows[:, 0] / 1e9, rows[:, 1:])
+    return LoggedRows(rows[:, 0] / 1e9, rows[:, 1:])

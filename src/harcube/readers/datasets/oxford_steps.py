@@ -4,7 +4,7 @@ from pathlib import Path
 
 from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching, subject_name
 from harcube.readers.datasets.table import DatasetTable
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import Recording
 from harcube.signals.uniform import to_uniform
 
@@ -31,7 +31,9 @@ def read(subject: str, files: dict[tuple[str, str], Path]) -> list[Recording]:
         table = DatasetTable(path)
         table.require_width(7)
         rows = table.numbers(range(4))
-        uniform = to_uniform({"acc": Stream(rows[:, 0] / 1e9, rows[:, 1:])}, rate_hz=100.0, name=str(path))
+        uniform = to_uniform(
+            {"acc": LoggedRows(rows[:, 0] / 1e9, rows[:, 1:])}, rate_hz=100.0, name=str(path)
+        )
         uniform.labels[:] = 0
         uniform.notes.append("All of it is labelled walking, the seconds of handling at its ends included.")
         uniform.warnings += check_gravity(path, rows[:, 1:])

@@ -6,7 +6,7 @@ import numpy as np
 
 from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching, subject_name
 from harcube.readers.datasets.table import DatasetTable, damaged
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import Recording
 from harcube.signals.uniform import to_uniform
 
@@ -42,7 +42,7 @@ def _read_run(subject: str, position: str, run: int, path: Path) -> Recording:
     codes = {name: code for code, name in enumerate(_ACTIVITIES)}
     labels = np.array([codes[name] for name in names])
     times_s = rows[:, 0] / 1e3
-    streams = {"acc": Stream(times_s, rows[:, 1:4], labels), "gyro": Stream(times_s, rows[:, 4:])}
+    streams = {"acc": LoggedRows(times_s, rows[:, 1:4], labels), "gyro": LoggedRows(times_s, rows[:, 4:])}
     uniform = to_uniform(streams, rate_hz=_RATE_HZ, name=str(path))
     uniform.warnings += check_gravity(path, rows[:, 1:4])
     return from_uniform(

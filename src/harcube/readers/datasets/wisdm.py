@@ -6,7 +6,7 @@ import numpy as np
 
 from harcube.readers.datasets.layout import DatasetFile, check_gravity, from_uniform, matching
 from harcube.readers.datasets.table import DatasetTable, damaged, load
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import Recording
 from harcube.signals.uniform import to_uniform
 
@@ -67,7 +67,7 @@ def read(subject: str, files: dict[tuple[str, str], Path]) -> list[Recording]:
     return recordings
 
 
-def _streams(path: Path, subject: str) -> dict[str, Stream]:
+def _streams(path: Path, subject: str) -> dict[str, LoggedRows]:
     """By the activity's code."""
     text = load(path).rstrip()
     if not text.endswith(b";"):
@@ -81,6 +81,6 @@ def _streams(path: Path, subject: str) -> dict[str, Stream]:
     if unknown := sorted(set(codes.tolist()) - set(_ACTIVITIES)):
         raise damaged(path, f"the activity code {unknown[0]!r} is not one of WISDM's")
     return {
-        code: Stream(rows[labels == label, 1] / 1e9, rows[labels == label, 2:])
+        code: LoggedRows(rows[labels == label, 1] / 1e9, rows[labels == label, 2:])
         for label, code in enumerate(codes.tolist())
     }

@@ -26,7 +26,7 @@ from harcube.readers.timing.channels import Channel
 from harcube.readers.timing.clocks import start_of
 from harcube.readers.timing.row_times import Take, zone_of
 from harcube.readers.units.physics import settle
-from harcube.signals.clock import Stream, blocks
+from harcube.signals.clock import LoggedRows, blocks
 from harcube.signals.recording import SENSOR_UNITS, UNLABELLED, Recording, Segment
 from harcube.signals.uniform import Uniform, to_uniform
 
@@ -130,8 +130,8 @@ def _recordings(
     return recordings
 
 
-def _by_take(sensors: dict[str, Channel]) -> dict[Take, dict[str, Stream]]:
-    takes: dict[Take, dict[str, Stream]] = {}
+def _by_take(sensors: dict[str, Channel]) -> dict[Take, dict[str, LoggedRows]]:
+    takes: dict[Take, dict[str, LoggedRows]] = {}
     keys = [take for channel in sensors.values() for take in channel.takes]
     for sensor in [sensor for sensor in SENSOR_UNITS if sensor in sensors]:
         for take, rows in sensors[sensor].takes.items():
@@ -140,7 +140,7 @@ def _by_take(sensors: dict[str, Channel]) -> dict[Take, dict[str, Stream]]:
     return takes
 
 
-def _drain(streams: dict[str, Stream]) -> Iterator[tuple[str, Stream]]:
+def _drain(streams: dict[str, LoggedRows]) -> Iterator[tuple[str, LoggedRows]]:
     """Each stream to be used up. Times that a later one shares are lent, to be copied only if need be."""
     for sensor in list(streams):
         stream = streams.pop(sensor)

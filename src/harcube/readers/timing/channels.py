@@ -18,7 +18,7 @@ from harcube.readers.options import ReadOptions
 from harcube.readers.spelling import identifier
 from harcube.readers.timing.clocks import take_edges, undo_corrections
 from harcube.readers.timing.row_times import Take, Timing, by_clock, by_rate, require_clock
-from harcube.signals.clock import Stream
+from harcube.signals.clock import LoggedRows
 from harcube.signals.recording import UNLABELLED
 
 GROUPING = ("subject", "position", "device", "recording", "stream", "zone")
@@ -46,8 +46,8 @@ class Channel:
     is_fixed: bool = False
     """Whether the file's format fixes the unit, so that no value can put it in doubt."""
 
-    def stream(self, rows: slice) -> Stream:
-        return Stream(
+    def stream(self, rows: slice) -> LoggedRows:
+        return LoggedRows(
             self.times_s[rows], self.values[rows], None if self.labels is None else self.labels[rows]
         )
 

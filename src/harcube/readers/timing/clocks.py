@@ -11,7 +11,7 @@ from harcube.errors import InputError, rounded
 from harcube.readers.advice import GIVE_RATE, Remedy, UnsettledError
 from harcube.readers.columns.unit_names import UNITS, factor
 from harcube.readers.opening.dates import CALENDAR_S, DAY_S, Calendar
-from harcube.signals.clock import BLOCK, Stream, falls, median_step, restarts
+from harcube.signals.clock import BLOCK, LoggedRows, falls, median_step, restarts
 from harcube.signals.uniform import RATE_RANGE_HZ
 from harcube.signals.zones import EPOCH, offset_at, zone_info
 
@@ -51,7 +51,7 @@ def unwrap(times: np.ndarray) -> float:
     return period
 
 
-def undo_corrections(stream: Stream) -> bool:
+def undo_corrections(stream: LoggedRows) -> bool:
     """Where a clock was put back by under a second, let it run on, in place. Returns whether it was.
 
     Sorting would shuffle the samples on either side. Rows that are only late have a hole to go into.
@@ -264,7 +264,7 @@ def _changes(zone: str, first_s: float, last_s: float) -> Iterable[tuple[float, 
                 yield instant_s, change_s
 
 
-def take_edges(stream: Stream) -> list[int]:
+def take_edges(stream: LoggedRows) -> list[int]:
     """The rows at which a clock starts again, or is set back to before the take began."""
     times_s = stream.times_s
     edges = restarts(stream)
