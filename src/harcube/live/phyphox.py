@@ -53,7 +53,7 @@ def address_of(given: str) -> str:
 
 
 @dataclass
-class _Run:
+class _Experiment:
     """One experiment, until it is cleared or another is opened."""
 
     buffers: dict[str, list[str]]
@@ -76,7 +76,7 @@ async def poll(address: str, phones: Phones) -> None:
         while True:
             wait_s = RETRY_AFTER_S
             try:
-                run = run or _Run(_buffers(await _get(client, "/config")))
+                run = run or _Experiment(_buffers(await _get(client, "/config")))
                 goes_on = await _follow(client, run, phone, phones)
                 should_start = is_first_contact and phone.advice == _NOT_MEASURING and not run.latest_s
                 is_first_contact = False
@@ -116,7 +116,7 @@ def _buffers(config: Any) -> dict[str, list[str]]:
     return buffers
 
 
-async def _follow(client: httpx.AsyncClient, run: _Run, phone: Phone, phones: Phones) -> bool:
+async def _follow(client: httpx.AsyncClient, run: _Experiment, phone: Phone, phones: Phones) -> bool:
     """Takes what is new. False if the run is over."""
     query: dict[str, str] = {}
     for sensor, (clock, *axes) in run.buffers.items():
@@ -165,7 +165,7 @@ async def _past_pauses(client: httpx.AsyncClient, until_s: float) -> dict[float,
         return {}
 
 
-def _rows(buffers: Any, names: list[str], run: _Run, sensor: str) -> Readings:
+def _rows(buffers: Any, names: list[str], run: _Experiment, sensor: str) -> Readings:
     """The app may be read between two buffers' updates, so some may be a value longer."""
     columns = [np.array(buffers[name]["buffer"], float).ravel() for name in names]
     table = np.column_stack([column[: min(map(len, columns))] for column in columns])
@@ -173,7 +173,7 @@ def _rows(buffers: Any, names: list[str], run: _Run, sensor: str) -> Readings:
     return rows.where((rows.times_s > run.latest_s.get(sensor, -np.inf)) & (rows.times_s < 1e8))
 
 
-async def _is_cleared(client: httpx.AsyncClient, run: _Run) -> bool:
+async def _is_cleared(client: httpx.AsyncClient, run: _Experiment) -> bool:
     """Asks again for a sample that it has given already."""
     sensor, latest_s = next(iter(run.latest_s.items()))
     clock = run.buffers[sensor][0]
@@ -181,7 +181,7 @@ async def _is_cleared(client: httpx.AsyncClient, run: _Run) -> bool:
     return not any(time_s is not None and time_s >= latest_s for time_s in answer["buffer"][clock]["buffer"])
 
 
-async def _send(rows: dict[str, Readings], run: _Run, phone: Phone, phones: Phones) -> None:
+async def _send(rows: dict[str, Readings], run: _Experiment, phone: Phone, phones: Phones) -> None:
     """In pieces, since an experiment may have run for long before the first poll."""
     paused_s = np.cumsum([0, *run.pauses_s.values()])
     rows = {
@@ -200,7 +200,7 @@ async def _send(rows: dict[str, Readings], run: _Run, phone: Phone, phones: Phon
         await asyncio.sleep(0)
 
 
-def _advice(run: _Run, phones: Phones, *, is_measuring: bool) -> str | None:
+def _advice(run: _Experiment, phones: Phones, *, is_measuring: bool) -> str | None:
     if missing := missing_sensors(phones.settings.trained, run.buffers):
         names = " and ".join(_EXPERIMENT_SENSORS[sensor] for sensor in missing)
         return (

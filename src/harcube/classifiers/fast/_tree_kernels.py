@@ -11,7 +11,7 @@ LEAF = -1
 STACK_DEPTH = 64  # the smaller child grows first, so the stack holds about log2(rows) nodes
 
 
-class Limits(NamedTuple):
+class TreeLimits(NamedTuple):
     max_features: int
     max_depth: int
     min_samples_split: int
@@ -133,7 +133,7 @@ def _impurity(node: NodeSearch, present: int) -> float:
 
 @kernel
 def grow(
-    node: NodeSearch, tree: GrowingTree, ordered: np.ndarray, limits: Limits, bootstrap: bool
+    node: NodeSearch, tree: GrowingTree, ordered: np.ndarray, limits: TreeLimits, bootstrap: bool
 ) -> tuple[int, int]:
     """Fill `tree`; `ordered` holds each feature's sorted values. Returns the nodes and the mixed leaves."""
     _plant(node, tree, bootstrap)

@@ -18,7 +18,7 @@ from harcube.numerics.checks import is_count, is_positive, require
 
 if TYPE_CHECKING:
     from harcube.classifiers.fast._split_kernels import NodeSearch
-    from harcube.classifiers.fast._tree_kernels import GrowingTree, Limits
+    from harcube.classifiers.fast._tree_kernels import GrowingTree, TreeLimits
 
 
 def _is_share(value: Any) -> bool:
@@ -119,8 +119,8 @@ class _FastTrees(TreeClassifier):
         valid = drawn in (None, "sqrt", "log2") or is_count(drawn, 1) or _is_share(drawn)
         require("max_features", self.max_features, valid, "'sqrt', 'log2', a count or a share")
 
-    def _limits(self, n_rows: int, n_features: int) -> "Limits":
-        from harcube.classifiers.fast._tree_kernels import Limits
+    def _limits(self, n_rows: int, n_features: int) -> "TreeLimits":
+        from harcube.classifiers.fast._tree_kernels import TreeLimits
 
         def rows(value: float) -> int:
             return min(math.ceil(value * n_rows) if _is_share(value) else int(value), n_rows + 1)
@@ -131,7 +131,7 @@ class _FastTrees(TreeClassifier):
         elif _is_share(drawn):
             drawn *= n_features
         leaf = rows(self.min_samples_leaf)
-        return Limits(
+        return TreeLimits(
             max_features=min(max(int(drawn), 1), n_features),
             max_depth=min(int(self.max_depth or n_rows), n_rows),
             min_samples_split=max(rows(self.min_samples_split), 2 * leaf),
