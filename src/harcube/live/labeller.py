@@ -33,7 +33,7 @@ class LiveSettings:
         return self
 
 
-class Labeller:
+class LiveLabeller:
     """Times count from the recording's first sample. What it keeps does not grow with the recording."""
 
     def __init__(self, settings: LiveSettings) -> None:
@@ -59,7 +59,7 @@ class Labeller:
         self._counter: StepCounter | None = None
         self._follows_gap = True
 
-    def advanced(self, rows: Mapping[str, Readings], until_s: float) -> "Labeller":
+    def advanced(self, rows: Mapping[str, Readings], until_s: float) -> "LiveLabeller":
         """A copy that has read the rows up to about `until_s`. This one can still read other rows."""
         other = copy.deepcopy(self, {id(self.bouts): self.bouts})
         for piece in other.grid.advance(rows, until_s):

@@ -10,7 +10,7 @@ import numpy as np
 
 from harcube.errors import one_line
 from harcube.inference.labelling import least_rate_hz
-from harcube.live.labeller import Labeller, LiveSettings
+from harcube.live.labeller import LiveLabeller, LiveSettings
 from harcube.live.messages import Message, Readings, RefusedError, motion
 from harcube.live.recorder import Recorder
 from harcube.live.repairs import is_slow
@@ -168,9 +168,9 @@ class Phones:
         session = phone.session
         problem = phone.advice
         try:
-            result = session.result() if session else Labeller(self.settings)
+            result = session.result() if session else LiveLabeller(self.settings)
         except Exception as error:
-            result = Labeller(self.settings)
+            result = LiveLabeller(self.settings)
             problem = one_line(error)
         too_slow = session and _too_slow(session, self.settings.trained)
         window = None if too_slow else result.window
@@ -204,7 +204,7 @@ def missing_sensors(trained: Trained, available: Collection[str]) -> list[str]:
     return [sensor for sensor in needed if sensor not in available]
 
 
-def _warning(result: Labeller, trained: Trained) -> str | None:
+def _warning(result: LiveLabeller, trained: Trained) -> str | None:
     if problem := result.grid.problem or result.problem:
         return problem
     model_hz = trained.recipe.signal.rate_hz

@@ -12,7 +12,7 @@ import numpy as np
 
 from harcube.live.clock import SteadyClock
 from harcube.live.grid import LOOK_AHEAD_S, LOOK_BACK_S
-from harcube.live.labeller import Labeller, LiveSettings
+from harcube.live.labeller import LiveLabeller, LiveSettings
 from harcube.live.messages import Message, Readings, motion
 
 LATEST_S = 60.0
@@ -26,7 +26,7 @@ _NO_ROWS = Readings(np.empty(0), np.empty((0, 3), np.float32))
 
 @dataclass(frozen=True)
 class _Checkpoint:
-    labeller: Labeller
+    labeller: LiveLabeller
     read_until_s: float
     """On the phone's clock."""
     made_s: float
@@ -43,9 +43,9 @@ class Session:
         self.clock = SteadyClock()
         self._late_messages = 0
         """How many in a row have come too late."""
-        self._checkpoints = deque([_Checkpoint(Labeller(settings), -math.inf, -math.inf)])
+        self._checkpoints = deque([_Checkpoint(LiveLabeller(settings), -math.inf, -math.inf)])
         self._reached_s = -math.inf
-        self._result: Labeller | None = None
+        self._result: LiveLabeller | None = None
 
     @property
     def held(self) -> int:
@@ -87,7 +87,7 @@ class Session:
                 self._checkpoints.pop()
             self._result = None
 
-    def result(self) -> Labeller:
+    def result(self) -> LiveLabeller:
         """As if the recording ended with the rows so far."""
         if self._result is None:
             self._result = self._checkpoints[-1].labeller.advanced(motion(self.rows), math.inf)
