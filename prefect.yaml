@@ -43,3 +43,15 @@ deployments:
       - interval: 86400
     parameters:
       workspace: "{{ $HARCUBE_WORKSPACE }}"
+
+  # For a health study: make its schedule active, and give it the folder of your participants' files.
+  - <<: *shared
+    name: cohort
+    entrypoint: harcube.deployments.scheduled.refresh_cohort
+    schedules:
+      - interval: 86400
+        active: false
+    parameters:
+      workspace: "{{ $HARCUBE_WORKSPACE }}"
+      folder: "{{ $HARCUBE_INBOX }}"
+      scheduler: "{{ $HARCUBE_SCHEDULER }}"

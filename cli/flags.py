@@ -26,6 +26,9 @@ DataFlag = Annotated[
         "--data", metavar="SOURCE...", help="Paths, ingested names, public datasets' names, or simulated."
     ),
 ]
+WorkersFlag = Annotated[int | None, Option(help="Worker processes; one a core by default.")]
+SchedulerFlag = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+InlineFlag = Annotated[bool, Option("--inline", help="Run in this process, without Prefect or Dask.")]
 SetFlag = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key of the file, such as data.first_seconds=60."),

@@ -12,6 +12,7 @@ from typing import NoReturn
 import typer
 
 from harcube.cli import (
+    cohort,
     comparison,
     evaluation,
     export,
@@ -51,9 +52,11 @@ app.command("report")(results.report)
 app.command("train")(with_read_options(training.train))
 app.command("predict")(with_read_options(prediction.predict))
 app.command("evaluate")(with_read_options(evaluation.evaluate))
+app.command("cohort")(with_read_options(cohort.cohort))
 app.command("live")(with_read_options(live.live))
 app.command("export")(export.export)
 app.command("serve")(with_read_options(operations.serve))
+app.command("forget")(cohort.forget)
 app.command("clean")(operations.clean)
 
 

@@ -11,6 +11,7 @@ from typer import Option
 from harcube.cli.flags import JsonFlag, SetFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_table, warn
 from harcube.deployments.defaults import DEFAULT_NAME, DEFAULT_SCHEDULES, DEFAULT_SETTLE_S, DEFAULT_STUDY
+from harcube.errors import InputError
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
 
@@ -35,12 +36,17 @@ def serve(
     data: Annotated[
         list[str] | None, Option("--data", metavar="SOURCE...", help="Data to use beside the inbox's.")
     ] = None,
+    cohort: Annotated[
+        Path | None, Option(metavar="DIR", help="Also keep the cohort of this folder's files up to date.")
+    ] = None,
+    cohort_model: Annotated[str, Option(metavar="MODEL", help="What labels the cohort's files.")] = "phone",
     interval: Annotated[
         float | None, Option(metavar="SECONDS", min=1, help="Between the runs of each job without a WHEN.")
     ] = None,
     ingest_every: Annotated[str | None, _when("ingest")] = None,
     refresh_every: Annotated[str | None, _when("refresh")] = None,
     retrain_every: Annotated[str | None, _when("retrain")] = None,
+    cohort_every: Annotated[str | None, _when("cohort")] = None,
     settle: Annotated[
         float, Option(metavar="SECONDS", min=0, help="How long a file must rest before it is read.")
     ] = DEFAULT_SETTLE_S,
@@ -76,6 +82,16 @@ def serve(
         "refresh": (refresh_every, {"study": study, "overrides": settings, "data": data, **where}),
         "retrain": (retrain_every, {"recipe": recipe, "data": data}),
     }
+    if cohort:
+        from harcube.storage.bundles import load_model
+
+        load_model(cohort_model)
+        if not (files := cohort.expanduser().absolute()).is_dir() and files != folder:
+            raise InputError(f"--cohort {cohort} is not a folder. Check the path.")
+        own = {"folder": files, "model": cohort_model, "name": None, "options": asdict(options)}
+        wanted["cohort"] = (cohort_every, own | where)
+    elif cohort_every or cohort_model != "phone":
+        raise InputError("--cohort-every and --cohort-model need the folder. Add --cohort DIR.")
     jobs = {
         job: serving.Job(when or (f"{interval:.10g}s" if interval else DEFAULT_SCHEDULES[job]), shared | own)
         for job, (when, own) in wanted.items()

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
+from harcube.cli.flags import (
+    DataFlag,
+    InlineFlag,
+    JsonFlag,
+    SchedulerFlag,
+    SetFlag,
+    WorkersFlag,
+    WorkspaceFlag,
+)
 from harcube.cli.output import print_json, print_lines, print_table
 from harcube.cli.results import print_history
 from harcube.readers.options import ReadOptions
@@ -75,9 +83,9 @@ def run(
     *,
     data: DataFlag = None,
     overrides: SetFlag = None,
-    workers: Annotated[int | None, Option(help="Worker processes; one a core by default.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    inline: Annotated[bool, Option("--inline", help="Run in this process, without Prefect or Dask.")] = False,
+    workers: WorkersFlag = None,
+    scheduler: SchedulerFlag = None,
+    inline: InlineFlag = False,
     budget: Annotated[
         str | None, Option(metavar="TIME", help="Answer within about this time, such as 10m.")
     ] = None,

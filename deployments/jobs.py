@@ -1,7 +1,7 @@
 """The work of the scheduled flows. Most runs find nothing to do, so each imports only what it needs."""
 
 from collections.abc import Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,30 @@ def refresh(
     details = [*summary(cube), *(f"Failed: {reason}" for reason in failures), *engine.progress.warnings]
     details.append(f"Cube: {cube.attrs['cube']}")
     return Summary(f"{moved}Cells: {cells}. Report: {cube.attrs['report']}", details, bool(failures))
+
+
+def cohort(
+    workspace: str,
+    folder: str,
+    model: str,
+    name: str | None,
+    options: ReadOptions,
+    workers: int | None,
+    scheduler: str | None,
+    inline: bool,
+) -> Summary:
+    from harcube.daily.tables import attention_rows
+    from harcube.flows.cohort import run_cohort
+    from harcube.flows.engine import Engine
+
+    with Engine(workers=workers, scheduler=scheduler or None, inline=inline, progress=False) as engine:
+        cube = engine.run(
+            run_cohort, source=folder, model=model, name=name, workspace=workspace, options=asdict(options)
+        )
+    files = ", ".join(f"{n:,} {kind}" for kind, n in cube.attrs["recordings"].items() if n)
+    details = [f"{row['subject']} needs attention: {row['reason']}." for row in attention_rows(cube)]
+    details += [f"Left out {error}" for error in cube.attrs["errors"].values()]
+    return Summary(f"Files: {files}. Report: {cube.attrs['report']}", [*details, *engine.progress.warnings])
 
 
 def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | None) -> Summary:

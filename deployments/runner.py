@@ -41,7 +41,7 @@ async def _run(order: dict[str, Any], runners: list[Any]) -> None:
     from harcube.deployments import scheduled
 
     flows: dict[str, Any] = {"ingest": scheduled.ingest_inbox, "refresh": scheduled.refresh_study}
-    flows |= {"retrain": scheduled.retrain_model}
+    flows |= {"retrain": scheduled.retrain_model, "cohort": scheduled.refresh_cohort}
     intervals = [job["schedule"].get("interval", _MOST_QUERY_S) for job in order["jobs"].values()]
     runner = Runner(order["name"], query_seconds=max(1, min(_MOST_QUERY_S, *intervals)), prefetch_seconds=0)
     # A run that comes due during the last is dropped, so that a slow one builds up no queue.

@@ -1,4 +1,4 @@
-"""The three flows that run on a schedule. Their names and parameters are public: see docs/scheduling.md."""
+"""The flows that run on a schedule. Their names and parameters are public: see docs/scheduling.md."""
 
 import re
 from collections.abc import Callable
@@ -118,6 +118,40 @@ def retrain_model(
         Completed or failed, with a summary as its message.
     """
     return _published("retrain", _apart(partial(jobs.retrain, workspace, recipe, name, data)), name)
+
+
+@flow(name="harcube-cohort", flow_run_name=_run_name("cohort", "folder"), **OWN_RESULTS)
+def refresh_cohort(
+    workspace: str,
+    folder: str,
+    model: str = "phone",
+    name: str | None = None,
+    options: ReadOptions | None = None,
+    workers: PositiveInt | None = None,
+    scheduler: str | None = None,
+    inline: bool = False,
+) -> State:
+    """Brings a cohort's cube and report up to date with the files in a folder.
+
+    Parameters
+    ----------
+    workspace, options
+        As for `ingest_inbox`.
+    folder : str
+        The people's recordings. A file that leaves it leaves the cube too.
+    model, name
+        As for `cohort_flow`.
+    workers, scheduler, inline
+        As for `harcube.run`.
+
+    Returns
+    -------
+    prefect.states.State
+        Completed or failed, with a summary as its message.
+    """
+    where = (workers, scheduler, inline)
+    work = partial(jobs.cohort, workspace, folder, model, name, options or ReadOptions(), *where)
+    return _published("cohort", _apart(work) if inline else work, name or Path(folder).name)
 
 
 def _apart(work: Callable[[], Summary]) -> Callable[[], Summary]:

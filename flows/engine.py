@@ -117,7 +117,9 @@ def _repeatable(parameters: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, list | tuple | range):
             return [plain(name, one) for one in value]
         # A path hides a source of the same name, and a built-in name, which has no dot, hides a file.
-        may_be_path = name in ("data", "source") or (name in ("study", "recipe") and "." in str(value))
+        may_be_path = name in ("data", "source") or (
+            name in ("study", "recipe", "model") and "." in str(value)
+        )
         if isinstance(value, Path) or (may_be_path and type(value) is str and os.path.exists(value)):  # noqa: PTH110
             return os.path.abspath(Path(value).expanduser())  # noqa: PTH100 - links keep their names
         return value

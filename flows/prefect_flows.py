@@ -8,6 +8,8 @@ import xarray as xr
 from prefect import Flow, flow
 from prefect.runtime import flow_run
 
+from harcube.daily.person import VALID_HOURS
+from harcube.flows.cohort import run_cohort
 from harcube.flows.ingest import run_ingest
 from harcube.flows.study import run_study
 from harcube.flows.task_runner import Workers, flow_executor
@@ -146,8 +148,67 @@ def ingest_flow(
         return run_ingest(executor, source, name=name, calibration=calibration, options=options)
 
 
+@flow(**_options("harcube-cohort-days", named_for="source"))
+def cohort_flow(
+    source: str | Path,
+    *,
+    model: str | Path = "phone",
+    name: str | None = None,
+    workspace: str | Path = DEFAULT_WORKSPACE,
+    valid_hours: float = VALID_HOURS,
+    on_foot: list[str] | None = None,
+    out: str | Path | None = None,
+    people: str | Path | None = None,
+    bouts: str | Path | None = None,
+    options: Table | None = None,
+) -> xr.Dataset:
+    """Labels many people's recordings, and writes the cube of their days and its report.
+
+    Parameters
+    ----------
+    source : str or Path
+        A folder or archive of recordings. Only its new and changed files are labelled.
+    model : str or Path
+        A model file, or ``"phone"`` for the built-in model.
+    name : str, optional
+        What to call the cube; the folder's name by default.
+    valid_hours : float
+        The wear time that makes a day valid.
+    on_foot : list of str, optional
+        The labels during which steps count, if their names do not say so.
+    out, people, bouts : str or Path, optional
+        Where to write the days and the people as CSV, and the bouts as Parquet.
+    workspace, options
+        As for `study_flow`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cube. Its attributes also hold this run's count of ``recordings``, and the paths of the ``cube``
+        and the ``report``.
+
+    Examples
+    --------
+    >>> cube = cohort_flow("uploads", name="trial", out="days.csv")  # doctest: +SKIP
+    """
+    with flow_executor(workspace) as executor:
+        return run_cohort(
+            executor,
+            source,
+            model=model,
+            name=name,
+            valid_hours=valid_hours,
+            on_foot=on_foot,
+            out=out,
+            people=people,
+            bouts=bouts,
+            options=options,
+        )
+
+
 FLOW_OF: dict[Callable[..., Any], Flow[..., Any]] = {
     run_study: study_flow,
     run_training: training_flow,
     run_ingest: ingest_flow,
+    run_cohort: cohort_flow,
 }

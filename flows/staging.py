@@ -21,6 +21,7 @@ from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import Block, Catalogue, PartEntry
 from harcube.storage import signals
+from harcube.storage.removed import removed_subjects
 from harcube.storage.workspace import Workspace
 from harcube.studies.study import name_from, safe_name
 from harcube.tasks.ingest import IngestJob, content_stamp, in_batches, ingest, part_key, total_bytes
@@ -265,12 +266,15 @@ class Staging:
         parts: dict[str, PartEntry | str] = {
             part.name: old[part.name] if is_unchanged(part) else "" for part in source.parts
         }
+        is_public = source.format in (*DATASETS, SIMULATED)  # Its names are not those of the user's people.
+        removed = frozenset[str]() if is_public else removed_subjects(self.workspace)
         jobs = [
             IngestJob(
                 label=f"{draft.name}, {label}",
                 source=draft.name,
                 parts=batch,
                 calibration=calibration,
+                removed=removed,
                 how=how,
             )
             for label, batch in in_batches([part for part in source.parts if not parts[part.name]])

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 from harcube.atomic import UNFINISHED
 from harcube.documents import parse_json
@@ -14,7 +13,7 @@ from harcube.errors import StorageError
 from harcube.recipes.recipe import digest
 from harcube.storage import cubes
 from harcube.storage.cache import Cache
-from harcube.storage.workspace import STORE_MARKER, FileFacts, Workspace
+from harcube.storage.workspace import FileFacts, Workspace
 
 _CLAIMS = "cache/claims"
 _CLAIM_LIFE_S = 7 * 86400
@@ -60,18 +59,12 @@ def clean(workspace: Workspace, *, dry_run: bool = False) -> Cleaning:
     claims = _claims(workspace, claim_files)
     lapsed = [path for path in claims if now - claim_files[path].changed > _CLAIM_LIFE_S]
     needed = {key for path in claims.keys() - lapsed for key in claims[path]} | _keys_of_cubes(workspace)
-    unwanted = [*files.keys() & lapsed, *_unneeded(workspace, files, needed)]
+    unwanted = [*files.keys() & lapsed, *unneeded_files(workspace, files, needed)]
     for folder in ("signals", "cubes", "reports", "models"):
         files |= workspace.facts(folder)
     unwanted += [path for path in files if _DRAFT.search(path) and now - files[path].changed > _DRAFT_LIFE_S]
     if not dry_run:
-        # A store without its marker is absent, however much of the rest remains.
-        markers = {path for path in unwanted if path.endswith(f".zarr/{STORE_MARKER}")}
-        workspace.remove(sorted(markers))
-        workspace.remove(sorted(set(unwanted) - markers))
-        workspace.remove_empty_folders(
-            {str(up) for path in unwanted for up in PurePosixPath(path).parents[:-3]}
-        )
+        workspace.remove_all(unwanted)
     freed_cache = sum(files[path].size for path in unwanted if path.startswith("cache/"))
     return Cleaning(len(unwanted), sum(files[path].size for path in unwanted), cache_bytes - freed_cache)
 
@@ -92,7 +85,8 @@ def _keys_of_cubes(workspace: Workspace) -> set[str]:
     return {key for pointer in pointers if pointer for key in pointer["needs"]}
 
 
-def _unneeded(workspace: Workspace, files: Mapping[str, FileFacts], needed: set[str]) -> list[str]:
+def unneeded_files(workspace: Workspace, files: Mapping[str, FileFacts], needed: set[str]) -> list[str]:
+    """Those of the cache's files that are harcube's entries, and not among the needed keys."""
     matrices = [found[0] for found in map(_MATRIX.fullmatch, files) if found and found[1] not in needed]
     keys = [found[1] for found in map(_ENTRY.fullmatch, files) if found and found[1] not in needed]
     return matrices + [f"cache/{key}" for key in Cache(workspace).recognised(keys)]

@@ -4,10 +4,11 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING, Any
 
-from harcube.errors import DamagedError, InputError, unknown_name
+from harcube.errors import DamagedError, InputError, StorageError, unknown_name
 from harcube.storage.formats import CUBE_FORMAT, versioned_json
 from harcube.storage.workspace import STORE_MARKER, Workspace
 from harcube.storage.zarr_files import chunks_digest, dataset_of, to_files
@@ -41,10 +42,21 @@ def current(workspace: Workspace, study: str) -> dict[str, Any] | None:
     return pointer | {"store": f"cubes/{study}/{safe_name(pointer['store'], 'a store')}"}
 
 
-def check_publishable(workspace: Workspace, study: str) -> None:
-    """Refuses, before the work, a study whose cube or report could not be written under its name."""
+def check_publishable(workspace: Workspace, study: str, kind: str = "study") -> None:
+    """Refuses, before the work, a study or a cohort that could not be published under its name."""
     workspace.check_writable(f"cubes/{safe_name(study, 'a study')}/current.json")
     workspace.check_writable(f"reports/{study}.html")
+    with suppress(DamagedError):  # The run replaces it.
+        if (latest := current(workspace, study)) and latest.get("kind", "study") != kind:
+            raise InputError(f"{study} is the name of a {latest.get('kind', 'study')} here. Choose another.")
+
+
+def unchanged(workspace: Workspace, study: str, identity: str) -> "xr.Dataset | None":
+    """The latest cube, if it is whole and a new one would equal it."""
+    with suppress(StorageError):
+        if (latest := current(workspace, study)) and latest["identity"] == identity:
+            return read_cube(workspace, latest["store"])
+    return None
 
 
 def publish(
@@ -68,6 +80,7 @@ def publish(
         write_predictions(workspace, f"cubes/{study}/{store}", predictions)
     workspace.write_store(f"cubes/{study}/{store}", files)
     pointer = {"format_version": CUBE_FORMAT, "store": store, "identity": identity, "needs": sorted(needs)}
+    pointer["kind"] = cube.attrs.get("kind", "study")
     workspace.write(f"cubes/{study}/current.json", json.dumps(pointer).encode())
     stored = cube.assign_attrs(root["attributes"])
     stored.encoding["source"] = workspace.locate(f"cubes/{study}/{store}")

@@ -18,7 +18,7 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError,
 _REMEDY = "Run the study again."
 
 
-def _path(store: str) -> str:
+def predictions_path(store: str) -> str:
     return f"{store.removesuffix('.zarr')}.predictions"
 
 
@@ -32,20 +32,20 @@ def write_predictions(workspace: Workspace, store: str, by_cell: Sequence[Predic
         archive.writestr(_CONTENTS, json.dumps({"format_version": CUBE_FORMAT, "cells": cells}))
         for stream, name in names.items():
             archive.writestr(name, b64decode(stream))
-    workspace.write(_path(store), content.getvalue())
+    workspace.write(predictions_path(store), content.getvalue())
 
 
 def has_predictions(workspace: Workspace, store: str) -> bool:
     """Whether they are there, and whole."""
     try:
-        with zipfile.ZipFile(io.BytesIO(workspace.read(_path(store)) or b"")) as archive:
+        with zipfile.ZipFile(io.BytesIO(workspace.read(predictions_path(store)) or b"")) as archive:
             return archive.testzip() is None
     except _ZIP_ERRORS:
         return False
 
 
 def read_predictions(workspace: Workspace, store: str, cell: int) -> Predictions:
-    path = _path(store)
+    path = predictions_path(store)
     where = workspace.locate(path)
     if (content := workspace.read(path)) is None:
         raise InputError(

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -71,9 +72,17 @@ def store_names(workspace: Workspace) -> set[str]:
     return {name.removesuffix(".zarr") for name in stores if name.endswith(".zarr")}
 
 
+def described(workspace: Workspace, store: str) -> Block | None:
+    """What a store says that it holds, without its samples. None if that cannot be read."""
+    marker = workspace.read(f"{_path(store)}/{STORE_MARKER}") or b""
+    with suppress(DamagedError, KeyError, ValidationError):
+        attrs = versioned_json(marker, SIGNALS_FORMAT, store, "", inside="attributes")
+        return Block(store=store, **{key: attrs[key] for key in Block.model_fields if key != "store"})
+    return None
+
+
 def remove_stores(workspace: Workspace, stores: Iterable[str]) -> None:
-    for store in stores:
-        workspace.remove_store(_path(store))
+    workspace.remove_all([file for store in stores for file in workspace.facts(_path(store))])
 
 
 def write_blocks(workspace: Workspace, recordings: Iterable[Recording]) -> Iterator[Block]:

@@ -22,9 +22,10 @@ _BYTES_TO_RECOGNISE = 2**20
 # Users choose these names, and the workspace may be a folder that holds files of theirs.
 _NAMED_FILES = {
     "signals/*.json": OutputKind("a catalogue of signals", (".json",), is_versioned_json),
+    "removed-subjects.json": OutputKind("harcube's list of removed subjects", (".json",), is_versioned_json),
     "cubes/*/current.json": OutputKind("harcube's pointer to a cube", (".json",), is_versioned_json),
     "reports/*.html": OutputKind(
-        "a study's report", (".html",), lambda start: b'"brand">harcube report' in start
+        "a report", (".html",), lambda start: bool(re.search(rb'"brand">harcube (report|cohort)', start))
     ),
     "models/*/*.harcube": MODEL,
 }
@@ -133,13 +134,15 @@ class Workspace:
         with self._failing("write", path):
             self._backend.write_store(path, files)
 
-    def remove_store(self, path: str) -> None:
-        """Without its marker, which goes first, a store is absent however much of the rest remains."""
-        self.remove([f"{path}/{STORE_MARKER}"])
-        files = list(self.facts(path))
-        self.remove(files)
-        folders = {str(up) for file in files for up in PurePosixPath(file).parents if up.is_relative_to(path)}
-        self.remove_empty_folders({path, *folders})
+    def remove_all(self, paths: Sequence[str]) -> None:
+        """Removes files and the folders that they leave empty, below the top two levels.
+
+        Markers go first, since a store without one is absent however much of the rest remains.
+        """
+        markers = {path for path in paths if path.endswith(f".zarr/{STORE_MARKER}")}
+        self.remove(sorted(markers))
+        self.remove(sorted(set(paths) - markers))
+        self.remove_empty_folders({str(up) for path in paths for up in PurePosixPath(path).parents[:-3]})
 
     @contextmanager
     def _failing(self, verb: str, path: str) -> Iterator[None]:

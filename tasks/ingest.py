@@ -14,6 +14,7 @@ from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import PartEntry
 from harcube.storage.cache import Cache, Entry
+from harcube.storage.removed import without_removed
 from harcube.storage.signals import has_store, write_blocks
 from harcube.tasks.job import Job
 
@@ -29,6 +30,8 @@ class IngestJob(Job):
     """The name that it gets in the workspace."""
     parts: tuple[Part, ...]
     calibration: Calibration | None
+    removed: frozenset[str]
+    """The subjects whose recordings are refused."""
     how: str
     """The digest of the options and the code that read it."""
 
@@ -47,7 +50,9 @@ def _stored(cache: Cache, job: IngestJob, part: Part) -> PartEntry | str:
             return entry
     try:
         with memory_for(part.name):
-            recordings = part.read()
+            found = part.read()
+            if not (recordings := without_removed(found, job.removed)) and found:
+                return f"{part.name}: its subject was removed from this workspace. Delete the file."
             if job.calibration:
                 recordings = [job.calibration.apply(recording, overwrite=True) for recording in recordings]
             entry = PartEntry(stamp=stamp, blocks=tuple(write_blocks(cache.workspace, recordings)))

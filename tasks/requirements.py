@@ -19,7 +19,7 @@ from harcube.recipes.parts import load, target_digest
 from harcube.recipes.recipe import Part
 from harcube.signals.spec import Frozen
 
-_TASKS = tuple(f"harcube.tasks.{name}" for name in ("ingest", "evaluation", "ranking", "training"))
+_TASKS = tuple(f"harcube.tasks.{name}" for name in ("ingest", "evaluation", "ranking", "training", "cohort"))
 # liblinear and libsvm's probabilities draw from one generator a process, and a user's class may as well.
 _ON_GLOBAL_STATE = ("linear_svm", "logistic")
 _CHECKING = threading.Lock()

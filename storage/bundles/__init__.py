@@ -53,17 +53,19 @@ def load_model(path: str | Path) -> Model:
     >>> sorted(harcube.load_model("phone").labels)
     ['biking', 'downstairs', 'other', 'running', 'still', 'upstairs', 'walking']
     """
-    file = Path(path).expanduser()
-    if str(path) == BUILT_IN and not file.is_file():
-        file = BUILT_IN_FILE
     try:
-        with file.open("rb") as opened:
+        with model_file(path).open("rb") as opened:
             return _read(opened, str(path))
     except OSError as error:
         raise InputError(
             f"Cannot read the model {path}: {error.strerror}. "
             f"Pass a file from `harcube train`, or {BUILT_IN} for the built-in model."
         ) from error
+
+
+def model_file(path: str | Path) -> Path:
+    file = Path(path).expanduser()
+    return BUILT_IN_FILE if str(path) == BUILT_IN and not file.is_file() else file
 
 
 def from_bytes(content: bytes, name: str = "The model") -> Model:

@@ -13,6 +13,7 @@ import harcube
 from harcube.deployments.inbox import take_in
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
+from tests.flows.cohort_files import write_cohort
 from tests.processes import ROOT, SHARING_SERVICES, compose_command, wait_for
 from tests.small_study import cache_files, write_study
 from tests.tables import write_subject
@@ -93,9 +94,19 @@ def test_serve_needs_only_a_workspace_and_leaves_nothing_when_killed(start, tmp_
     assert not list(serve.temporary.iterdir())
 
 
+def test_serve_keeps_a_cohort_up_to_date(start, prefect_server, tmp_path):
+    write_cohort(tmp_path / "trial")
+    flags = [f"--{job}-every=never" for job in ("ingest", "refresh", "retrain")]
+    serve = start("harcube", "serve", "--cohort", "trial", "--workers", 1, *flags, env=prefect_server.env)
+    assert wait_for(lambda: re.search("cohort: (.*)", serve.err), serve)[1].startswith("Files: 4 computed")
+    os.killpg(serve.process.pid, signal.SIGINT)
+    serve.ended()
+    assert harcube.open_cube("trial", workspace=tmp_path / "harcube-workspace").sizes["subject"] == 2
+
+
 def test_a_work_pool_runs_the_same_flows_on_a_cluster(start, prefect_server, cluster, lab, tmp_path):
     project = yaml.safe_load((ROOT / "prefect.yaml").read_text())
-    ingest, refresh, _ = project["deployments"]
+    ingest, refresh, *_ = project["deployments"]
     ingest["schedules"] = refresh["schedules"] = [{"interval": 10}]
     ingest["parameters"]["settle_s"], refresh["parameters"]["study"] = 0, str(tmp_path / "small.toml")
     (tmp_path / "prefect.yaml").write_text(yaml.safe_dump(project))
@@ -108,7 +119,7 @@ def test_a_work_pool_runs_the_same_flows_on_a_cluster(start, prefect_server, clu
     )
     _drop_a_subject_and_await_its_cube(tmp_path, lab, worker)
     deployments = prefect_server.post("deployments/filter", work_pools={"name": {"any_": ["harcube"]}})
-    assert [deployment["global_concurrency_limit"]["limit"] for deployment in deployments] == [1] * 3
+    assert [deployment["global_concurrency_limit"]["limit"] for deployment in deployments] == [1] * 4
     for deployment in deployments:
         prefect_server.post(f"deployments/{deployment['id']}/pause_deployment")
 
@@ -121,6 +132,8 @@ def test_a_work_pool_runs_the_same_flows_on_a_cluster(start, prefect_server, clu
         (("--study", "demon"), "Did you mean 'demo'"),
         (("--recipe", "robst"), "Did you mean 'robust'"),
         (("--name", "../up"), "cannot name"),
+        (("--cohort", "nowhere"), "is not a folder"),
+        (("--cohort-every", "1h"), "Add --cohort"),
         (("--inbox", "."), "lies in the inbox"),
         (("--data", "simulatd"), "Did you mean 'simulated'"),
         (("--pattern", "{subjct}/*"), "Did you mean 'subject'"),

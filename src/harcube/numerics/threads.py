@@ -34,7 +34,8 @@ def keep_freed_memory() -> None:
 
 def map_ahead(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map`, with the work on other threads while this one makes the next items. Few wait at a time."""
-    n_threads = min(usable_cores(), _MOST_THREADS)
+    is_worker = ONE_THREAD.items() <= os.environ.items()
+    n_threads = 1 if is_worker else min(usable_cores(), _MOST_THREADS)
     pending: deque[Future[Result]] = deque()
     keep_freed_memory()
     with threadpool_limits(1), ThreadPoolExecutor(n_threads) as pool:

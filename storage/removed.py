@@ -1,0 +1,32 @@
+"""The participants who were removed from a workspace, and whose recordings it therefore refuses."""
+
+import json
+from collections.abc import Collection, Iterable
+
+from harcube.signals.recording import Recording
+from harcube.storage.formats import SIGNALS_FORMAT, versioned_json
+from harcube.storage.workspace import Workspace
+
+REMOVED = "removed-subjects.json"
+
+
+def removed_subjects(workspace: Workspace) -> frozenset[str]:
+    if (content := workspace.read(REMOVED)) is None:
+        return frozenset()
+    document = versioned_json(content, SIGNALS_FORMAT, workspace.locate(REMOVED), "Fix it, or delete it.")
+    return frozenset(map(str, document.get("subjects", ())))
+
+
+def note_removed(workspace: Workspace, subject: str) -> None:
+    subjects = sorted(removed_subjects(workspace) | {subject})
+    workspace.write(REMOVED, json.dumps({"format_version": SIGNALS_FORMAT, "subjects": subjects}).encode())
+
+
+def belongs_to(people: Collection[str], recording: str, subject: str | None) -> bool:
+    """A recording that names no subject belongs to its folder."""
+    owners = recording.split("/")[:-1] if subject in (None, "", "unknown") else [subject]
+    return any(owner in people for owner in owners)
+
+
+def without_removed(recordings: Iterable[Recording], removed: Collection[str]) -> list[Recording]:
+    return [own for own in recordings if not belongs_to(removed, own.name, own.subject)]
