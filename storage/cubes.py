@@ -53,9 +53,12 @@ def check_publishable(workspace: Workspace, study: str, kind: str = "study") -> 
 
 def unchanged(workspace: Workspace, study: str, identity: str) -> "xr.Dataset | None":
     """The latest cube, if it is whole and a new one would equal it."""
+    from harcube.storage.predictions import has_predictions
+
     with suppress(StorageError):
         if (latest := current(workspace, study)) and latest["identity"] == identity:
-            return read_cube(workspace, latest["store"])
+            is_whole = latest.get("kind") == "cohort" or has_predictions(workspace, latest["store"])
+            return read_cube(workspace, latest["store"]) if is_whole else None
     return None
 
 

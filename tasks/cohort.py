@@ -33,7 +33,7 @@ class FileResult(NamedTuple):
     """What the workflow keeps of one file."""
 
     key: str
-    """Of its measures in the cache, or empty if it could not be read."""
+    """Of its measures in the cache, or empty if it could not be read or its subject was removed."""
     subjects: dict[str, str | None]
     """By recording, the subject that it names."""
     errors: dict[str, str]
@@ -70,7 +70,8 @@ def _measured(cache: Cache, job: MeasureJob, part: Part) -> FileResult:
     model = _model(cache.workspace.url, job.model)
     try:
         with memory_for(part.name):
-            recordings = without_removed(part.read(), job.removed)
+            if not (recordings := without_removed(part.read(), job.removed)):
+                return FileResult("", {}, {})
             measured = measure(model, recordings, job.format, on_foot=job.on_foot)
     except StorageError:
         raise

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from harcube.errors import InputError, StorageError
+from harcube.errors import InputError
 from harcube.evaluation.outcome import Outcome
 from harcube.fingerprint import installed_version
 from harcube.recipes.recipe import digest
 from harcube.storage import cubes
 from harcube.storage.cache import Cache
-from harcube.storage.predictions import has_predictions
-from harcube.storage.workspace import Workspace
 from harcube.studies.plan import Plan
 from harcube.tasks.job import Job
 
@@ -40,7 +38,7 @@ def publish(cache: Cache, job: PublishingJob) -> tuple["xr.Dataset", str]:
     data = [(catalogue.name, catalogue.stores) for catalogue in plan.catalogues]
     version = installed_version("harcube")
     identity = digest(plan.study, list(plan.factors), data, cells, job.attributes, version)
-    cube = _unchanged_cube(cache.workspace, plan.study.name, identity)
+    cube = cubes.unchanged(cache.workspace, plan.study.name, identity)
     if cube is None:
         if all(outcome.status == "skipped" for outcome in job.outcomes):
             raise InputError(job.outcomes[plan.runnable[0]].reason)
@@ -48,13 +46,3 @@ def publish(cache: Cache, job: PublishingJob) -> tuple["xr.Dataset", str]:
         predictions = [outcome.predictions for outcome in job.outcomes]
         cube = cubes.publish(cache.workspace, cube, identity, job.cache_keys, predictions)
     return cube, cubes.write_report(cache.workspace, plan.study.name, render(cube))
-
-
-def _unchanged_cube(workspace: Workspace, study: str, identity: str) -> "xr.Dataset | None":
-    try:
-        latest = cubes.current(workspace, study)
-        if latest and latest["identity"] == identity and has_predictions(workspace, latest["store"]):
-            return cubes.read_cube(workspace, latest["store"])
-        return None
-    except StorageError:
-        return None
