@@ -11,7 +11,7 @@ from harcube.daily.quality import inspected
 from harcube.daily.tables import day_rows
 from harcube.readers.sources import open_source
 from harcube.signals.recording import GRAVITY, Recording
-from tests.daily.cohorts import MONDAY, cube_of
+from tests.daily.cohorts import MONDAY, cube_of, people
 from tests.inference.motions import UP, breathing, gait, table, write_csv
 
 OUTING = np.vstack([breathing(60), UP + gait(60, 120), table(90)])
@@ -56,7 +56,10 @@ def test_planted_faults_are_flagged_and_the_totals_are_those_of_predict(model, t
     for name, (acc, rate_hz) in cohort.items():
         (tmp_path / name).mkdir()
         write_csv(tmp_path / name / "a.csv", acc, rate_hz, MONDAY.timestamp() - 100 * (name == "clean"))
-    rows = day_rows(cube_of(*measured_files(model, tmp_path), valid_hours=0.02))
+    files = measured_files(model, tmp_path)
+    rows = day_rows(cube_of(*files, valid_hours=0.02))
+    in_bouts = sum(own.bouts.to_pandas().steps.sum() for own in people(*files))
+    assert in_bouts == sum(row["steps"] or 0 for row in rows)
     assert {row["subject"]: row["flags"] for row in rows} == {
         **{
             "clean": "",

@@ -160,7 +160,7 @@ class DayMeasures:
         ]
         sources = np.repeat(np.arange(len(epochs)), [len(own) for own in epochs])
         middles_s, lengths_s, enmo_mg = np.concatenate(epochs).T
-        spans = self.starts_s.searchsorted(middles_s, "right") - 1
+        spans = np.asarray(self.starts_s.searchsorted(middles_s, "right")) - 1
         counts = (spans >= 0) & (middles_s < self.ends_s[spans]) & (self._sources[spans] == sources)
         counts &= self._is_worn[spans]
         if not counts.any():

@@ -120,7 +120,8 @@ def _dataset(rows: dict[str, list[dict[str, Any]]], labels: Sequence[str]) -> xr
 
 
 def _bouts(subject: str, day: LocalDay) -> pa.Table:
-    spans = [span for span in day.spans if span.state is not State.UNLABELLED]
+    # The moment after a model's last window has no label, but may hold steps.
+    spans = [span for span in day.spans if span.state is not State.UNLABELLED or len(span.steps_s)]
     steps_s = [None if span.all_steps_s is None else span.steps_s for span in spans]
     columns = {
         "subject": [subject] * len(spans),
@@ -128,7 +129,7 @@ def _bouts(subject: str, day: LocalDay) -> pa.Table:
         "start": [round(1000 * span.start_s) for span in spans],
         "time_zone": [span.zone for span in spans],
         "duration_s": [round(span.end_s - span.start_s, 3) for span in spans],
-        "activity": [name_of(span) for span in spans],
+        "activity": [name_of(span) or None for span in spans],
         "confidence": [span.confidence for span in spans],
         "steps": [None if own is None else len(own) for own in steps_s],
         "cadence_spm": [cadence_spm(own) if own is not None and len(own) > 1 else None for own in steps_s],

@@ -32,7 +32,7 @@ def query(
     is_chosen = cube["date"].notnull()
     for name, levels in where.items():
         is_chosen = is_chosen & _is_one_of(cube[name], levels)
-    finer = [name for name in ("hour", "activity") if name in {*by, *where}]
+    finer: list[str] = [name for name in ("hour", "activity") if name in {*by, *where}]
     if by or finer:
         is_chosen = is_chosen & (cube["valid"] | bool({"valid"} & {*by, *where}))
         rows = _means(cube, is_chosen, list(dict.fromkeys(by)) or ["subject", "date", *finer], finer)
