@@ -59,7 +59,8 @@ def _swept_prefix(parent: str) -> str:
         sweeper = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
         )
-        atexit.register(lambda: (sweeper.kill(), sweeper.communicate()))
+        atexit.register(sweeper.communicate)
+        atexit.register(sweeper.kill)  # It runs first.
     return prefix
 
 
