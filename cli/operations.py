@@ -93,7 +93,9 @@ def serve(
     elif cohort_every or cohort_model != "phone":
         raise InputError("--cohort-every and --cohort-model need the folder. Add --cohort DIR.")
     jobs = {
-        job: serving.Job(when or (f"{interval:.10g}s" if interval else DEFAULT_SCHEDULES[job]), shared | own)
+        job: serving.ScheduledJob(
+            when or (f"{interval:.10g}s" if interval else DEFAULT_SCHEDULES[job]), shared | own
+        )
         for job, (when, own) in wanted.items()
     }
 

@@ -23,7 +23,7 @@ from harcube.readers.exports.folder import NoRecordingsError
 from harcube.readers.files import SET_ASIDE, find
 from harcube.readers.labels.identity import Directory
 from harcube.readers.options import ReadOptions
-from harcube.readers.part import Part
+from harcube.readers.part import SourcePart
 from harcube.readers.sources import Source, open_source
 from harcube.recipes.recipe import digest
 from harcube.signals.catalogue import Catalogue, PartEntry
@@ -138,7 +138,7 @@ def _can_open(path: Path) -> bool:
     return True
 
 
-def _read(part: Part) -> list[Recording]:
+def _read(part: SourcePart) -> list[Recording]:
     try:
         return part.read()
     except InputError:
@@ -147,7 +147,7 @@ def _read(part: Part) -> list[Recording]:
         raise InputError(f"{part.name}: it cannot be read ({one_line(error)}). Export it again.") from error
 
 
-def _own_files(inbox: Path, parts: list[Part], named_tables: list[Path]) -> dict[str, list[Path]]:
+def _own_files(inbox: Path, parts: list[SourcePart], named_tables: list[Path]) -> dict[str, list[Path]]:
     """Without the manifests and labels, which others need too."""
     users = Counter(path for part in parts for path in set(part.files))
     tables = {

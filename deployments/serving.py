@@ -29,7 +29,7 @@ _WATCH_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
-class Job:
+class ScheduledJob:
     when: str
     """A time between runs, a cron expression, or `never`."""
     parameters: Mapping[str, Any]
@@ -63,7 +63,7 @@ def check_names(workspace: Workspace, data: Sequence[str], recipe: str | None) -
 def serve(
     workspace: Workspace,
     inbox: Path,
-    jobs: Mapping[str, Job],
+    jobs: Mapping[str, ScheduledJob],
     on_ready: Callable[[dict[str, Any]], None],
     say: Callable[[str], None],
 ) -> NoReturn:

@@ -13,7 +13,7 @@ from harcube.errors import InputError
 from harcube.fingerprint import code_digest
 from harcube.inference.on_foot import chosen_on_foot
 from harcube.readers.options import ReadOptions
-from harcube.readers.part import Part
+from harcube.readers.part import SourcePart
 from harcube.readers.sources import Source, reader_digest
 from harcube.recipes.recipe import digest
 from harcube.storage import bundles, cubes
@@ -123,7 +123,7 @@ class CohortFiles:
         return dict(sorted(item for result in self._results.values() for item in result.errors.items()))
 
 
-def _mark(part: Part, how: str) -> str:
+def _mark(part: SourcePart, how: str) -> str:
     """A copy may keep the time of modification, but not the time of change."""
     try:
         states = [(one.st_size, one.st_mtime_ns, one.st_ctime_ns) for one in map(Path.stat, part.files)]

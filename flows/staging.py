@@ -15,7 +15,7 @@ from harcube.fingerprint import code_digest
 from harcube.flows.executor import Executor, InlineExecutor
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.options import ReadOptions
-from harcube.readers.part import Part
+from harcube.readers.part import SourcePart
 from harcube.readers.sources import Source, open_source, reader_digest
 from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
@@ -257,7 +257,7 @@ class Staging:
         code = [reader_digest(source.format), code_digest(ingest.__module__)]
         how = digest(draft.options, draft.origin, source.format == "folder", code)
 
-        def is_unchanged(part: Part) -> bool:
+        def is_unchanged(part: SourcePart) -> bool:
             is_same = part.name in old and old[part.name].stamp == content_stamp(
                 part.files, how, part.context
             )

@@ -17,7 +17,7 @@ from harcube.daily.measures import Measured, measure
 from harcube.daily.person import summarise
 from harcube.errors import DamagedError, StorageError, one_line
 from harcube.inference.prediction import Model
-from harcube.readers.part import Part, memory_for
+from harcube.readers.part import SourcePart, memory_for
 from harcube.recipes.recipe import digest
 from harcube.storage import bundles, cubes
 from harcube.storage.cache import Cache, Entry
@@ -48,7 +48,7 @@ class FileResult(NamedTuple):
 class MeasureJob(Job):
     stage: ClassVar[str] = "Labelling"
     may_kill_workers: ClassVar[bool] = True
-    parts: tuple[Part, ...]
+    parts: tuple[SourcePart, ...]
     format: str
     model: str
     """The key of its file in the cache, since workers may not see the user's."""
@@ -63,7 +63,7 @@ def label_files(cache: Cache, job: MeasureJob) -> list[FileResult]:
     return [_measured(cache, job, part) for part in job.parts]
 
 
-def _measured(cache: Cache, job: MeasureJob, part: Part) -> FileResult:
+def _measured(cache: Cache, job: MeasureJob, part: SourcePart) -> FileResult:
     key = f"measures/{content_stamp(part.files, job.how, part.name, part.context)}"
     if entry := cache.read(key):
         return FileResult(key, **entry.facts)

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from harcube.atomic import TEMPORARY
 from harcube.errors import InputError
-from harcube.readers.part import Part, memory_for
+from harcube.readers.part import SourcePart, memory_for
 from harcube.recipes.recipe import digest
 from harcube.signals.calibration import Calibration
 from harcube.signals.catalogue import PartEntry
@@ -28,7 +28,7 @@ class IngestJob(Job):
     stage: ClassVar[str] = READING
     source: str
     """The name that it gets in the workspace."""
-    parts: tuple[Part, ...]
+    parts: tuple[SourcePart, ...]
     calibration: Calibration | None
     removed: frozenset[str]
     """The subjects whose recordings are refused."""
@@ -41,7 +41,7 @@ def ingest(cache: Cache, job: IngestJob) -> dict[str, PartEntry | str]:
     return {part.name: _stored(cache, job, part) for part in job.parts}
 
 
-def _stored(cache: Cache, job: IngestJob, part: Part) -> PartEntry | str:
+def _stored(cache: Cache, job: IngestJob, part: SourcePart) -> PartEntry | str:
     """What was stored, or why the part cannot be read."""
     stamp = content_stamp(part.files, job.how, part.context)
     if kept := cache.read(part_key(part.name, stamp)):
@@ -67,10 +67,10 @@ def part_key(name: str, stamp: str) -> str:
     return f"parts/{digest(name, stamp)}"
 
 
-def in_batches(parts: Sequence[Part]) -> Iterator[tuple[str, tuple[Part, ...]]]:
+def in_batches(parts: Sequence[SourcePart]) -> Iterator[tuple[str, tuple[SourcePart, ...]]]:
     """Groups many small parts, since a task costs more than reading one. Gives each group with its label."""
     most = -(-len(parts) // _FEW_TASKS)
-    batch: list[Part] = []
+    batch: list[SourcePart] = []
     size = 0
     for part in parts:
         batch.append(part)

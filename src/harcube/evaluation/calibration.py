@@ -14,7 +14,7 @@ from harcube.evaluation.protocols import Fold
 from harcube.evaluation.union import window_weights
 from harcube.numerics.checks import whole_number
 from harcube.numerics.probabilities import softmax
-from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.rows import InputSource, Rows
 from harcube.pipeline.smoothing import by_run
 from harcube.recipes.recipe import Recipe
 
@@ -49,7 +49,7 @@ class HeldOut:
 
 
 def held_out_scores(
-    recipe: Recipe, folds: Iterable[Fold], index: WindowIndex, labels: Labels, source: Source
+    recipe: Recipe, folds: Iterable[Fold], index: WindowIndex, labels: Labels, source: InputSource
 ) -> HeldOut | None:
     """None if no fold has two classes to learn from.
 

@@ -16,12 +16,17 @@ from harcube.evaluation.protocols import Fold, balanced, make_folds
 from harcube.evaluation.tally import Tally
 from harcube.evaluation.union import fit_union
 from harcube.pipeline.chain import Guidance, Memo, RecipeModel
-from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.rows import InputSource, Rows
 from harcube.recipes.recipe import Cell, Recipe
 
 
 def fit_model(
-    recipe: Recipe, fold: Fold, index: WindowIndex, labels: Labels, source: Source, memo: Memo | None = None
+    recipe: Recipe,
+    fold: Fold,
+    index: WindowIndex,
+    labels: Labels,
+    source: InputSource,
+    memo: Memo | None = None,
 ) -> tuple[RecipeModel, Rows]:
     """The model of a fold's training side, and the rows that it learned from."""
     rows = balanced(fold.train, index, labels, recipe.balance, recipe.seed)
@@ -43,7 +48,9 @@ def fit_model(
     return model, training
 
 
-def evaluate(cells: Sequence[Cell], index: WindowIndex, source: Callable[[str], Source]) -> list[Outcome]:
+def evaluate(
+    cells: Sequence[Cell], index: WindowIndex, source: Callable[[str], InputSource]
+) -> list[Outcome]:
     """The cells share their windows and labels. `source` gives their inputs under a `test_rotation`."""
     ended: dict[int, Outcome] = {}
 

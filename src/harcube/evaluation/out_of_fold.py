@@ -16,7 +16,7 @@ from harcube.evaluation.protocols import Fold
 from harcube.pipeline.chain import RecipeModel
 from harcube.pipeline.decisions import Decider, Verdicts, judge
 from harcube.pipeline.hmm import HiddenMarkovSmoother
-from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.rows import InputSource, Rows
 from harcube.pipeline.smoothing import ABSTAINS, by_run
 from harcube.recipes.protocol_names import REPEATED
 from harcube.recipes.recipe import Cell
@@ -58,7 +58,7 @@ class OutOfFold:
             for together in self._passes:
                 self._rows |= _rows_to_judge(together, index)
 
-    def add(self, fold: Fold, model: RecipeModel, source: Source) -> None:
+    def add(self, fold: Fold, model: RecipeModel, source: InputSource) -> None:
         hmm = fit_hmm(model, self._index, self._labels, fold.train) if self._smoothing == "hmm" else None
         rows = Rows(source, self._rows[fold])
         verdicts = judge(model, rows, with_probabilities=True)

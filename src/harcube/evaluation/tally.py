@@ -17,7 +17,7 @@ from harcube.evaluation.protocols import Fold
 from harcube.evaluation.sample_timeline import sample_timeline
 from harcube.pipeline.building import backend_of
 from harcube.pipeline.chain import RecipeModel
-from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.rows import InputSource, Rows
 from harcube.recipes.protocol_names import REPEATED
 from harcube.recipes.recipe import UNKNOWN, Cell
 
@@ -29,7 +29,7 @@ class Tally:
     """`folds` are those to `add`, and so to score: the ones that have something to train on."""
 
     def __init__(
-        self, cell: Cell, index: WindowIndex, labels: Labels, folds: Sequence[Fold], test_source: Source
+        self, cell: Cell, index: WindowIndex, labels: Labels, folds: Sequence[Fold], test_source: InputSource
     ) -> None:
         self.cell = cell
         self.folds = [fold for fold in folds if len(fold.train)]

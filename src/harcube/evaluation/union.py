@@ -8,7 +8,7 @@ from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
 from harcube.evaluation.protocols import Fold
 from harcube.pipeline.chain import Guidance, RecipeModel
-from harcube.pipeline.rows import Rows, Source
+from harcube.pipeline.rows import InputSource, Rows
 from harcube.recipes.recipe import Recipe
 
 # A larger source shows more people, but sixteen times the windows count only double.
@@ -44,7 +44,7 @@ def window_weights(rows: np.ndarray, index: WindowIndex, labels: Labels) -> np.n
 
 
 def fit_union(
-    recipe: Recipe, fold: Fold, index: WindowIndex, labels: Labels, source: Source, people: np.ndarray
+    recipe: Recipe, fold: Fold, index: WindowIndex, labels: Labels, source: InputSource, people: np.ndarray
 ) -> tuple[RecipeModel, Rows]:
     """`people` numbers each window's subject.
 

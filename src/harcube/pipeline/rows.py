@@ -9,14 +9,14 @@ from harcube.features.extract import Inputs
 from harcube.recipes.recipe import Recipe
 
 
-class Source(Protocol):
+class InputSource(Protocol):
     def inputs(self, recipe: Recipe, *, copy: int = 0, pooled: bool = False) -> Inputs:
         """Of every window. `copy` numbers an augmented copy; `pooled` allows shared prototype distances."""
 
 
 @dataclass(frozen=True)
 class Rows:
-    source: Source
+    source: InputSource
     rows: np.ndarray
     may_pool: bool = True
 

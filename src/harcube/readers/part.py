@@ -10,7 +10,7 @@ from harcube.signals.recording import Recording
 
 
 @dataclass(frozen=True)
-class Part:
+class SourcePart:
     """One subject of a dataset, or one export."""
 
     name: str

@@ -10,7 +10,7 @@ from harcube.fingerprint import code_digest
 from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.files import listing_once, unpacked
 from harcube.readers.options import EXPORT_FORMATS, ReadOptions
-from harcube.readers.part import Part, memory_for
+from harcube.readers.part import SourcePart, memory_for
 
 _NO_OPTIONS = ReadOptions()
 
@@ -19,13 +19,13 @@ _NO_OPTIONS = ReadOptions()
 class Source:
     format: str
     """A dataset's name, one export's format, or `folder` for several exports."""
-    parts: list[Part]
+    parts: list[SourcePart]
     credit: str = ""
     tolerant: bool = False
     """Whether to report a part that raises `InputError`, and keep the others."""
 
     @contextmanager
-    def reading(self, part: Part, errors: dict[str, str]) -> Iterator[None]:
+    def reading(self, part: SourcePart, errors: dict[str, str]) -> Iterator[None]:
         """Where the source is tolerant, a part's fault ends the block and goes into `errors`."""
         try:
             with memory_for(part.name):

@@ -18,7 +18,7 @@ import numpy as np
 
 from harcube.errors import InputError, rounded
 from harcube.readers.files import file_names
-from harcube.readers.part import Part
+from harcube.readers.part import SourcePart
 from harcube.signals.recording import GRAVITY, Recording
 from harcube.signals.uniform import Uniform
 
@@ -42,7 +42,7 @@ def subject_name(number: str) -> str:
     return f"{int(number):02d}"
 
 
-def parts_by_subject(name: str, reader: ModuleType, root: Path) -> list[Part]:
+def parts_by_subject(name: str, reader: ModuleType, root: Path) -> list[SourcePart]:
     subjects: dict[str, dict[Any, Path]] = defaultdict(dict)
     for subject, key, path in reader.index(root):
         other = subjects[subject].setdefault(key, path)
@@ -54,7 +54,7 @@ def parts_by_subject(name: str, reader: ModuleType, root: Path) -> list[Part]:
         raise InputError(f"{root} holds no {name} recordings. Pass the dataset's folder or archive.")
     ordered = {subject: dict(sorted(files.items())) for subject, files in sorted(subjects.items())}
     return [
-        Part(subject, tuple(files.values()), partial(reader.read, subject, files))
+        SourcePart(subject, tuple(files.values()), partial(reader.read, subject, files))
         for subject, files in ordered.items()
     ]
 

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from harcube.readers.part import Part
+    from harcube.readers.part import SourcePart
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Dataset:
         """Whether this folder or file holds any of the dataset's recordings."""
         return bool(self._reader().index(root))
 
-    def parts(self, root: Path) -> "list[Part]":
+    def parts(self, root: Path) -> "list[SourcePart]":
         """One part for each subject found, sorted by name. Nothing is read yet."""
         from harcube.readers.datasets.layout import parts_by_subject
 

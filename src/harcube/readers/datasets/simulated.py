@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.part import Part
+from harcube.readers.part import SourcePart
 from harcube.signals.recording import GRAVITY, Recording
 
 _RATE_HZ = 50.0
@@ -42,12 +42,12 @@ _GAITS = {
 }
 
 
-def simulate(subjects: int = 6, seconds: float = 30, seed: int = 0) -> list[Part]:
+def simulate(subjects: int = 6, seconds: float = 30, seed: int = 0) -> list[SourcePart]:
     """One part a subject, with `seconds` of each activity at each position."""
     if subjects < 1 or seconds < 1 or seed < 0:
         raise InputError("Simulate at least one subject and one second, with a seed of zero or more.")
     names = [f"{number:0{max(2, len(str(subjects)))}d}" for number in range(1, subjects + 1)]
-    return [Part(name, (), partial(_subject, name, seconds, seed)) for name in names]
+    return [SourcePart(name, (), partial(_subject, name, seconds, seed)) for name in names]
 
 
 def simulated_outing() -> Recording:

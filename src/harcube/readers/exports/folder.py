@@ -27,7 +27,7 @@ from harcube.readers.labels.side_tables import edge_impulse_labels, is_table_of
 from harcube.readers.opening.grid import CellGrid
 from harcube.readers.opening.load import JSON_SUFFIXES, TABLE_SUFFIXES, first_bytes, open_grids, reading
 from harcube.readers.options import ReadOptions
-from harcube.readers.part import Part
+from harcube.readers.part import SourcePart
 from harcube.signals.recording import Recording
 
 _PROSE = re.compile(r"(readme|licen[cs]e|notes?|changelog)\b", re.IGNORECASE)
@@ -57,7 +57,7 @@ class _Export:
     files: tuple[Path, ...]
 
 
-def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, list[Part]]:
+def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, list[SourcePart]]:
     """The format and parts of `path`, which is unpacked at `root`."""
     parse_columns(options.columns)
     parse_units(options.units)
@@ -99,13 +99,13 @@ def export_parts(path: Path, root: Path, options: ReadOptions) -> tuple[str, lis
             identity.intervals,
             identity.date_order,
         )
-        parts.append(Part(name, export.files + tables, read, repr(shared) if any(shared) else ""))
+        parts.append(SourcePart(name, export.files + tables, read, repr(shared) if any(shared) else ""))
     for file in unread:
         name = file.relative_to(root).as_posix()
-        parts.append(Part(name, (file,), partial(_refuse, _why_unread(name))))
+        parts.append(SourcePart(name, (file,), partial(_refuse, _why_unread(name))))
     for name in () if alone else directory.unused():
         missing = f"{name}: the manifest lists it, but there is no such recording. Check its path."
-        parts.append(Part(name, tables, partial(_refuse, missing)))
+        parts.append(SourcePart(name, tables, partial(_refuse, missing)))
     return format if alone else "folder", parts
 
 
