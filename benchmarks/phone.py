@@ -1,61 +1,76 @@
 """The accuracy of the built-in model, as docs/phone-model.md gives it: `python -m benchmarks.phone`.
 
-It labels the strangers' recordings with each set of sensors. The figures for datasets left out are computed
-from the confusion matrices that `harcube train` put in the model's card, so they cost nothing here.
+It evaluates the model on the strangers' recordings and on daily life. The figures for datasets left out are
+computed from the confusion matrices that `harcube train` put in the model's card, so they cost nothing here.
 """
 
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.spatial.transform import Rotation
 
 import harcube
 from benchmarks.common import options, real_data, verdict
+from harcube.classifiers.phone import SENSOR_SETS
+from harcube.errors import InputError
 from harcube.inference.prediction import Model
 from harcube.signals.attitude import Attitude
 from harcube.signals.recording import GRAVITY
 
 ACTIVITIES = ("still", "walking", "running", "upstairs", "downstairs", "biking", "other", "vehicle")
 COMMON = ACTIVITIES[:5]
-SENSOR_SETS = ("acc+gyro", "acc", "linacc")
-_LEAST_SCORE = 0.85
-_MOST_CONFIDENCE_GAP = 0.08
-_LEAST_LEFT_OUT = 0.90
+LABORATORIES = ("dsads-all", "hapt", "motionsense", "oxford-steps", "sp-sw-har", "wisdm")
+UNSEEN_FLOORS = ("F3", "F4")
+"""Of `mall-walks`. The built-in model learns from the others."""
+_WITH_THEIR_PAUSES = ("still", "vehicle", "biking")
+_MOVING = 0.8
+"""m/s²: the root of the summed variances of the three axes within a second."""
 _MOST_ROTATION_LOSS = 0.002
-
-Recordings = list[tuple[str, xr.Dataset]]
 
 
 @dataclass(frozen=True)
 class Result:
     by_activity: dict[str, float]
     confidence: float
-    walking_in_vehicles: float
 
     @property
     def score(self) -> float:
         return float(np.mean(list(self.by_activity.values())))
 
 
-def strangers(folder: Path) -> Recordings:
-    """Each with its activity, which begins the file's name."""
-    files = sorted(folder.glob("*/*.csv"))
-    return [(file.stem.partition("_")[0], harcube.read(file).leaves[0].to_dataset()) for file in files]
+def named_recordings(files: Iterable[Path]) -> list[xr.Dataset]:
+    """Files `<person>/<activity>_<n>.csv`. The label holds for the seconds in which the person moves."""
+    recordings = []
+    for file in sorted(files):
+        recording = harcube.read(file).leaves[0].to_dataset()
+        activity = file.stem.partition("_")[0]
+        vectors = pd.DataFrame(recording["acc" if "acc" in recording else "linacc"].values)
+        variances = vectors.groupby(recording["time"].values // 1).transform("var", ddof=0)
+        counts = (variances.sum(axis=1) > _MOVING**2) | (activity in _WITH_THEIR_PAUSES)
+        recording = recording.assign_coords(activity=("time", np.where(counts, activity, "")))
+        recordings.append(recording.assign_attrs(subject=file.parent.name, holds=activity))
+    return recordings
+
+
+def strangers(root: Path) -> list[xr.Dataset]:
+    return named_recordings([*root.glob("strangers/*/*.csv"), *root.glob("strangers-b/*/*.csv")])
 
 
 def with_sensors(recording: xr.Dataset, sensor_set: str) -> xr.Dataset:
-    """At most those. `linacc` comes from an orientation filter, as a phone's does."""
-    if sensor_set != "linacc":
-        return recording[[name for name in sensor_set.split("+") if name in recording]]
-    gyro = recording["gyro"].values.astype(float) if "gyro" in recording else None
-    up = Attitude(recording.attrs["rate_hz"]).push(recording["acc"].values.astype(float), gyro, None)[:, 2]
-    return recording.assign(linacc=recording["acc"] - GRAVITY * up)[["linacc"]]
+    """At most those, or what it has without gravity. `linacc` comes from a filter, as a phone's does."""
+    if "acc" in recording and sensor_set.startswith("linacc"):
+        gyro = recording["gyro"].fillna(0).values.astype(float) if "gyro" in recording else None
+        up = Attitude(recording.attrs["rate_hz"]).push(recording["acc"].values.astype(float), gyro, None)
+        recording = recording.assign(linacc=recording["acc"] - GRAVITY * up[:, 2]).drop_vars("acc")
+    return recording if sensor_set.endswith("gyro") else recording.drop_vars("gyro", errors="ignore")
 
 
 def turned(recording: xr.Dataset, seed: int) -> xr.Dataset:
@@ -63,27 +78,38 @@ def turned(recording: xr.Dataset, seed: int) -> xr.Dataset:
     return recording.assign({name: own.copy(data=own.values @ matrix) for name, own in recording.items()})
 
 
-def scored(model: Model, recordings: Iterable[tuple[str, xr.Dataset]], *, smooth: bool = True) -> Result:
-    """Each recording's share of right windows, averaged within an activity. In a vehicle, two are right."""
-    by_activity = defaultdict(list)
-    for activity, recording in recordings:
-        windows = model.predict(recording, smooth=smooth).windows
-        right = ("still", "other") if activity == "vehicle" else (activity,)
-        rows = [(w.activity in right, w.confidence, w.activity == "walking") for w in windows]
-        by_activity[activity].append(np.mean(rows, axis=0))
-    means = {name: np.mean(by_activity[name], axis=0) for name in ACTIVITIES}
-    return Result(
-        {name: float(own[0]) for name, own in means.items()},
-        float(np.mean([own[1] for own in means.values()])),
-        float(means["vehicle"][2]),
-    )
+def scored(model: Model, recordings: Iterable[xr.Dataset], *, smooth: bool = True) -> Result:
+    """Each recording's share of right time, averaged by person and then by activity."""
+    rows = []
+    for recording in recordings:
+        with suppress(InputError):  # It is too short, or nobody moves in it.
+            result = model.evaluate(recording, smooth=smooth, accept={"vehicle": ["still", "other"]})
+            rows.append(
+                (recording.attrs["holds"], recording.attrs["subject"], result.accuracy, result.confidence)
+            )
+    table = pd.DataFrame(rows, columns=["activity", "person", "right", "confidence"])
+    means = table.groupby(["activity", "person"]).mean().groupby("activity").mean()
+    return Result(means["right"].to_dict(), float(means["confidence"].mean()))
+
+
+def mall_walking(model: Model, folder: Path) -> float:
+    """The share of the moving time that is called walking, on the floors that the model has not met."""
+    files = [file for floor in UNSEEN_FLOORS for file in folder.glob(f"{floor}/*.csv")]
+    tree = xr.DataTree.from_dict({str(n): own for n, own in enumerate(named_recordings(files))})
+    return model.evaluate(tree).accuracy
+
+
+def course_recalls(model: Model, folder: Path) -> dict[str, float]:
+    files = sorted(folder.glob("course_*.csv"))
+    tree = xr.DataTree.from_dict({file.stem: harcube.read(file).leaves[0].to_dataset() for file in files})
+    return model.evaluate(tree).recall
 
 
 def left_out_f1(score: dict[str, Any], sensor_set: str, key: str) -> dict[str, float]:
     """By dataset: macro F1 over the common activities that it has. Any other answer is a miss."""
     confusions: dict[str, Any] = defaultdict(int)
     for table in score["by_fold"]:
-        if table["sensors"] == sensor_set:
+        if table["sensors"] == sensor_set and table["fold"] in LABORATORIES:
             confusions[table["fold"]] += np.array(table[key]) * np.isin(score["labels"], COMMON)[:, None]
     f1 = {}
     for dataset, confusion in confusions.items():
@@ -107,7 +133,7 @@ def print_table(title: str, rows: dict[str, dict[str, float]]) -> None:
     columns = list(next(iter(rows.values())))
     print(f"\n{title}\n{'':<24}" + "".join(f"{name:>14}" for name in columns))
     for name, row in rows.items():
-        print(f"{name:<24}" + "".join(f"{row[column]:>14.3f}" for column in columns))
+        print(f"{name:<24}" + "".join(f"{row.get(column, np.nan):>14.3f}" for column in columns))
 
 
 def main() -> int:
@@ -115,14 +141,14 @@ def main() -> int:
     parser.add_argument("--model", default="phone", help="a rebuilt model, in place of the built-in one")
     arguments = parser.parse_args()
     model = harcube.load_model(arguments.model)
-    recordings = strangers(real_data("strangers"))
+    recordings = strangers(real_data("strangers-b").parent)
     results = {
-        name: scored(model, [(activity, with_sensors(own, name)) for activity, own in recordings])
+        name: scored(model, [with_sensors(own, name) for own in recordings])
         for name in SENSOR_SETS[: 1 if arguments.quick else None]
     }
-    usual = [(activity, with_sensors(own, "acc+gyro")) for activity, own in recordings]
-    results["turned"] = scored(model, [(name, turned(own, seed)) for seed, (name, own) in enumerate(usual)])
-    results["not smoothed"] = scored(model, usual, smooth=False)
+    results["recorded as linacc"] = scored(model, [own for own in recordings if "acc" not in own])
+    results["turned"] = scored(model, [turned(own, seed) for seed, own in enumerate(recordings)])
+    results["not smoothed"] = scored(model, recordings, smooth=False)
     print_table(
         f"{len(recordings)} strangers' recordings",
         {
@@ -130,8 +156,10 @@ def main() -> int:
             for name, r in results.items()
         },
     )
-    best = results["acc+gyro"]
-    print(f"Called walking in a vehicle: {best.walking_in_vehicles:.3f}")
+    recalls = course_recalls(model, real_data("continuous"))
+    print_table("Recall", {"courses": recalls})
+    mall = mall_walking(model, real_data("mall-walks"))
+    print(f"Moving time called walking in the shopping centre: {mall:.3f}")
 
     score = model.card["score"]
     ways = {"smoothed": "smoothed", "not smoothed": "confusion"}
@@ -143,22 +171,19 @@ def main() -> int:
     positions = {way: oxford_walking(score, key) for way, key in ways.items()}
     print_table("Share called walking, oxford-steps left out", positions)
 
-    left_out = means["acc+gyro, not smoothed"]
-    worst_position = min(positions["smoothed"].values())
-    met = (
-        min(best.score, best.by_activity["walking"]) >= _LEAST_SCORE
-        and abs(best.confidence - best.score) <= _MOST_CONFIDENCE_GAP
-        and min(left_out, worst_position) >= _LEAST_LEFT_OUT
-    )
+    best = results["acc+gyro"]
+    linear = results["recorded as linacc"]
+    left_out = means["acc+gyro, smoothed"]
+    gap = max(abs(own.confidence - own.score) for own in (best, linear))
     print()
     return verdict(
         agree=abs(results["turned"].score - best.score) <= _MOST_ROTATION_LOSS,
-        met=met,
-        target=f"{_LEAST_SCORE} on strangers and {_LEAST_LEFT_OUT:.2f} left out",
+        met=best.score >= 0.91 and linear.score >= 0.82 and gap <= 0.05 and mall >= 0.9 and left_out >= 0.925,
+        target="0.91 on strangers, 0.82 without gravity, confidence within 0.05, 0.90 in the shopping centre",
         quick=arguments.quick,
         measured=(
-            f"Strangers {best.score:.3f}, walking {best.by_activity['walking']:.3f}, confidence "
-            f"{best.confidence:.3f}; left out {left_out:.3f}, worst position {worst_position:.3f}"
+            f"Strangers {best.score:.3f}, without gravity {linear.score:.3f}, confidence within {gap:.3f}; "
+            f"shopping centre {mall:.3f}; left out {left_out:.3f}"
         ),
     )
 

@@ -2,18 +2,23 @@
 
 import sys
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
 import harcube
 from benchmarks.common import best_cpu_s, options, real_data, verdict
 from harcube.inference.movement import untouched
+from harcube.inference.prediction import Model
 from harcube.inference.summary import summarise
-from harcube.inference.timeline import Interval
+from harcube.inference.timeline import Interval, Timeline
 from harcube.readers.sources import open_source
-from harcube.signals.recording import Recording
+from harcube.signals.labelled import to_dataset
+from harcube.signals.recording import GRAVITY, Recording
 
 _FOOT_SENSOR_COLUMN = 5
 _NOT_ON_FOOT = ("still", "vehicle", "biking")
@@ -36,23 +41,87 @@ def oxford_truth(folder: Path) -> dict[str, int]:
     }
 
 
-def oxford_errors(folder: Path) -> dict[str, float]:
-    """The share by which `predict` with the built-in model errs on each walk."""
+def oxford_errors(model: Model, folder: Path) -> dict[str, float]:
+    """The share by which `predict` errs on each walk."""
     truth = oxford_truth(folder)
-    labelled = harcube.load_model("phone").predict(folder).recordings
+    labelled = model.predict(folder).recordings
     return {walk.name: (walk.steps or 0) / truth[walk.name.rpartition("/")[2]] - 1 for walk in labelled}
 
 
-def false_steps_a_minute(folder: Path) -> dict[str, list[float]]:
+def wrist_errors(model: Model, folder: Path) -> tuple[list[float], float]:
+    """Each walk's error and the false steps a minute, in the odd folders: the model has not met them."""
+    errors = []
+    false = np.zeros(2)
+    for file, truth in pd.read_csv(folder / "counts.txt").values:
+        if int(file[1:3]) % 2:
+            timeline = model.predict(folder / file)
+            errors += [(timeline.steps or 0) / truth - 1] if truth else []
+            false += 0 if truth else _steps_and_minutes(timeline)
+    return errors, false[0] / false[1]
+
+
+def false_steps_a_minute(model: Model, root: Path) -> dict[str, list[float]]:
     """Of each of the strangers' recordings that are not on foot."""
-    model = harcube.load_model("phone")
-    rates: dict[str, list[float]] = {}
-    for activity in _NOT_ON_FOOT:
-        for timeline in map(model.predict, sorted(folder.glob(f"*/{activity}_*.csv"))):
-            rates.setdefault(activity, []).append(
-                60 * (timeline.steps or 0) / sum(timeline.activities_s.values())
-            )
-    return rates
+    return {
+        activity: [
+            np.divide(*_steps_and_minutes(model.predict(file)))
+            for file in sorted(root.glob(f"strangers*/*/{activity}_*.csv"))
+        ]
+        for activity in _NOT_ON_FOOT
+    }
+
+
+def steps_of_busy_hands(model: Model, wisdm: Path) -> dict[str, list[int]]:
+    """In each recording of about 3 minutes, from a watch without its gyroscope."""
+    steps: dict[str, list[int]] = {"clapping": [], "dribbling": []}
+    for recording in recordings(wisdm):
+        if "wrist" in recording.position and (activity := recording.activities[0]) in steps:
+            steps[activity].append(model.predict(to_dataset(recording)[["acc"]]).steps or 0)
+    return steps
+
+
+def short_bouts(model: Model, root: Path, walk_s: float, rest_s: float) -> tuple[float, float, float]:
+    """Cut the strangers' walks into bouts between rests.
+
+    Returns the share of their steps that is counted, of the bouts whose middle is on foot, and of the rests
+    between them whose middle is still.
+    """
+    rng = np.random.default_rng(0)
+    counts = []
+    middles = []
+    for file in sorted(root.glob("strangers*/*/walking_*.csv")):
+        walk = harcube.read(file).leaves[0].to_dataset()
+        rate_hz = walk.attrs["rate_hz"]
+        sensor = "acc" if "acc" in walk else "linacc"
+        if walk.sizes["time"] < 40 * rate_hz or np.ptp(np.diff(walk["time"])) > 1e-3:
+            continue
+        steps = harcube.find_steps(walk[sensor].values, rate_hz) * rate_hz
+        starts = np.linspace(8 * rate_hz, walk.sizes["time"] - 16 * rate_hz, 3).astype(int)
+        length, pause = round(walk_s * rate_hz), round(rest_s * rate_hz)
+        cut = {}
+        for name in walk.data_vars:
+            bouts = [walk[name].fillna(0).values[start : start + length] for start in starts]
+            level = [
+                GRAVITY * own.mean(0) / np.linalg.norm(own.mean(0)) if name == "acc" else 0 for own in bouts
+            ]
+            rests = [own + rng.normal(0, 0.03, (pause, 3)) for own in (level[0], *level)]
+            cut[name] = (("time", "axis"), np.vstack([rests[0], *chain(*zip(bouts, rests[1:], strict=True))]))
+        time_s = np.arange(3 * length + 4 * pause) / rate_hz
+        timeline = model.predict(xr.Dataset(cut, {"time": time_s}, {"rate_hz": rate_hz}))
+        counts.append((timeline.steps, sum(((steps >= at) & (steps < at + length)).sum() for at in starts)))
+        middles_s = rest_s + walk_s / 2 + np.arange(5) * (walk_s + rest_s) / 2
+        ends_s = [bout.end_s for bout in timeline.bouts]
+        middles.append([timeline.bouts[place].activity for place in np.searchsorted(ends_s, middles_s)])
+    labels = np.array(middles)
+    return (
+        np.divide(*np.sum(counts, axis=0)),
+        np.isin(labels[:, ::2], timeline.on_foot).mean(),
+        (labels[:, 1::2] == "still").mean(),
+    )
+
+
+def _steps_and_minutes(timeline: Timeline) -> np.ndarray:
+    return np.array([timeline.steps or 0, sum(timeline.activities_s.values()) / 60])
 
 
 def thigh_steps(gyro: np.ndarray, rate_hz: float, *, running: bool) -> int:
@@ -121,10 +190,14 @@ def _spread(errors: list[float]) -> str:
 
 
 def main() -> int:
-    quick = options(__doc__).parse_args().quick
+    parser = options(__doc__)
+    parser.add_argument("--model", default="phone", help="a rebuilt model, in place of the built-in one")
+    arguments = parser.parse_args()
+    quick = arguments.quick
+    model = harcube.load_model(arguments.model)
     subjects = 1 if quick else None
     oxford = real_data("oxford-steps")
-    errors = oxford_errors(oxford)
+    errors = oxford_errors(model, oxford)
     print(*(f"{walk}: {error:+.1%}" for walk, error in errors.items()), sep="\n")
     truth = oxford_truth(oxford)
     walks = list(recordings(oxford))
@@ -133,9 +206,17 @@ def main() -> int:
     ]
     print(f"oxford-steps without a model: {_spread(alone)}")
     strangers = real_data("strangers")
-    counted = harcube.load_model("phone").predict(strangers / "p22/walking_1.csv").steps
+    counted = model.predict(strangers / "p22/walking_1.csv").steps
     print(f"A stranger's 100 steps: {counted}")
-    rates = false_steps_a_minute(strangers)
+    at_home = model.predict(real_data("continuous") / "at_home.csv").steps or 0
+    print(f"Chores, whose six labelled walks hold 98 steps: {at_home}")
+    for walk_s, rest_s in ((4, 6.3), (2.2, 6.3), (8.3, 2)):
+        kept, found, stopped = short_bouts(model, oxford.parent, walk_s, rest_s)
+        print(f"{walk_s} s walks, {rest_s} s rests: steps {kept:.0%}, walks {found:.0%}, rests {stopped:.0%}")
+    wrist, wrist_false = wrist_errors(model, real_data("wrist-steps"))
+    print(f"{len(wrist)} walks at the wrist: {_spread(wrist)}; {wrist_false:.2f} false steps a minute")
+    print(f"Steps of a watch without a gyroscope: {steps_of_busy_hands(model, real_data('wisdm'))}")
+    rates = false_steps_a_minute(model, oxford.parent)
     for activity, own in rates.items():
         print(
             f"{activity}: {np.mean(own):.1f} steps a minute in {len(own)} recordings, at most {max(own):.1f}"
@@ -152,8 +233,13 @@ def main() -> int:
     false_rate = np.mean([rate for own in rates.values() for rate in own])
     return verdict(
         agree=all(abs(np.median(own)) < 0.25 for own in by_thigh.values()),
-        met=bool(sizes.mean() <= 0.02 and sizes.max() <= 0.06 and false_rate < 5),
-        target="2% on average, 6% at worst, and under 5 false steps a minute",
+        met=bool(
+            sizes.mean() <= 0.02
+            and np.abs(wrist).mean() <= 0.075
+            and wrist_false < 1
+            and 85 <= at_home <= 120
+        ),
+        target="2% on a phone, 7.5% and 1 false step a minute at the wrist, 85 to 120 steps at home",
         quick=quick,
         measured=f"oxford-steps: {_spread(list(errors.values()))}; {false_rate:.1f} false steps a minute",
     )

@@ -48,7 +48,7 @@ def model_card(
         "recipe": {key: value for key, value in table.items() if value != {} or key == "data"},
         "rate_hz": spec.rate_hz,
         "window_s": spec.window_s,
-        "data": [_described(catalogue) for catalogue in plan.catalogues],
+        "data": [_described(catalogue, study) for catalogue in plan.catalogues],
         "simulated": simulated,
         "subjects": seen.subjects,
         "positions": seen.positions,
@@ -95,6 +95,12 @@ def _score(labels: list[str], confusion: np.ndarray, *, subjects: int) -> dict[s
     }
 
 
-def _described(catalogue: Catalogue) -> dict[str, str]:
-    fingerprint = digest(catalogue.stores)
-    return catalogue.model_dump(include={"name", "format", "credit"}) | {"fingerprint": fingerprint}
+def _described(catalogue: Catalogue, study: Study) -> dict[str, str]:
+    credits = study.data.public.credits if study.data.public else {}
+    credit = catalogue.credit or credits.get(catalogue.name, "")
+    return {
+        "name": catalogue.name,
+        "format": catalogue.format,
+        "credit": credit,
+        "fingerprint": digest(catalogue.stores),
+    }

@@ -4,6 +4,7 @@ from scipy.optimize import approx_fprime
 from scipy.signal import correlate
 
 from harcube.classifiers import conv_network as network
+from harcube.classifiers.conv_network import Described
 from harcube.classifiers.phone import PhoneClassifier
 from harcube.errors import InputError, UnavailableError
 from harcube.numerics.probabilities import softmax
@@ -33,31 +34,36 @@ def fitted():
 
 def tiny_network():
     rng = np.random.default_rng(0)
-    layers = [layer + rng.normal(0, 0.3, layer.shape) for layer in network.initial_layers(2, 3, 2, 3, rng)]
-    return layers, rng.normal(size=(4, 48, 2)), rng.normal(size=(4, 3))
+    described = Described(rng.normal(size=(4, 60, 2)), rng.normal(size=(4, 3)), rng.normal(size=(4, 3, 2)))
+    layers = [
+        layer + rng.normal(0, 0.3, layer.shape) for layer in network.initial_layers(described, 2, 3, rng)
+    ]
+    return layers, described
 
 
 def test_the_network_agrees_with_scipys_correlation():
-    layers, channels, summaries = tiny_network()
-    values = channels[0]
+    layers, described = tiny_network()
+    values = described.channels[0]
     for (taps, stride), weights, biases in zip(network.CONVOLUTIONS, layers[::2], layers[1::2], strict=False):
         sums = [correlate(values, kernel.reshape(taps, -1), "valid")[::stride, 0] for kernel in weights.T]
         values = np.maximum(np.transpose(sums) + biases, 0)
-    hidden = np.maximum(np.r_[values.mean(axis=0), summaries[0]] @ layers[-4] + layers[-3], 0)
-    np.testing.assert_allclose(
-        network.logits(layers, channels, summaries)[0], hidden @ layers[-2] + layers[-1]
-    )
+    for second, found in enumerate(network.logits(layers, described)[0]):
+        bell = np.exp(-0.5 * ((np.array([18.5, 26.5, 34.5]) / 20 - second - 0.5) / 0.3) ** 2)
+        near = np.average(values, axis=0, weights=bell)
+        joined = np.r_[values.mean(axis=0), described.summaries[0], near, described.seconds[0, second]]
+        hidden = np.maximum(joined @ layers[-4] + layers[-3], 0)
+        np.testing.assert_allclose(found, hidden @ layers[-2] + layers[-1], atol=1e-5)
 
 
 def test_gradients_agree_with_finite_differences():
-    layers, channels, summaries = tiny_network()
-    allowed = np.array([[1, 0, 0], [0, 1, 1], [0, 0, 1], [1, 1, 0]], bool)
-    found = network.gradients(layers, channels, summaries, allowed, 0.1, np.ones((4, len(layers[-4]))))
+    layers, described = tiny_network()
+    allowed = np.resize(np.array([[1, 0, 0], [0, 1, 1], [0, 0, 1], [1, 1, 0]], bool), (12, 3))
+    found = network.gradients(layers, described, allowed.reshape(4, 3, 3), 0.1, np.ones((4, 7)))
     for index, gradient in enumerate(found):
 
         def loss(flat, index=index):
             changed = [*layers[:index], flat.reshape(layers[index].shape), *layers[index + 1 :]]
-            chances = softmax(network.logits(changed, channels, summaries))
+            chances = softmax(network.logits(changed, described).reshape(12, 3))
             return -0.9 * np.log((chances * allowed).sum(axis=1)).mean() - 0.1 * np.log(chances).mean()
 
         assert gradient.any()
@@ -67,8 +73,19 @@ def test_gradients_agree_with_finite_differences():
 def test_it_learns_for_every_set_of_sensors(fitted):
     windows, codes = bouncing(1)
     scores = thaw(*freeze(fitted)).scores_by_sensor_set(windows)
-    assert list(scores) == ["acc+gyro", "acc", "linacc"]
-    assert all(np.mean(own.argmax(axis=1) == codes) > 0.95 for own in scores.values())
+    assert list(scores) == ["acc+gyro", "acc", "linacc+gyro", "linacc"]
+    assert all(np.mean(own.argmax(axis=2) == codes[:, None]) > 0.95 for own in scores.values())
+
+
+def test_it_learns_from_windows_that_never_had_gravity():
+    windows, codes = bouncing(0)
+    windows[:, 2] -= 9.81
+    channels = [name.replace("acc", "linacc") for name in CHANNELS]
+    model = small(n_steps=80, channels=channels).fit(windows, codes)
+    assert model.sensor_sets == [("linacc", "gyro"), ("linacc",)]
+    windows, codes = bouncing(1)
+    windows[:, 2] -= 9.81
+    assert np.mean(model.predict(windows) == codes) > 0.95
 
 
 def test_a_gyroscope_that_reads_zero_is_absent(fitted):
@@ -114,7 +131,7 @@ def test_refuses_what_it_cannot_learn_from():
         with pytest.raises(InputError, match=next(iter(options))):
             small(**options).fit(windows, codes)
     with pytest.raises(UnavailableError, match="raise window_s"):
-        small().fit(windows[:, :, :40], codes)
+        small().fit(windows[:, :, :36], codes)
     with pytest.raises(UnavailableError, match="acc's x, y and z"):
         small(channels=CHANNELS[3:]).fit(windows[:, 3:], codes)
     with pytest.raises(UnavailableError, match="with gravity"):

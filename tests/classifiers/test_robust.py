@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from harcube.classifiers import dropout_network as network
+from harcube.classifiers import network
 from harcube.classifiers.robust import RobustClassifier
 from harcube.errors import InputError
 from harcube.numerics.probabilities import softmax
@@ -35,7 +35,8 @@ def test_gradients_agree_with_finite_differences():
     rng = np.random.default_rng(0)
     layers = [rng.normal(size=shape) for shape in [(3, 4), 4, (4, 4), 4, (4, 2), 2]]
     table, targets = rng.normal(size=(5, 3)), rng.dirichlet([1, 1], 5)
-    for index, gradient in enumerate(network.gradients(layers, table, targets)):
+    *inputs, outputs = network.activations(layers, table)
+    for index, gradient in enumerate(network.gradients(layers, inputs, (softmax(outputs) - targets) / 5)[0]):
 
         def loss(flat, index=index):
             changed = [*layers[:index], flat.reshape(layers[index].shape), *layers[index + 1 :]]

@@ -76,14 +76,19 @@ def test_flat_windows_give_finite_numbers(level):
     assert all(np.isfinite(part).all() for part in motion.describe(flat, 0 * flat, RATE_HZ))
 
 
+NAMES = np.array(["sitting", "still", "walking", "running", "biking", "other"])
+
+
 def altered(activity, acc, gyro, seed=0):
     copies = [np.repeat(own, 300, axis=0) for own in (acc, gyro)]
-    return everyday(*copies, np.full(300, activity), RATE_HZ, np.random.default_rng(seed))
+    return everyday(
+        *copies, np.tile(activity == NAMES, (300, 1)), NAMES, RATE_HZ, np.random.default_rng(seed)
+    )
 
 
 def test_altered_copies_are_seeded_and_keep_gravity():
     copy = altered("running", *pendulum())
-    assert (copy.acc.shape, copy.acc.dtype) == ((300, 3, 80), np.float32)
+    assert (copy.acc.shape, copy.acc.dtype) == ((300, 3, 100), np.float32)
     np.testing.assert_array_equal(copy.acc, altered("running", *pendulum()).acc)
     assert not np.allclose(copy.acc, altered("running", *pendulum(), seed=1).acc)
     assert np.median(np.linalg.norm(copy.acc.mean(axis=2), axis=1)) == pytest.approx(GRAVITY, abs=0.4)
@@ -97,6 +102,26 @@ def test_only_a_bicycle_always_has_a_road_and_only_other_jumps():
         for activity in ("sitting", "still", "biking", "other")
     }
     assert shaking["sitting"].max() < 0.3
-    assert np.median(shaking["still"]) < 0.1 < 0.5 < shaking["still"].max() < 2.5
+    assert np.percentile(shaking["still"], 40) < 0.1 < 0.5 < np.percentile(shaking["still"], 95) < 2.5
     assert np.percentile(shaking["biking"], 10) > 0.4
-    assert np.mean(shaking["other"] > 3) == pytest.approx(0.3, abs=0.08)
+    assert np.mean(shaking["other"] > 3) == pytest.approx(0.4, abs=0.08)
+
+
+def test_a_walk_gets_stops_and_their_seconds_are_still():
+    copy = altered("walking", *pendulum())
+    is_still = (copy.allowed == (NAMES == "still")).all(axis=2)
+    is_walking = (copy.allowed == (NAMES == "walking")).all(axis=2)
+    assert 0.2 < (is_still.any(axis=1) & is_walking.any(axis=1)).mean() < 0.5
+    size = np.sqrt(copy.acc.reshape(300, 3, 5, 20).var(axis=3).sum(axis=1))
+    assert np.median(size[is_still]) < np.median(size[is_walking]) / 3
+
+
+def test_the_strength_around_each_second_is_that_of_the_raw_signal():
+    seconds = np.arange(100) / RATE_HZ
+    acc = np.zeros((1, 3, 100), np.float32)
+    acc[0, 2] = GRAVITY + np.where(seconds < 2, 3, 0) * np.sin(2 * np.pi * 4 * seconds)
+    near = motion.around_seconds(*motion.describe(acc, None, RATE_HZ), 5)
+    # The vertical, in the second's own four quarters: a sine's mean square is half its amplitude's.
+    vertical = (np.exp(3 * near[0, :, 3:7]) - 1) * (motion.ACC_FLOOR / 3) ** 2
+    np.testing.assert_allclose(vertical[:2], 4.5, rtol=0.05)
+    assert vertical[2:].max() < 0.02

@@ -73,7 +73,7 @@ def test_an_edit_recomputes_what_depends_on_it_and_nothing_else(tmp_path):
     assert (second.cells, second.blocks) == (2, len(PEOPLE))
     assert {features for features, _ in changed(second, first)} == {"robust"}
 
-    edit(tmp_path, "classifiers/dropout_network.py", "_LEARNING_RATE = 3e-3", "_LEARNING_RATE = 0.0")
+    edit(tmp_path, "classifiers/network.py", "rate = next(self._rates)", "rate = 0.0")
     third = run(tmp_path)
     assert (third.cells, third.blocks) == (2, 0)
     assert {classifier for _, classifier in changed(third, second)} == {"network"}

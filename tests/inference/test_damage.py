@@ -110,8 +110,6 @@ def test_the_undamaged_time_of_real_walks_and_runs_keeps_its_labels_and_steps(
             assert day.unlabelled_min * 60 >= harmed.sum() / RATE_HZ - 3
         else:
             assert found.steps == pytest.approx(clean.steps, rel=0.05)
-    if kind == "slow" and clean.windows[1].start_s < clean.windows[0].end_s:
-        pytest.xfail("Overlapping windows leave the last moment of each stretch without a label.")
     assert np.concatenate(kept).mean() >= 0.98
 
 

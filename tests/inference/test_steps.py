@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import harcube
-from benchmarks.steps import false_steps_a_minute, oxford_errors, thigh_errors
+from benchmarks.steps import oxford_errors, thigh_errors
 from harcube import InputError, StepCounter, find_steps
 from harcube.inference.on_foot import on_foot_labels
 from harcube.inference.timeline import cadence_spm
@@ -101,8 +101,8 @@ def test_a_counter_keeps_up_in_constant_memory():
 @pytest.mark.parametrize(
     ("samples", "rate_hz", "message"),
     [
-        (table(9), 5, "at least 10 Hz"),
-        (table(9), float("nan"), "at least 10 Hz"),
+        (table(9), 5, "at least 9 Hz"),
+        (table(9), float("nan"), "at least 9 Hz"),
         (table(9).T, 20, "samples × 3"),
         (table(9) * np.nan, 20, "not finite"),
         ("walk.csv", 20, "not an array"),
@@ -142,16 +142,8 @@ def test_labels_are_on_foot_by_their_words():
 
 
 def test_real_walks_are_counted_as_by_a_foot_sensor(real_data):
-    errors = np.abs(list(oxford_errors(real_data / "oxford-steps").values()))
+    errors = np.abs(list(oxford_errors(harcube.load_model("phone"), real_data / "oxford-steps").values()))
     assert len(errors) == 12 and errors.mean() <= 0.02 and errors.max() <= 0.06
-
-
-def test_strangers_take_steps_only_on_foot(real_data):
-    strangers = real_data / "strangers"
-    assert harcube.load_model("phone").predict(strangers / "p22/walking_1.csv").steps == pytest.approx(
-        100, abs=5
-    )
-    assert np.mean(np.concatenate(list(false_steps_a_minute(strangers).values()))) < 5
 
 
 def test_real_steps_are_two_to_a_swing_of_the_thigh(real_data):

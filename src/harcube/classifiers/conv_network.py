@@ -1,136 +1,136 @@
-"""A small convolutional network over time, with summaries joined to its pooled output. NumPy alone."""
+"""A small convolutional network that scores each second of a window, in the light of the whole window."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-Layers = list[np.ndarray]
-"""Weights and biases in turn: of each convolution, then of the hidden and of the output layer."""
+from harcube.classifiers import network
+from harcube.classifiers.network import Layers
+from harcube.numerics.probabilities import softmax
 
 CONVOLUTIONS = ((5, 2), (5, 2), (3, 2), (3, 1))
 """Taps and stride. None is padded. A weight's rows run over the taps, and within a tap over the channels."""
 FEWEST_SAMPLES = 37
+"""What one output of the last convolution sees."""
+_STRIDE = 8
+_N_CONVOLUTIONAL = 2 * len(CONVOLUTIONS)
 _WIDTHS = (1.0, 1.5, 2.0, 2.0)
-_WEIGHT_DECAY = 0.05
-_DROPOUT = 0.15
-
-
-def initial_layers(
-    n_channels: int, n_summaries: int, width: int, n_classes: int, rng: np.random.Generator
-) -> Layers:
-    shapes = []
-    for (taps, _), factor in zip(CONVOLUTIONS, _WIDTHS, strict=True):
-        shapes.append((taps * n_channels, round(factor * width)))
-        n_channels = shapes[-1][1]
-    shapes += [(n_channels + n_summaries, 4 * width), (4 * width, n_classes)]
-    layers = []
-    for n_in, n_out in shapes:
-        layers.append(rng.standard_normal((n_in, n_out), np.float32) * (1.5 / n_in) ** 0.5)
-        layers.append(np.zeros(n_out, np.float32))
-    return layers
+_FOCUS = 0.3
+"""In seconds: the deviation of the bell over which a second's part of the convolutions is averaged."""
 
 
 @dataclass(frozen=True)
-class _Pass:
-    """What each layer took and gave, with a row for each window and time."""
+class Described:
+    """The network's inputs."""
 
-    inputs: list[np.ndarray]
-    outputs: list[np.ndarray]
+    channels: np.ndarray
+    """Windows × samples × channels."""
+    summaries: np.ndarray
+    """Windows × numbers."""
+    seconds: np.ndarray | None = None
+    """Windows × seconds × numbers. Without them, a window is scored as a whole."""
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Described":
+        seconds = None if self.seconds is None else self.seconds[rows]
+        return Described(self.channels[rows], self.summaries[rows], seconds)
 
 
-def logits(layers: Layers, channels: np.ndarray, summaries: np.ndarray) -> np.ndarray:
-    """From windows × samples × channels and windows × summaries to windows × classes."""
-    return _forward(layers, channels, summaries, None).outputs[-1]
+def initial_layers(example: Described, width: int, n_classes: int, rng: np.random.Generator) -> Layers:
+    """Those of each convolution, then of the hidden and of the output layer."""
+    assert example.seconds is not None
+    shapes = []
+    n_channels = example.channels.shape[2]
+    for (taps, _), factor in zip(CONVOLUTIONS, _WIDTHS, strict=True):
+        shapes.append((taps * n_channels, round(factor * width)))
+        n_channels = shapes[-1][1]
+    n_joined = 2 * n_channels + example.summaries.shape[1] + example.seconds.shape[2]
+    return network.initial_layers([*shapes, (n_joined, 4 * width), (4 * width, n_classes)], 1.5**0.5, rng)
 
 
-def _forward(layers: Layers, channels: np.ndarray, summaries: np.ndarray, kept: np.ndarray | None) -> _Pass:
-    done = _Pass([], [])
-
-    def apply(rows: np.ndarray) -> np.ndarray:
-        depth = 2 * len(done.inputs)
-        sums = rows @ layers[depth]
-        sums += layers[depth + 1]
-        done.inputs.append(rows)
-        done.outputs.append(sums if depth + 2 == len(layers) else np.maximum(sums, 0, out=sums))
-        return sums
-
-    values = channels
-    for taps, stride in CONVOLUTIONS:
-        n_windows, _, width = values.shape
-        patches = sliding_window_view(values.reshape(n_windows, -1), taps * width, axis=1)
-        patches = patches[:, :: stride * width]
-        values = apply(patches.reshape(-1, taps * width)).reshape(n_windows, patches.shape[1], -1)
-    joined = np.concatenate([values.mean(axis=1), summaries], axis=1)
-    apply(apply(joined if kept is None else joined * kept))
-    return done
+def logits(layers: Layers, described: Described) -> np.ndarray:
+    """Windows × seconds × classes."""
+    whole, local = _pooled(_convolved(layers, described.channels)[-1], described)
+    hidden = _hidden(layers, whole, local)
+    return network.logits(layers[-2:], hidden).reshape(len(whole), -1, len(layers[-1]))
 
 
 def gradients(
-    layers: Layers,
-    channels: np.ndarray,
-    summaries: np.ndarray,
-    allowed: np.ndarray,
-    smoothing: float,
-    kept: np.ndarray,
+    layers: Layers, described: Described, allowed: np.ndarray, smoothing: float, kept: np.ndarray
 ) -> Layers:
     """Of the mean of −log P(any `allowed` class), mixed with the cross-entropy against even chances.
 
-    `allowed` is windows × classes, so that a coarse label can allow several. `kept` is the dropout's factors.
+    `allowed` is windows × seconds × classes, so that a coarse label can allow several. `kept` holds the
+    dropout's factors for what is pooled over the whole window.
     """
-    done = _forward(layers, channels, summaries, kept)
-    n_windows = len(channels)
-    scores = done.outputs[-1]
-    chances = np.exp(scores - scores.max(axis=1, keepdims=True)) + 1e-20
-    targets = chances * allowed
+    values = _convolved(layers, described.channels)
+    whole, local = _pooled(values[-1], described)
+    assert local is not None
+    whole *= kept
+    hidden = _hidden(layers, whole, local)
+    chances = softmax(network.logits(layers[-2:], hidden)) + 1e-20
+    targets = chances * allowed.reshape(chances.shape)
     targets *= (1 - smoothing) / targets.sum(axis=1, keepdims=True)
-    error = (chances / chances.sum(axis=1, keepdims=True) - targets - smoothing / scores.shape[1]) / n_windows
-    result: Layers = []
-    for depth in reversed(range(len(done.inputs))):
-        result[:0] = [done.inputs[depth].T @ error, np.ones(len(error), error.dtype) @ error]
-        if not depth:
-            break
-        error = error @ layers[2 * depth].T
-        below = done.outputs[depth - 1]
-        n_times = len(below) // n_windows
-        if depth == len(CONVOLUTIONS):
-            error = np.repeat((error * kept)[:, : below.shape[1]] / n_times, n_times, axis=0)
-        elif depth < len(CONVOLUTIONS):
-            taps, stride = CONVOLUTIONS[depth]
-            patches = error.reshape(n_windows, -1, taps * below.shape[1])
-            spread = np.zeros((n_windows, n_times * below.shape[1]), error.dtype)
+    error = (chances - targets - smoothing / chances.shape[1]) / len(chances)
+    result, _ = network.gradients(layers[-2:], [hidden], error)
+
+    error = (error @ layers[-2].T) * (hidden > 0)
+    n_windows, n_times, width = values[-1].shape
+    by_window = error.reshape(n_windows, -1, error.shape[1]).sum(axis=1)
+    result[:0] = [np.vstack([whole.T @ by_window, local.T @ error]), by_window.sum(axis=0)]
+    of_whole, of_local = np.split(layers[-4], [whole.shape[1]])
+    by_second = (error @ of_local[:width].T).reshape(n_windows, -1, width)
+    error = _focus(described.channels.shape[1], by_second.shape[1]).T @ by_second
+    error += (by_window @ of_whole[:width].T * kept[:, :width] / n_times)[:, None]
+
+    for depth, (taps, stride) in reversed(list(enumerate(CONVOLUTIONS))):
+        error = (error * (values[2 * depth + 2] > 0)).reshape(-1, error.shape[2])
+        result[:0] = [values[2 * depth + 1].T @ error, np.ones(len(error), error.dtype) @ error]
+        if depth:
+            patches = (error @ layers[2 * depth].T).reshape(n_windows, -1, taps, values[2 * depth].shape[2])
+            error = np.zeros_like(values[2 * depth])
             for time in range(patches.shape[1]):
-                start = time * stride * below.shape[1]
-                spread[:, start : start + patches.shape[2]] += patches[:, time]
-            error = spread.reshape(below.shape)
-        error *= below > 0
+                error[:, time * stride : time * stride + taps] += patches[:, time]
     return result
 
 
-class Learner:
-    """AdamW, with a rate that warms up and then falls in a line to zero after `n_steps`."""
+def _convolved(layers: Layers, channels: np.ndarray) -> list[np.ndarray]:
+    """The channels, and then for each convolution its patches in rows and its windows × times × filters."""
+    values = [channels]
+    for depth, (taps, stride) in enumerate(CONVOLUTIONS):
+        n_windows, _, width = values[-1].shape
+        patches = sliding_window_view(values[-1].reshape(n_windows, -1), taps * width, axis=1)
+        rows = patches[:, :: stride * width].reshape(-1, taps * width)
+        sums = rows @ layers[2 * depth]
+        sums += layers[2 * depth + 1]
+        values += [rows, np.maximum(sums, 0, out=sums).reshape(n_windows, -1, sums.shape[1])]
+    return values
 
-    def __init__(self, layers: Layers, n_steps: int, rate: float, smoothing: float) -> None:
-        self.layers = layers
-        self._n_steps = n_steps
-        self._rate = rate
-        self._smoothing = smoothing
-        self._step = 0
-        self._means = [np.zeros_like(layer) for layer in layers]
-        self._squares = [np.zeros_like(layer) for layer in layers]
 
-    def learn(
-        self, channels: np.ndarray, summaries: np.ndarray, allowed: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        draws = rng.random((len(channels), len(self.layers[-4])), np.float32)
-        kept = (draws >= _DROPOUT) / np.float32(1 - _DROPOUT)
-        changes = gradients(self.layers, channels, summaries, allowed, self._smoothing, kept)
-        rate = self._rate * min((self._step + 1) / 50, 1 - self._step / self._n_steps)
-        self._step += 1
-        for layer, change, mean, square in zip(self.layers, changes, self._means, self._squares, strict=True):
-            # The small constant keeps the averages of idle units clear of slow subnormal numbers.
-            change += 1e-12
-            mean += 0.1 * (change - mean)
-            square += max(0.01, 1 / self._step) * (change * change - square)
-            layer *= 1 - rate * _WEIGHT_DECAY
-            layer -= rate * mean / (np.sqrt(square) + 1e-8)
+def _pooled(convolved: np.ndarray, described: Described) -> tuple[np.ndarray, np.ndarray | None]:
+    """A row for each window, and a row for each of its seconds."""
+    whole = np.concatenate([convolved.mean(axis=1), described.summaries], axis=1)
+    if described.seconds is None:
+        return whole, None
+    near = _focus(described.channels.shape[1], described.seconds.shape[1]) @ convolved
+    local = np.concatenate([near, described.seconds], axis=2)
+    return whole, local.reshape(-1, local.shape[2])
+
+
+def _hidden(layers: Layers, whole: np.ndarray, local: np.ndarray | None) -> np.ndarray:
+    """One layer over both kinds of row, so that a window's part of it is worked out once."""
+    weights, biases = layers[_N_CONVOLUTIONAL : _N_CONVOLUTIONAL + 2]
+    sums = whole @ weights[: whole.shape[1]] + biases
+    if local is not None:
+        sums = (local @ weights[whole.shape[1] :]).reshape(len(whole), -1, len(biases)) + sums[:, None]
+    return np.maximum(sums, 0).reshape(-1, len(biases))
+
+
+@cache
+def _focus(n_samples: int, n_seconds: int) -> np.ndarray:
+    """Moments × times of the last convolution: the weights of each second's average."""
+    times = np.arange(FEWEST_SAMPLES / 2, n_samples - FEWEST_SAMPLES / 2 + 0.5, _STRIDE)
+    distances = times * n_seconds / n_samples - (np.arange(n_seconds)[:, None] + 0.5)
+    bells = np.exp(-0.5 * (distances / _FOCUS) ** 2)
+    return (bells / bells.sum(axis=1, keepdims=True)).astype(np.float32)

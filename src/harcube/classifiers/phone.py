@@ -1,42 +1,51 @@
-"""The classifier of the built-in model: one network for recordings with any of three sets of sensors."""
+"""The classifier of the built-in model: one network that labels each second, from any set of sensors."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from harcube.classifiers import conv_network as network
+from harcube.classifiers import conv_network
+from harcube.classifiers.conv_network import Described
+from harcube.classifiers.network import AdamW, Layers
 from harcube.errors import UnavailableError
 from harcube.features import motion_channels
 from harcube.features.body_frame import without_dropouts
-from harcube.features.everyday import CROP, everyday
+from harcube.features.everyday import everyday
 from harcube.numerics.probabilities import softmax
 from harcube.signals.recording import GRAVITY
 
-SENSOR_SETS = ("acc+gyro", "acc", "linacc")
+SENSOR_SETS = ("acc+gyro", "acc", "linacc+gyro", "linacc")
 """From the best to the poorest."""
-_SENSOR_SET_SHARES = (0.42, 0.38, 0.2)
+_WITHOUT_GYRO = 0.45
+_WITHOUT_GRAVITY = 0.3
 _BATCH_WINDOWS = 128
 _BATCHES_AT_ONCE = 8
 _BLOCK_WINDOWS = 256
 _NETWORK_WINDOWS = 100
-_LEARNING_RATE = 4e-3
 _LABEL_SMOOTHING = 0.05
-_VIEWS_OF_A_WINDOW = 40
+_DROPOUT = 0.15
+_VIEWS_OF_A_WINDOW = 60
 # In m/s² and rad/s. A phone in free fall reads as little, but goes on turning.
 _LOST_ACC = 1.2
 _LOST_GYRO = 0.1
 
 
+def middle_second(scores: np.ndarray) -> np.ndarray:
+    """Windows × classes, from windows × seconds × classes."""
+    return scores[:, (scores.shape[1] - 1) // 2]
+
+
 class PhoneClassifier:
     """A convolutional network on signals that do not depend on how the phone is turned.
 
-    It takes windows × channels × samples, with the axes of `acc` and, if there is one, of `gyro`. It learns
-    from altered copies alone, some without the gyroscope and some without gravity, so that `for_sensors` can
-    serve a recording that has less. A gyroscope that reads zero throughout a window counts as absent.
+    It takes windows × channels × samples, with the axes of `acc` or `linacc`, and of `gyro` if there is one.
+    It learns from altered copies alone, with stops and changes of activity, some without the gyroscope and
+    some without gravity. So `scores_by_second` can follow change within a window, and `for_sensors` can serve
+    a recording that has less. A sensor that reads zero throughout a window counts as absent.
 
     Parameters
     ----------
@@ -54,16 +63,18 @@ class PhoneClassifier:
         The seed.
     """
 
-    fewest_samples = network.FEWEST_SAMPLES
+    fewest_samples = conv_network.FEWEST_SAMPLES
     """It labels a window of any length from this up."""
+    by_second_ = False
+    """The model files of harcube 0.1 score a window as a whole."""
 
     def __init__(
         self,
         *,
-        n_steps: int = 12_000,
-        n_members: int = 3,
+        n_steps: int = 20_000,
+        n_members: int = 2,
         width: int = 32,
-        walking_odds: float = 1.3,
+        walking_odds: float = 1.0,
         channels: Sequence[str] = ("acc_x", "acc_y", "acc_z"),
         rate_hz: float = 20.0,
         class_names: Sequence[str] | None = None,
@@ -79,36 +90,46 @@ class PhoneClassifier:
         self.random_state = random_state
 
     def fit(self, X: np.ndarray, y: Any, sample_weight: Any = None, allowed: Any = None) -> Self:
-        """Without weights, every class weighs the same.
+        """Train the networks. Without weights, every class weighs the same.
 
         `allowed` is windows × classes, in the order of their codes: those that a coarse label leaves open.
         """
         X = self._checked(X)
+        self.by_second_ = True
         self.classes_, codes = np.unique(y, return_inverse=True)
-        names = self._names()
-        allowed = np.eye(len(names), dtype=bool)[codes] if allowed is None else np.asarray(allowed, bool)
+        n_classes = len(self.classes_)
+        allowed = np.eye(n_classes, dtype=bool)[codes] if allowed is None else np.asarray(allowed, bool)
         weights = 1 / np.bincount(codes)[codes] if sample_weight is None else np.asarray(sample_weight, float)
-        activities = np.where(allowed.sum(axis=1) == 1, names[codes], "")
 
         rng = np.random.default_rng(self.random_state)
         n_steps = min(self.n_steps, 100 + _VIEWS_OF_A_WINDOW * len(X) // _BATCH_WINDOWS)
-        shape = (motion_channels.N_CHANNELS, motion_channels.N_SUMMARIES, self.width, len(names))
-        learners = [
-            network.Learner(network.initial_layers(*shape, rng), n_steps, _LEARNING_RATE, _LABEL_SMOOTHING)
-            for _ in range(self.n_members)
+        example, _ = self._altered(X[:1], allowed[:1], rng)
+        members = [
+            conv_network.initial_layers(example, self.width, n_classes, rng) for _ in range(self.n_members)
         ]
+        optimisers = [AdamW(layers, n_steps, rate=4e-3, decay=0.05, warm_up=50) for layers in members]
+        n_pooled = len(members[0][-5]) + motion_channels.N_SUMMARIES
         drawn = rng.choice(len(X), (n_steps, _BATCH_WINDOWS), p=weights / weights.sum())
         for start in range(0, n_steps, _BATCHES_AT_ONCE):
             rows = drawn[start : start + _BATCHES_AT_ONCE].ravel()
-            rows, channels, summaries = self._altered(X, rows, activities, rng)
-            for learner in learners:
+            described, targets = self._altered(X[rows], allowed[rows], rng)
+            for layers, optimiser in zip(members, optimisers, strict=True):
                 for batch in rng.permutation(len(rows)).reshape(-1, _BATCH_WINDOWS):
-                    learner.learn(channels[batch], summaries[batch], allowed[rows[batch]], rng)
-        self.members_ = [[layer.astype(np.float16) for layer in learner.layers] for learner in learners]
-        self._favour_walking()
+                    kept = (rng.random((len(batch), n_pooled), np.float32) >= _DROPOUT) / np.float32(
+                        1 - _DROPOUT
+                    )
+                    optimiser.step(
+                        conv_network.gradients(
+                            layers, described[batch], targets[batch], _LABEL_SMOOTHING, kept
+                        )
+                    )
+        # In the output's biases, so that a saved or exported model needs nothing more.
+        for *_, biases in members:
+            biases[self._names() == "walking"] += np.log(self.walking_odds)
+        self.members_ = [[layer.astype(np.float16) for layer in layers] for layers in members]
         vars(self).pop("_members", None)
-        has_gyro = any(X[:, column].any() for column in self._columns("gyro") or ())
-        self.temperatures_ = dict.fromkeys(SENSOR_SETS[0 if has_gyro else 1 :], 1.0)
+        learned = {"linacc"} | {sensor for sensor in ("acc", "gyro") if self._vectors(X, sensor).any()}
+        self.temperatures_ = {name: 1.0 for name in SENSOR_SETS if set(name.split("+")) <= learned}
         return self
 
     @property
@@ -118,7 +139,7 @@ class PhoneClassifier:
 
     @property
     def sensor_set(self) -> str:
-        """The one that its channels hold."""
+        """The best one that its channels hold."""
         return next(name for name in self.temperatures_ if all(map(self._columns, name.split("+"))))
 
     def for_sensors(self, sensors: Sequence[str]) -> Self:
@@ -128,53 +149,84 @@ class PhoneClassifier:
         return other
 
     def scores(self, X: np.ndarray) -> np.ndarray:
-        """Windows × classes: the networks' mean score over the temperature. No branch depends on `X`."""
-        return self._scores_of(*self._described(X))
+        """Windows × seconds × classes: the networks' mean score over the temperature.
 
-    def _described(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        with_gravity = self.sensor_set != "linacc"
-        acc = self._vectors(X, "acc" if with_gravity else "linacc")
-        gyro = self._vectors(X, "gyro") if self.sensor_set == "acc+gyro" else None
-        return motion_channels.describe(acc, gyro, self.rate_hz, with_gravity=with_gravity)
+        No branch depends on `X`, so that it has an ONNX form.
+        """
+        return self._scores_of(self._described(X))
 
-    def _scores_of(self, channels: np.ndarray, summaries: np.ndarray) -> np.ndarray:
-        total: Any = sum(network.logits(layers, channels, summaries) for layers in self._members)
-        return total / np.float32(len(self._members) * self.temperatures_[self.sensor_set])
-
-    def decision_function(self, X: np.ndarray) -> np.ndarray:
-        """`scores`, in blocks that stay in the processor's cache, and without a gyroscope that reads zero."""
-        scores = np.empty((len(X), len(self.classes_)))
-        if not len(X):
-            return scores
+    def scores_by_second(self, X: np.ndarray) -> np.ndarray:
+        """`scores`, in blocks that stay in the processor's cache, and without a sensor that reads zero."""
+        n_seconds = self._n_seconds(X.shape[2]) if self.by_second_ else 1
+        scores = np.empty((len(X), n_seconds, len(self.classes_)))
         n_blocks = max(round(len(X) / _BLOCK_WINDOWS), 1)
         for windows, own in zip(np.array_split(X, n_blocks), np.array_split(scores, n_blocks), strict=True):
-            block = self._without_dropouts(windows)
-            channels, summaries = self._described(block)
-            for first in range(0, len(block), _NETWORK_WINDOWS):
-                rows = slice(first, first + _NETWORK_WINDOWS)
-                own[rows] = self._scores_of(channels[rows], summaries[rows])
-            if self.sensor_set == "acc+gyro":
-                is_silent = ~self._vectors(block, "gyro").any(axis=(1, 2))
-                if is_silent.any():
-                    own[is_silent] = self.for_sensors(["acc"]).scores(self._vectors(block[is_silent], "acc"))
+            for served, rows, block in self._by_sensor_set(self._without_dropouts(windows)):
+                described = served._described(block)
+                parts = range(0, len(block), _NETWORK_WINDOWS)
+                own[rows] = np.concatenate(
+                    [served._scores_of(described[first : first + _NETWORK_WINDOWS]) for first in parts]
+                )
         return scores
 
     def scores_by_sensor_set(self, X: np.ndarray) -> dict[str, np.ndarray]:
-        """Of training-like windows, with sensors taken away. `linacc` is `acc` less its estimated gravity."""
-        acc = self._vectors(X, "acc")
-        gyro = self._vectors(X, "gyro")
-        linacc = motion_channels.without_gravity(acc, gyro, self.rate_hz)
-        windows = {"acc+gyro": np.concatenate([acc, gyro], axis=1), "acc": acc, "linacc": linacc}
+        """Score training-like windows by the second with each set of sensors, as far as they have them."""
+        acc, gyro, linacc = (self._vectors(X, sensor) for sensor in ("acc", "gyro", "linacc"))
+        derived = motion_channels.without_gravity(acc, gyro, self.rate_hz)
+        linacc = np.where(acc.any(axis=(1, 2), keepdims=True), derived, linacc)
+        served = self.for_sensors(["acc", "gyro", "linacc"])
         return {
-            name: self.for_sensors(name.split("+")).decision_function(windows[name])
+            name: served.scores_by_second(
+                np.hstack([acc * name.startswith("acc"), gyro * name.endswith("gyro"), linacc])
+            )
             for name in self.temperatures_
         }
+
+    def decision_function(self, X: np.ndarray) -> np.ndarray:
+        """Windows × classes: the scores of each window's middle second."""
+        return middle_second(self.scores_by_second(X))
 
     def predict_proba(self, X: np.ndarray) -> np.ndarray:
         return softmax(self.decision_function(X))
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self.classes_[self.decision_function(X).argmax(axis=1)]
+
+    def _by_sensor_set(self, X: np.ndarray) -> Iterator[tuple[Self, np.ndarray, np.ndarray]]:
+        """Group windows by the best set whose sensors all read something. The last set takes the rest."""
+        sets = [sensors for sensors in self.sensor_sets if all(map(self._columns, sensors))]
+        waiting = np.ones(len(X), bool)
+        for sensors in sets:
+            rows = waiting.copy()
+            for sensor in sensors if sensors != sets[-1] else ():
+                rows &= self._vectors(X, sensor).any(axis=(1, 2))
+            waiting &= ~rows
+            if rows.any():
+                own = X if rows.all() else X[rows]
+                yield (
+                    self.for_sensors(sensors),
+                    rows,
+                    np.hstack([self._vectors(own, name) for name in sensors]),
+                )
+
+    def _described(self, X: np.ndarray) -> Described:
+        sensors = self.sensor_set.split("+")
+        gyro = self._vectors(X, "gyro") if "gyro" in sensors else None
+        return self._describe(self._vectors(X, sensors[0]), gyro, "acc" in sensors)
+
+    def _describe(self, acc: np.ndarray, gyro: np.ndarray | None, with_gravity: bool) -> Described:
+        channels, summaries = motion_channels.describe(acc, gyro, self.rate_hz, with_gravity=with_gravity)
+        if not self.by_second_:
+            return Described(channels, summaries)
+        seconds = motion_channels.around_seconds(channels, summaries, self._n_seconds(acc.shape[2]))
+        return Described(channels, summaries, seconds)
+
+    def _n_seconds(self, n_samples: int) -> int:
+        return max(round(n_samples / self.rate_hz), 1)
+
+    def _scores_of(self, described: Described) -> np.ndarray:
+        total: Any = sum(conv_network.logits(layers, described) for layers in self._members)
+        return total / np.float32(len(self._members) * self.temperatures_[self.sensor_set])
 
     def _checked(self, X: np.ndarray) -> np.ndarray:
         # It imports scikit-learn, which prediction does without.
@@ -185,13 +237,13 @@ class PhoneClassifier:
         positive_number("walking_odds", self.walking_odds)
         X = as_windows(X)
         gravity = np.linalg.norm(self._vectors(X, "acc").mean(axis=2), axis=1)
-        if np.median(gravity) < GRAVITY / 3:
+        is_linear = (gravity == 0) & self._vectors(X, "linacc").any(axis=(1, 2))
+        if np.mean((gravity > GRAVITY / 3) | is_linear) < 0.5:
             raise UnavailableError(
-                "The phone classifier learns from acc's x, y and z with gravity: put acc among the sensors, "
-                "and keep the device frame."
+                "The phone classifier learns from acc's x, y and z with gravity, or else from linacc's: put "
+                "them among the sensors, and keep the device frame."
             )
-        if round(CROP * X.shape[2]) < network.FEWEST_SAMPLES:
-            fewest = int(np.ceil(network.FEWEST_SAMPLES / CROP))
+        if X.shape[2] < (fewest := self.fewest_samples):
             raise UnavailableError(f"The phone classifier needs {fewest} samples a window: raise window_s.")
         return X
 
@@ -199,13 +251,8 @@ class PhoneClassifier:
         names = self.classes_ if self.class_names is None else np.array(self.class_names)[self.classes_]
         return names.astype(str)
 
-    def _favour_walking(self) -> None:
-        """In the output's biases, so that a saved or exported model needs nothing more."""
-        for *_, biases in self.members_:
-            biases[self._names() == "walking"] += np.log(self.walking_odds)
-
     @cached_property
-    def _members(self) -> list[network.Layers]:
+    def _members(self) -> list[Layers]:
         return [[layer.astype(np.float32) for layer in layers] for layers in self.members_]
 
     def _columns(self, sensor: str) -> list[int] | None:
@@ -221,7 +268,7 @@ class PhoneClassifier:
         return X[:, columns[0] : columns[0] + 3]
 
     def _without_dropouts(self, X: np.ndarray) -> np.ndarray:
-        """Fills lost packets: zeros in both sensors at once, which resampling has blurred."""
+        """Fill lost packets: zeros in both sensors at once, which resampling has blurred."""
         if not (self._columns("acc") and self._columns("gyro")):
             return X
         acc = self._vectors(X, "acc")
@@ -230,7 +277,7 @@ class PhoneClassifier:
         lost &= motion_channels.dot(gyro, gyro) < _LOST_GYRO**2
         lost = lost[:, :, 1:] & lost[:, :, :-1]
         rows = np.flatnonzero(lost.any(axis=(1, 2)))
-        rows = rows[gyro[rows].any(axis=(1, 2))]
+        rows = rows[gyro[rows].any(axis=(1, 2)) & acc[rows].any(axis=(1, 2))]
         if not len(rows):
             return X
         blurred = sliding_window_view(np.pad(lost[rows], ((0, 0), (0, 0), (3, 3))), 6, axis=2).any(axis=3)
@@ -239,24 +286,24 @@ class PhoneClassifier:
         return X
 
     def _altered(
-        self, X: np.ndarray, rows: np.ndarray, activities: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The rows in another order, and the channels and summaries of an altered copy of each."""
+        self, X: np.ndarray, allowed: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Described, np.ndarray]:
+        """An altered copy of each window, in another order, and the classes allowed in each second."""
         parts = []
-        for block in np.array_split(rows, -(-len(rows) // (2 * _BLOCK_WINDOWS))):
+        for first in range(0, len(X), 2 * _BLOCK_WINDOWS):
+            block = slice(first, first + 2 * _BLOCK_WINDOWS)
             windows = self._without_dropouts(X[block])
-            gyro = self._vectors(windows, "gyro")
-            seen = everyday(self._vectors(windows, "acc"), gyro, activities[block], self.rate_hz, rng)
-            chosen = rng.choice(len(SENSOR_SETS), len(block), p=_SENSOR_SET_SHARES)
-            chosen[(chosen == 0) & ~gyro.any(axis=(1, 2))] = 1
-            for number in np.unique(chosen):
-                own = chosen == number
-                described = motion_channels.describe(
-                    (seen.linacc if number == 2 else seen.acc)[own],
-                    seen.gyro[own] if number == 0 else None,
-                    self.rate_hz,
-                    with_gravity=number != 2,
-                )
-                parts.append((block[own], *described))
-        rows, channels, summaries = map(np.concatenate, zip(*parts, strict=True))
-        return rows, channels, summaries
+            acc, gyro, linacc = (self._vectors(windows, sensor) for sensor in ("acc", "gyro", "linacc"))
+            has_gravity = acc.any(axis=(1, 2))
+            if not has_gravity.all():
+                acc = np.where(has_gravity[:, None, None], acc, motion_channels.with_some_gravity(linacc))
+            seen = everyday(acc, gyro, allowed[block], self._names(), self.rate_hz, rng)
+            keeps_gravity = has_gravity & (rng.random(len(acc)) > _WITHOUT_GRAVITY)
+            keeps_gyro = gyro.any(axis=(1, 2)) & (rng.random(len(acc)) > _WITHOUT_GYRO)
+            for with_gravity, with_gyro in np.unique(np.c_[keeps_gravity, keeps_gyro], axis=0).tolist():
+                own = (keeps_gravity == with_gravity) & (keeps_gyro == with_gyro)
+                vectors = (seen.acc if with_gravity else seen.linacc)[own]
+                described = self._describe(vectors, seen.gyro[own] if with_gyro else None, with_gravity)
+                parts.append((described.channels, described.summaries, described.seconds, seen.allowed[own]))
+        *inputs, targets = map(np.concatenate, zip(*parts, strict=True))
+        return Described(*inputs), targets

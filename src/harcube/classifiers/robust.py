@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from harcube.classifiers import dropout_network as network
+from harcube.classifiers import network
 from harcube.errors import InputError
 from harcube.numerics.checks import encoded, matching_table, training_table
 from harcube.numerics.probabilities import softmax
@@ -22,6 +22,10 @@ _MIN_EXPERT_ROWS = 20
 _CLIP_DEVIATIONS = 5.0
 _FOREST_ROWS = 5000
 _NEVER_LOGIT = -30.0
+_BATCH_ROWS = 128
+_FAMILY_DROPOUT = 0.3
+_NOISE = 0.7
+_LABEL_SMOOTHING = 0.15
 
 _Expert = dict[str, Any]
 """`columns`, their `mean` and `scale`, its `members` and a `temperature`."""
@@ -153,7 +157,7 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         for index in range(self.n_members):
             unseen = (left_out_by == index) & (left_out_by != index).any()
             shares = weights * ~unseen / weights[~unseen].sum()
-            member = {"layers": network.train(table, codes, shares, families, sizes, n_steps, rng)}
+            member = {"layers": _network(table, codes, shares, families, sizes, n_steps, rng)}
             if any("_offset." in name for name in names):
                 member["forest"] = _forest(table, codes, shares, rng)
                 member["linear"] = _linear(table, codes, shares, len(self.classes_), rng)
@@ -171,6 +175,31 @@ def _weights(codes: np.ndarray, groups: Any) -> np.ndarray:
         cells = np.unique(groups, return_inverse=True)[1] * (codes.max() + 1) + codes
         weights /= np.sqrt(np.bincount(cells)[cells])
     return weights / np.bincount(codes, weights)[codes]
+
+
+def _network(
+    table: np.ndarray,
+    codes: np.ndarray,
+    shares: np.ndarray,
+    families: np.ndarray,
+    sizes: tuple[int, ...],
+    n_steps: int,
+    rng: np.random.Generator,
+) -> network.Layers:
+    """Train on noisy batches of rows drawn by their `shares`. Columns of one family are hidden together."""
+    layers = network.initial_layers(list(zip((table.shape[1], *sizes), sizes, strict=False)), 0.5, rng)
+    optimiser = network.AdamW(layers, n_steps, rate=3e-3, decay=0.1, warm_up=30)
+    targets = np.eye(sizes[-1], dtype=np.float32) * (1 - _LABEL_SMOOTHING) + _LABEL_SMOOTHING / sizes[-1]
+    # Drawing fresh noise would cost more than the rest of a step.
+    noise = _NOISE * rng.standard_normal((16 * _BATCH_ROWS, table.shape[1]), np.float32)
+    for batch in rng.choice(len(table), (n_steps, _BATCH_ROWS), p=shares):
+        shown = rng.random((_BATCH_ROWS, families.max() + 1)) >= _FAMILY_DROPOUT
+        rows = table[batch] + noise[rng.integers(len(noise), size=_BATCH_ROWS)]
+        rows *= (shown / np.float32(1 - _FAMILY_DROPOUT))[:, families]
+        *inputs, outputs = network.activations(layers, rows)
+        error = (softmax(outputs) - targets[codes[batch]]) / _BATCH_ROWS
+        optimiser.step(network.gradients(layers, inputs, error)[0])
+    return layers
 
 
 def _linear(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from harcube.classifiers.phone import middle_second
 from harcube.evaluation.evaluate import fit_model
 from harcube.evaluation.index import WindowIndex
 from harcube.evaluation.labels import Labels
@@ -15,6 +16,7 @@ from harcube.evaluation.union import window_weights
 from harcube.numerics.checks import whole_number
 from harcube.numerics.probabilities import softmax
 from harcube.pipeline.rows import InputSource, Rows
+from harcube.pipeline.seconds import middle_seconds
 from harcube.pipeline.smoothing import by_run
 from harcube.recipes.recipe import Recipe
 
@@ -36,12 +38,12 @@ class HeldOut:
     is_familiar: np.ndarray
     """Whether the fold's model had also met its activity as recorded, before any were merged."""
     scores: dict[str, np.ndarray]
-    """By set of sensors: windows × the labels' classes, before the softmax."""
+    """By set of sensors: windows × their middle seconds × the labels' classes, before the softmax."""
 
     def predictions(self, index: WindowIndex, labels: Labels) -> Predictions:
         """Of the scored windows, with the best set of sensors and no smoothing."""
         rows = self.rows[self.is_scored]
-        chances = softmax(next(iter(self.scores.values()))[self.is_scored])
+        chances = softmax(middle_second(next(iter(self.scores.values())))[self.is_scored])
         said = {"predicted": chances.argmax(axis=1), "confidence": chances.max(axis=1)}
         return pack(
             index, labels.classes, rows=rows, fold=self.fold[self.is_scored], true=labels.codes[rows], **said
@@ -53,14 +55,15 @@ def held_out_scores(
 ) -> HeldOut | None:
     """None if no fold has two classes to learn from.
 
-    To save time, each fold learns for a third of the steps, so the scores are a little low.
+    To save time, each fold learns for a quarter of the steps, so the scores are a little low.
     """
     options = recipe.classifier.options
-    shorter = options | {"n_steps": -(-whole_number("n_steps", options["n_steps"]) // 3)}
+    shorter = options | {"n_steps": -(-whole_number("n_steps", options["n_steps"]) // 4)}
     recipe = recipe.model_copy(
         update={"classifier": recipe.classifier.model_copy(update={"options": shorter})}
     )
     activity = index.shares.argmax(axis=1)
+    middle = middle_seconds(recipe.signal)
     parts = []
     for fold in folds:
         if len(np.unique(labels.codes[fold.train])) < 2:
@@ -72,8 +75,10 @@ def held_out_scores(
             block = slice(start, start + _BLOCK_WINDOWS)
             windows = model.transform(Rows(source, rows[block]))
             for sensor_set, own in model.classifier_.scores_by_sensor_set(windows).items():
-                every = scores.setdefault(sensor_set, np.full((len(rows), len(labels.classes)), _NEVER))
-                every[block, model.classes_] = own
+                own = own[:, middle] if middle else middle_second(own)[:, None]
+                if sensor_set not in scores:
+                    scores[sensor_set] = np.full((len(rows), own.shape[1], len(labels.classes)), _NEVER)
+                scores[sensor_set][block, :, model.classes_] = own
         is_scored = np.isin(rows, fold.test) & np.isin(labels.codes[rows], model.classes_)
         is_familiar = is_scored & np.isin(activity[rows], activity[fold.train])
         parts.append(HeldOut(rows, np.full(len(rows), fold.name), is_scored, is_familiar, scores))
@@ -85,12 +90,14 @@ def held_out_scores(
         np.concatenate([part.fold for part in parts]),
         np.concatenate([part.is_scored for part in parts]),
         np.concatenate([part.is_familiar for part in parts]),
-        # A fold that learned without a gyroscope does without it in use, too.
-        {
-            name: np.vstack([part.scores.get(name, part.scores["acc"]) for part in parts])
-            for name in sensor_sets
-        },
+        {name: np.vstack([_nearest(part.scores, name) for part in parts]) for name in sensor_sets},
     )
+
+
+def _nearest(scores: dict[str, np.ndarray], sensor_set: str) -> np.ndarray:
+    """A fold that learned without a gyroscope, or without gravity, does without it in use too."""
+    poorer = (sensor_set, sensor_set.removesuffix("+gyro"), f"lin{sensor_set}", "linacc")
+    return next(scores[name] for name in poorer if name in scores)
 
 
 def calibrate(classifier: Any, smoother: Any, held_out: HeldOut, index: WindowIndex, labels: Labels) -> None:
@@ -108,15 +115,16 @@ def calibrate(classifier: Any, smoother: Any, held_out: HeldOut, index: WindowIn
     gains = []
     misses = []
     for sensor_set, scores in _by_sensor_set(classifier, held_out):
-        is_right = scores[scored].argmax(axis=1) == true
-        errors = [weights @ (softmax(scores[scored] / t).max(axis=1) - is_right) ** 2 for t in _TEMPERATURES]
+        own = middle_second(scores)[scored]
+        is_right = own.argmax(axis=1) == true
+        errors = [weights @ (softmax(own / t).max(axis=1) - is_right) ** 2 for t in _TEMPERATURES]
         temperature = classifier.temperatures_[sensor_set] = float(_TEMPERATURES[np.argmin(errors)])
         if smoother is not None:
-            alone = softmax(scores / temperature)
-            smoothed = _smoothed(alone, smoother, classifier.classes_, held_out, index)[scored]
+            alone = softmax(own / temperature)
+            smoothed = _smoothed(scores / temperature, smoother, classifier.classes_, held_out, index)[scored]
             chosen = smoothed.argmax(axis=1)
-            gains.append(smoothed[places, chosen] - alone[scored][places, chosen])
-            misses.append((chosen == true) - alone[scored][places, chosen])
+            gains.append(smoothed[places, chosen] - alone[places, chosen])
+            misses.append((chosen == true) - alone[places, chosen])
     if gains:
         weight = (weights * gains * misses).sum() / max((weights * gains * gains).sum(), 1e-12)
         smoother.confidence_weight_ = round(float(np.clip(weight, 0, 1)), 4)
@@ -131,11 +139,10 @@ def confusions(
     position = index.attribute("position")[held_out.rows]
     tables = []
     for sensor_set, scores in _by_sensor_set(classifier, held_out):
-        chances = {"confusion": softmax(scores / classifier.temperatures_[sensor_set])}
+        scores = scores / classifier.temperatures_[sensor_set]
+        chances = {"confusion": softmax(middle_second(scores))}
         if smoother is not None:
-            chances["smoothed"] = _smoothed(
-                chances["confusion"], smoother, classifier.classes_, held_out, index
-            )
+            chances["smoothed"] = _smoothed(scores, smoother, classifier.classes_, held_out, index)
         for fold in np.unique(held_out.fold).tolist():
             in_fold = held_out.is_scored & (held_out.fold == fold)
             for place in np.unique(position[in_fold]).tolist():
@@ -154,9 +161,12 @@ def _by_sensor_set(classifier: Any, held_out: HeldOut) -> list[tuple[str, np.nda
 
 
 def _smoothed(
-    chances: np.ndarray, smoother: Any, classes: np.ndarray, held_out: HeldOut, index: WindowIndex
+    scores: np.ndarray, smoother: Any, classes: np.ndarray, held_out: HeldOut, index: WindowIndex
 ) -> np.ndarray:
-    smoothed = np.zeros_like(chances)
-    runs = by_run(chances[:, classes], index.run[held_out.rows])
-    smoothed[:, classes] = np.concatenate([smoother.smooth(run) for run in runs])
-    return smoothed
+    """The probabilities of each window's middle second, smoothed second by second as in use."""
+    smoothed = np.zeros_like(scores)
+    runs = by_run(scores[:, :, classes], index.run[held_out.rows])
+    smoothed[:, :, classes] = np.concatenate(
+        [smoother.smooth(softmax(run.reshape(-1, len(classes)))).reshape(run.shape) for run in runs]
+    )
+    return middle_second(smoothed)

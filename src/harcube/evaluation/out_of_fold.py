@@ -28,6 +28,8 @@ def fit_hmm(
     model: RecipeModel, index: WindowIndex, labels: Labels, train: np.ndarray
 ) -> HiddenMarkovSmoother:
     """A smoother over the model's classes, from the order of the training labels."""
+    if getattr(model.classifier_, "by_second_", False):
+        return HiddenMarkovSmoother().fit_daily_life([labels.classes[code] for code in model.classes_])
     if labels.labelling.union:
         return HiddenMarkovSmoother().fit_evenly(len(model.classes_))
     columns = np.searchsorted(model.classes_, labels.codes[train])

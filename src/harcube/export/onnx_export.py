@@ -89,6 +89,8 @@ def export_windows(trained: Trained, rate_hz: float | None = None) -> ExportedMo
         "samples_before": window.before * window.multiple,
         "samples_after": window.after * window.multiple,
     }
+    if middle := trained.middle_seconds:
+        definitions["seconds"] = list(range(middle.start, middle.stop))
     content = to_onnx(trained, window, definitions)
     comparison = compare_windows(trained, window, content, _trial_stretches(window))
     return ExportedModel(content, definitions | {"parity": comparison.checked_parity()})
@@ -188,11 +190,11 @@ def _compare(trained: Trained, rows: Rows, content: bytes, inputs: dict[str, np.
         session.run(None, {name: values[start : start + _BATCH_WINDOWS] for name, values in inputs.items()})
         for start in range(0, len(rows), _BATCH_WINDOWS)
     ]
-    labels, probabilities, *features = map(np.concatenate, zip(*answers, strict=True))
+    labels, probabilities, *more = map(np.concatenate, zip(*answers, strict=True))
     own = judge(trained.chain, rows, with_probabilities=True)
     is_same = labels == np.array(trained.classes)[own.codes]
     differences = np.abs(probabilities - own.probabilities).max(axis=1)
-    wrong = _wrong_features(features[0], rows.inputs(trained.recipe)) if features else []
+    wrong = _wrong_features(more[0], rows.inputs(trained.recipe)) if more and trained.recipe.features else []
     return ParityCheck(labels, probabilities, is_same, differences, wrong)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from onnx import ModelProto, TensorProto, helper
 
+from harcube.classifiers.phone import middle_second
 from harcube.errors import UnavailableError
 from harcube.export.raw_window import RawWindow
 from harcube.export.tracing.arrays import Traced, UntraceableError, traced_input
@@ -31,7 +32,7 @@ def to_onnx(trained: Trained, window: RawWindow | None, metadata: Mapping[str, A
             table = recorder.add("Cast", inputs[0].name(), to=TensorProto.FLOAT, output="features")
             inputs = inputs.output(recorder.cast(table, float), inputs.shape[1:], np.float32)[None]
     with _tracing("classifier uses", "other options or another classifier, such as robust, rf or svm"):
-        probabilities, codes = _classified(modules.traceable(trained.chain), inputs)
+        probabilities, codes, by_second = _classified(modules.traceable(trained.chain), inputs)
     labels = recorder.constant(trained.classes, object)
     recorder.add("Gather", labels, recorder.cast(codes[0].name(), np.int64), output="label")
     recorder.add("Cast", probabilities[0].name(), to=TensorProto.FLOAT, output="probabilities")
@@ -39,6 +40,12 @@ def to_onnx(trained: Trained, window: RawWindow | None, metadata: Mapping[str, A
         helper.make_tensor_value_info("label", TensorProto.STRING, ["windows"]),
         helper.make_tensor_value_info("probabilities", TensorProto.FLOAT, ["windows", probabilities.size]),
     ]
+    if trained.middle_seconds:
+        by_second = by_second[trained.middle_seconds]
+        recorder.add("Cast", by_second.name(), to=TensorProto.FLOAT, output="by_second")
+        outputs.append(
+            helper.make_tensor_value_info("by_second", TensorProto.FLOAT, ["windows", *by_second.shape])
+        )
     model = recorder.model(outputs)
     helper.set_model_props(model, {key: json.dumps(value) for key, value in metadata.items()})
     return model.SerializeToString()
@@ -67,16 +74,14 @@ def traced_inputs(modules: Modules, trained: Trained, window: RawWindow) -> Any:
     return np.stack([features[name] for name in names], axis=1)
 
 
-def _classified(chain: Any, inputs: Traced) -> tuple[Any, Any]:
-    """The window's probabilities, and its class."""
+def _classified(chain: Any, inputs: Traced) -> tuple[Any, Any, Any]:
+    """The window's probabilities, its class, and the probabilities of its seconds if the model has them."""
     rows = SimpleNamespace(inputs=lambda _: SimpleNamespace(values=inputs))
-    if chain.recipe.features:
-        probabilities = chain.predict_proba(rows)
-    else:
-        probabilities = softmax(chain.classifier_.scores(inputs))
+    by_second = None if chain.recipe.features else softmax(chain.classifier_.scores(inputs)[0])
+    probabilities = chain.predict_proba(rows) if by_second is None else middle_second(by_second[None])
     if hasattr(chain.classifier_, "predict_proba"):
-        return probabilities, chain.classes_[probabilities.argmax(axis=1)]
-    return probabilities, chain.predict(rows)
+        return probabilities, chain.classes_[probabilities.argmax(axis=1)], by_second
+    return probabilities, chain.predict(rows), by_second
 
 
 @contextmanager

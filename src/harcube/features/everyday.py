@@ -6,18 +6,16 @@ mechanics, never from a recording. docs/phone-model.md lists the changes.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from harcube.features.motion_channels import cross, dot, filters_for, limb, mean, rotated, through, unit
+from harcube.features.motion_channels import cross, dot, limb, mean, rotated, through, unit
+from harcube.features.scene import GAITS, Scene
 from harcube.signals.recording import GRAVITY
 
-CROP = 0.8
-"""An altered window is this much shorter than its original, which leaves room for a quicker pace."""
-_PACES = np.geomspace(0.6, 1 / CROP, 48)
-_EQUALISER_HZ = (0.5, 1.0, 2.0, 3.5, 6.0, 10.0)
-_NOISE_ROWS = 4096
+# In m/s²: a second of a gait with less is rest, and with less than the second value it may be.
+_RESTING = 0.4
+_MOVING = 0.8
 
 
 @dataclass(frozen=True)
@@ -27,13 +25,22 @@ class Altered:
     acc: np.ndarray
     gyro: np.ndarray
     linacc: np.ndarray
+    allowed: np.ndarray
+    """Windows × seconds × classes."""
 
 
 def everyday(
-    acc: np.ndarray, gyro: np.ndarray, activities: np.ndarray, rate_hz: float, rng: np.random.Generator
+    acc: np.ndarray,
+    gyro: np.ndarray,
+    allowed: np.ndarray,
+    names: np.ndarray,
+    rate_hz: float,
+    rng: np.random.Generator,
 ) -> Altered:
-    """One altered copy of each window. `activities` names their classes, since some changes suit only one."""
-    scene = _Scene(acc, gyro, activities, rate_hz, rng)
+    """One altered copy of each window. `allowed` is windows × `names`: some changes suit only one class."""
+    scene = _Everyday(acc.shape[2], allowed, names, rate_hz, rng)
+    scene.change_pace(acc, gyro)
+    scene.find_rests()
     scene.change_body()
     scene.change_place()
     scene.follow_the_stride()
@@ -42,79 +49,38 @@ def everyday(
     scene.jump()
     scene.ride_a_bicycle()
     scene.ride_a_vehicle()
+    scene.change_activity()
+    scene.stop_and_start()
+    scene.handle_the_phone()
     scene.turn_corners()
     return scene.logged()
 
 
-@cache
-def _replays(n_samples: int) -> np.ndarray:
-    """Paces × samples × fewer samples: Lanczos resampling, at a pace that wavers as a person's does."""
-    rng = np.random.default_rng(0)
-    kept = np.arange(round(CROP * n_samples))
-    matrices = []
-    for pace in _PACES:
-        wavering = (
-            0.06 * rng.random() * np.sin(2 * np.pi * (rng.uniform(0.5, 2) * kept / len(kept) + rng.random()))
-        )
-        times = np.cumsum(pace * (1 + wavering))
-        times += rng.random() * max(n_samples - 1 - times[-1], 0) - times[0]
-        offsets = np.arange(n_samples)[:, None] - np.minimum(times, n_samples - 1)
-        weights = np.sinc(offsets) * np.sinc(offsets / 4) * (np.abs(offsets) < 4)
-        matrices.append(weights / weights.sum(axis=0))
-    return np.array(matrices, np.float32)
-
-
-@cache
-def _white_noise(n_samples: int) -> np.ndarray:
-    """Drawing fresh noise for each window would cost more than all the rest."""
-    return np.random.default_rng(0).standard_normal((_NOISE_ROWS, n_samples), np.float32)
-
-
-class _Scene:
-    """Windows in a frame that follows the body's posture, and not the swing of a limb."""
-
-    def __init__(
-        self,
-        acc: np.ndarray,
-        gyro: np.ndarray,
-        activities: np.ndarray,
-        rate_hz: float,
-        rng: np.random.Generator,
-    ) -> None:
-        self.rng = rng
-        self.rate_hz = rate_hz
-        self.activities = activities
-        self.each = (len(acc), 1, 1)
+class _Everyday(Scene):
+    def change_pace(self, acc: np.ndarray, gyro: np.ndarray) -> None:
+        """People stroll and falter indoors, jog gently, and walk or climb slowly or in a hurry."""
         self.walking = self._is("walking")
         self.biking = self._is("biking")
-        # Indoors, people stroll: shorter, slower and far softer steps than down a laboratory's corridor.
+        stairs = self._is("upstairs") + self._is("downstairs")
         self.stroll = self.walking * self._chance(0.4) * self._uniform(0.3, 1.15)
-        log_pace = (
-            self._normal(0.09)
-            * (
-                1
-                + self.biking
-                + self._is("other")
-                + 0.5 * self._is("upstairs")
-                + 0.5 * self._is("downstairs")
-            )
-            - 0.22 * self.stroll
-        )
-        levels = np.searchsorted(_PACES, np.exp(log_pace.ravel())).clip(max=len(_PACES) - 1)
-        both = np.concatenate([acc, gyro], axis=1)
-        replays = _replays(both.shape[2])
-        replayed = np.empty((*both.shape[:2], replays.shape[2]), np.float32)
-        for level in np.unique(levels):
-            replayed[levels == level] = through(both[levels == level], replays[level])
-        pace = _PACES[levels].reshape(self.each).astype(np.float32)
+        self.falters = self.walking * self._chance(np.where(self.stroll > 0, 0.88, 0.22))
+        self.jog = self._is("running") * self._chance(0.3) * self._uniform(0, 0.7)
+        hurry = stairs * self._chance(0.2) * self._uniform(0.1, 0.45)
+        hurry += self.walking * (self.stroll == 0) * self._chance(0.15) * self._uniform(0.05, 0.25)
+        slow = (stairs + self.walking * (self.stroll == 0)) * self._chance(0.25) * self._uniform(0.1, 0.35)
+        log_pace = self._normal(0.09) * (1 + self.biking + self._is("other") + 0.5 * stairs)
+        self._replay(acc, gyro, log_pace + hurry - slow - 0.22 * self.stroll - 0.25 * self.jog, self.falters)
+        self.linear *= np.exp(slow)  # Slow, long steps bounce as much.
 
-        self.filters = filters_for(replayed.shape[2], rate_hz)
-        self.time_s = np.arange(replayed.shape[2], dtype=np.float32) / rate_hz
-        self.gyro = replayed[:, 3:] * pace
-        steady = rotated(replayed[:, :3], through(self.gyro, self.filters.integral))
-        self.posture = through(steady, self.filters.slow)
-        self.linear = (steady - self.posture) * pace
-        self.up = unit(mean(self.posture))
+    def find_rests(self) -> None:
+        """A recording's label holds for its pauses too. Here they become rest, or may be."""
+        if "still" not in self.names:
+            return
+        size = np.sqrt(self._by_second(dot(self.linear, self.linear)))
+        is_still = self.names == "still"
+        may_pause = self.on_foot[:, 0] | (self.activities == "other")[:, None]
+        self.allowed[may_pause & (size < _MOVING)] |= is_still
+        self.allowed[may_pause & (size < _RESTING)] = is_still
 
     def change_body(self) -> None:
         """Another person's vigour, and what their shoes and clothes pass on of each frequency."""
@@ -127,10 +93,10 @@ class _Scene:
         vertical = self._filtered(vertical, bounce * np.exp(-1.6 * self.stroll) + (1 - bounce) * strike)
         level *= np.exp(-self._uniform(0.5, 1.5) * self.stroll)
         brisk = self.walking * (self.stroll == 0) * self._chance(0.25) * self._uniform(0, 0.55)
-        jog = self._is("running") * self._chance(0.25) * self._uniform(0, 0.7)
-        vigour = self._gain(0.18) * np.exp(brisk - jog)
+        vigour = self._gain(0.18) * np.exp(brisk - self.jog)
         # Effort comes and goes, the more so in a stroll.
         effort = np.exp((0.1 + 0.3 * self.stroll) * self._noise(0.2, 1, axes=1))
+        effort *= np.exp(0.45 * self.falters * (self._noise(0.7, 1, axes=1).clip(max=1.5) - 0.5))
         self.linear = (self._equalised(vertical, 0.25) + level) * (vigour * effort)
         self.gyro = self._equalised(self.gyro, 0.2) * (self._gain(0.2) * np.exp(-0.5 * self.stroll) * effort)
 
@@ -149,7 +115,7 @@ class _Scene:
 
     def follow_the_stride(self) -> None:
         """A phone on one hip feels that side's steps more, and a phone in a free hand swings with the arm."""
-        gait = np.isin(self.activities, ("walking", "running", "upstairs", "downstairs")).reshape(self.each)
+        gait = np.isin(self.activities, GAITS).reshape(self.each)
         stride = self._step_phase() / 2 + np.pi * self._chance(0.5)
         uneven = gait * self._chance(0.35) * self._uniform(0, 0.6) * np.cos(stride + self._normal(0.5))
         sharp = self.linear - through(self.linear, self.filters.gait)
@@ -203,10 +169,10 @@ class _Scene:
 
     def jump(self) -> None:
         """Free fall, and a half sine on the ground that returns the momentum."""
-        rows = np.flatnonzero(self._is("other") * self._chance(0.3))
-        jumps_hz = self._uniform(1.1, 2.4)[rows]
+        rows = np.flatnonzero(self._is("other") * self._chance(0.45))
+        jumps_hz = self._uniform(1.1, 2.6)[rows]
         phase = jumps_hz * (self.time_s + 0.02 * self._noise(0.3, 1, axes=1, rows=rows))
-        contact = self._uniform(0.35, 0.85)[rows]
+        contact = self._uniform(0.3, 0.85)[rows]
         push = np.sin(np.pi * np.minimum((phase + self._uniform(0, 1)[rows]) % 1 / contact, 1))
         bounce = GRAVITY * (push / mean(push) - 1) * self._uniform(0.65, 1.3)[rows]
         bounce *= np.exp(0.12 * self._noise(0.3, 1, axes=1, rows=rows))
@@ -245,6 +211,53 @@ class _Scene:
         braking = self._uniform(0, 1)[rows] * self._noise(0.12, 1, rows=rows)
         self.posture[rows] += cross(self.up[rows], braking)
 
+    def change_activity(self) -> None:
+        """One gait gives way to another, or to any activity, taken from another window."""
+        rows = np.flatnonzero(self._chance(0.1) * (self.on_foot | (self._chance(0.3) > 0)))
+        others = np.roll(rows, 1)
+        # A mirror is the simplest map from one vertical to the other. It reverses rotations.
+        normal = unit(self.up[rows] - self.up[others])
+        mirror = np.eye(3, dtype=np.float32) - 2 * normal @ normal.transpose(0, 2, 1)
+        share = self._ramp(self._uniform(0.3, self.time_s[-1] - 0.3))[rows]
+        self.linear[rows] += share * (mirror @ self.linear[others] - self.linear[rows])
+        self.gyro[rows] += share * (-mirror @ self.gyro[others] - self.gyro[rows])
+        self._relabel(rows, share, self.allowed[others])
+
+    def stop_and_start(self) -> None:
+        """A bout begins or ends, lasts only a few steps, or pauses. In between, the person stands."""
+        if "still" not in self.names:
+            return
+        odds = 0.4 * self.walking + 0.07 * (self.on_foot + self._is("other"))
+        rows = np.flatnonzero(self._chance(odds))
+        is_pause = self._chance(0.4)
+        length_s = self._log_uniform(1.7, 7) - 0.5 * is_pause
+        start_s = self._uniform(0, 1) * (self.time_s[-1] + length_s - 2) - length_s + 1
+        inside = self._ramp(start_s) * (1 - self._ramp(start_s + length_s))
+        standing = (is_pause * inside + (1 - is_pause) * (1 - inside))[rows]
+        sway = self._log_uniform(0.02, 0.25)[rows]
+        swaying = sway * (self._noise(0.8, 1, rows=rows) + 0.5 * self._noise(5, 1, rows=rows))
+        self.linear[rows] += standing * (swaying - self.linear[rows])
+        self.gyro[rows] += standing * (0.5 * sway * self._noise(1, 1, rows=rows) - self.gyro[rows])
+        self._relabel(rows, standing, self.names == "still")
+
+    def handle_the_phone(self) -> None:
+        """The phone is picked up, looked at or put away, or its owner bends. Nothing in that repeats."""
+        rows = np.flatnonzero(self._chance(0.12 * (self._is("still") + 0.8 * self.on_foot)))
+        middle_s = self._uniform(0, self.time_s[-1])
+        burst = np.exp(-(((self.time_s - middle_s) / self._log_uniform(0.4, 2.5)) ** 4))[rows]
+        vigour = burst * self._log_uniform(0.15, 1.5)[rows]
+        hertz = self._log_uniform(0.3, 1.2)[rows]
+        gyro = vigour * self._filtered(
+            self._noise(hertz, 1, rows=rows), 1 / (1 + (self.filters.hertz / 2) ** 4)
+        )
+        self.linear[rows] += self._on_arm(gyro, self._normal(0.12, axes=3)[rows])
+        self.linear[rows] += vigour * self._uniform(0.3, 1.5)[rows] * self._noise(hertz * 1.3, 1, rows=rows)
+        bumps = np.exp(self._noise(1, 1, axes=1, rows=rows).clip(max=2) - 1)
+        self.linear[rows] += vigour * bumps * self._uniform(0, 1.5)[rows] * self._noise(6, 1, rows=rows)
+        self.gyro[rows] += gyro + 0.2 * vigour * bumps * self._noise(5, 1, rows=rows)
+        turned = np.cumsum(gyro, axis=2) / self.rate_hz - through(gyro, self.filters.integral)
+        self.posture[rows] = rotated(self.posture[rows], mean(turned) - turned)
+
     def turn_corners(self) -> None:
         """People turn on the level too, not only on landings."""
         resting = self._is("still") + (mean(dot(self.linear, self.linear)) < 0.25**2)
@@ -268,77 +281,10 @@ class _Scene:
         rows = np.flatnonzero(self._chance(0.15))
         slow_logger = 1 / (1 + (self.filters.hertz / self._uniform(5, 9)[rows]) ** 6)
         motion[rows] = self._filtered(motion[rows], slow_logger)
-        rows = np.flatnonzero(self._chance(0.04))
+        rows = np.flatnonzero(self._chance(0.07))
         # A busy logger repeats its last value for a while.
         is_stalled = self._noise(0.8, 1, axes=1, rows=rows) > self._uniform(-0.8, 1)[rows]
         latest = np.maximum.accumulate(np.where(is_stalled, 0, np.arange(len(self.time_s))), axis=2)
         motion[rows] = np.take_along_axis(motion[rows], latest, axis=2)
-        return Altered(*(np.ascontiguousarray(sensor) for sensor in np.split(motion, 3, axis=1)))
-
-    def _on_arm(self, gyro: np.ndarray, arm_m: np.ndarray) -> np.ndarray:
-        """What turning adds to the acceleration at the end of a rigid arm."""
-        return cross(np.gradient(gyro, axis=2) * self.rate_hz, arm_m) + cross(gyro, cross(gyro, arm_m))
-
-    def _step_phase(self) -> np.ndarray:
-        """In radians, zero where the strongest vertical rhythm at a human cadence peaks."""
-        rad_s = 2 * np.pi * np.linspace(1.1, 3.2, 43, dtype=np.float32)
-        waves = np.hanning(len(self.time_s))[:, None] * np.exp(-1j * np.outer(self.time_s, rad_s))
-        # Harmonics of a walk are as quick as a run.
-        possible = (rad_s < 2 * np.pi * 2.35) | (self.activities == "running")[:, None]
-        spectrum = self._upward(self.linear)[:, 0] @ waves.astype(np.complex64) * possible
-        peak = np.abs(spectrum).argmax(axis=1)
-        start = np.angle(spectrum[np.arange(len(peak)), peak])
-        return (rad_s[peak, None] * self.time_s + start[:, None])[:, None]
-
-    def _is(self, activity: str) -> np.ndarray:
-        return (self.activities == activity).reshape(self.each).astype(np.float32)
-
-    def _chance(self, share: float | np.ndarray) -> np.ndarray:
-        return (self.rng.random(self.each) < share).astype(np.float32)
-
-    def _uniform(self, low: float, high: float) -> np.ndarray:
-        return self.rng.uniform(low, high, self.each).astype(np.float32)
-
-    def _log_uniform(self, low: float, high: float) -> np.ndarray:
-        return np.exp(self._uniform(np.log(low), np.log(high)))
-
-    def _normal(self, deviation: float, axes: int = 1) -> np.ndarray:
-        return deviation * self.rng.standard_normal((self.each[0], axes, 1), np.float32)
-
-    def _gain(self, deviation: float) -> np.ndarray:
-        return np.exp(self._normal(deviation))
-
-    def _upward(self, vectors: np.ndarray) -> np.ndarray:
-        return self.up.transpose(0, 2, 1) @ vectors
-
-    def _filtered(self, values: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return through(through(values, self.filters.cosines) * response, self.filters.cosines.T)
-
-    def _equalised(self, values: np.ndarray, deviation: float) -> np.ndarray:
-        knots = np.eye(len(_EQUALISER_HZ))
-        bands = np.array([np.interp(self.filters.hertz, _EQUALISER_HZ, row) for row in knots], np.float32)
-        gains = self._normal(deviation, axes=len(bands))[:, :, 0] @ bands
-        return self._filtered(values, np.exp(gains)[:, None])
-
-    def _noise(
-        self,
-        hertz: float | np.ndarray,
-        sharpness: float | np.ndarray,
-        *,
-        axes: int = 3,
-        rows: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """Of unit variance, through a resonance at `hertz` with that quality factor."""
-        count = self.each[0] if rows is None else len(rows)
-        ratio = self.filters.hertz / hertz
-        power = 1 / ((1 - ratio**2) ** 2 + (ratio / sharpness) ** 2)
-        power[..., 0] = 0
-        white = _white_noise(len(self.time_s))[self.rng.integers(_NOISE_ROWS, size=(count, axes))]
-        return through(white * np.sqrt(power / power.mean(axis=-1, keepdims=True)), self.filters.cosines.T)
-
-    def _shaking(self, hertz: np.ndarray, sharpness: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Mostly vertical, and stronger at bumps."""
-        noise = self._noise(hertz[rows], sharpness[rows], axes=4, rows=rows)
-        direction = self.up[rows] + self._normal(0.2, axes=3)[rows]
-        bumps = np.exp(self._uniform(0, 0.6)[rows] * self._noise(0.4, 1, axes=1, rows=rows) - 0.1)
-        return (direction * noise[:, :1] + self._uniform(0.15, 0.7)[rows] * noise[:, 1:]) * bumps
+        acc, gyro, linacc = (np.ascontiguousarray(sensor) for sensor in np.split(motion, 3, axis=1))
+        return Altered(acc, gyro, linacc, self.allowed)

@@ -9,6 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from harcube.signals.recording import GRAVITY
+
 N_CHANNELS = 14
 N_LAGS = 32
 _N_SIZES = 17
@@ -26,6 +28,11 @@ _GAIT_HZ = 3.5
 # In (rad/s²)²: a phone that turns less than this gives no evidence of a limb.
 _LIMB_RIDGE = 3.0
 AXIS_SQUARINGS = 3
+_POWERS = np.zeros((N_CHANNELS, 3), np.float32)
+"""Adds up the squared channels of vertical motion, level motion and turning."""
+_POWERS[[0, 3, 7, 8, 9], [0, 1, 2, 2, 2]] = 1
+_SIZES = np.repeat(np.array([[1, 1, 0], [0, 0, 1]], np.float32), 3, axis=0)
+"""Adds up, for each of those three, the summaries that its channels were divided by."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +118,11 @@ def without_gravity(acc: np.ndarray, gyro: np.ndarray, rate_hz: float) -> np.nda
     swing = through(gyro, filters.integral)
     steady = rotated(acc, swing)
     return rotated(steady - through(steady, filters.slow), -swing)
+
+
+def with_some_gravity(linacc: np.ndarray) -> np.ndarray:
+    """Add gravity along the main axis of the shaking, which in a gait is mostly the vertical."""
+    return linacc + np.float32(GRAVITY) * main_axis(linacc, dot(linacc, linacc))
 
 
 def main_axis(vectors: np.ndarray, evidence: np.ndarray) -> np.ndarray:
@@ -200,6 +212,35 @@ def describe(
         summaries[:, 11] = 1
         rhythms[:, 2] = _autocorrelation(tilting, filters, GYRO_FLOOR / 3)
     return np.ascontiguousarray(channels.transpose(0, 2, 1)), summaries
+
+
+def around_seconds(channels: np.ndarray, summaries: np.ndarray, n_seconds: int) -> np.ndarray:
+    """Windows × seconds × numbers: how strongly the phone moves in each quarter of a second nearby.
+
+    It takes what `describe` gave. At a window's ends, the first or the last quarter is repeated.
+    """
+    n_windows, n_samples, _ = channels.shape
+    powers = (channels * channels).reshape(n_windows * n_samples, -1) @ _POWERS
+    powers = powers.reshape(n_windows, n_samples, -1).transpose(0, 2, 1)
+    quarters = through(powers, _quarters(n_samples, n_seconds))
+    # Undo the division by the window's size, which its summaries hold.
+    squares = np.exp(3 * summaries[:, [0, 1, 2, 6, 7, 8]]) - 1
+    sizes = squares @ _SIZES + 9
+    logs = np.log(1 + quarters * sizes[:, :, None]) / 3
+    near = np.clip(4 * np.arange(n_seconds)[:, None] + np.arange(-3, 7), 0, 4 * n_seconds - 1)
+    return (
+        logs[:, :, near.ravel()]
+        .reshape(n_windows, 3, n_seconds, -1)
+        .transpose(0, 2, 1, 3)
+        .reshape(n_windows, n_seconds, -1)
+    )
+
+
+@cache
+def _quarters(n_samples: int, n_seconds: int) -> np.ndarray:
+    """Samples × quarters of a second: the weights of their means."""
+    inside = (np.arange(n_samples) * 4 * n_seconds // n_samples)[:, None] == np.arange(4 * n_seconds)
+    return (inside / np.maximum(inside.sum(axis=0), 1)).astype(np.float32)
 
 
 def _log_size(powers: list[np.ndarray], floor: float) -> np.ndarray:

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-LEAST_RATE_HZ = 10.0
-"""A run's steps, at up to 4 Hz, need this much."""
+LEAST_RATE_HZ = 9.0
+"""A run's steps, at up to 4 Hz, need this much. A logger that is set to 10 Hz gives a little less."""
 _FRAME_S = 6.0
 """Three strides of a slow walk."""
 _CADENCES_HZ = np.geomspace(0.85, 4.0, 80)
@@ -21,15 +21,15 @@ _USUAL_BOUNCE = (0.5, 2.5, 8.0)
 _USUAL_HZ = (1.3, 1.85, 2.7)
 """Their cadences. These tell a slow walk's steps from a run's strides, which come at the same rate."""
 _SPREAD_OCTAVES = 0.4
-_WIDEST_BOUNCE_M = 0.1
+_WIDEST_BOUNCE_M = 0.07
 """The body rises and falls by a few centimetres in any gait. What swings further is a limb, once a stride."""
 _REGULARITY_WEIGHT = 8.0
 """Of the correlation from stride to stride, against the logarithm of the power at the cadence."""
 _LEAST_REGULARITY = 0.1
-_LEAST_BOUNCE = 0.2
+_LEAST_BOUNCE = 0.1
 """m/s². Breathing, and a hand at rest, stay below it."""
-_FADED = 0.4
-"""Of the frame's largest bounce. Below it the filter only rings: the walk has ended, or not begun."""
+_FADED = 0.35
+"""Of the largest bounce within a second. Below it the filter only rings: the walk has ended, or not begun."""
 _BANDWIDTH = 0.2
 """Of the cadence. It shuts out the stride's harmonics on either side, at 0.5 and 1.5 times the cadence."""
 _TINY = 1e-9
@@ -38,7 +38,9 @@ _TINY = 1e-9
 class Rhythm:
     """Follows gait through the middle second (`hop` samples, after `margin`) of frames of `size` samples."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, is_on_foot: bool = True) -> None:
+        """Where a model says that the person `is_on_foot`, even barely regular strides count."""
+        self._least_regularity = 0.0 if is_on_foot else _LEAST_REGULARITY
         self.hop = round(rate_hz)
         self.margin = round((_FRAME_S * rate_hz - self.hop) / 2)
         self.size = self.hop + 1 + 2 * self.margin
@@ -65,9 +67,10 @@ class Rhythm:
         cadence_hz, regularity = self._cadence(power.sum(axis=1), power[:, bouncing].sum(axis=1))
         turns = self._turns(spectra[:, bouncing], cadence_hz)
         bounce = np.sqrt(np.abs(turns))
-        least = np.maximum(_FADED * bounce.max(axis=1, keepdims=True), _LEAST_BOUNCE)
+        near = bounce[:, self.margin - self.hop : self.margin + 2 * self.hop]
+        least = np.maximum(_FADED * near.max(axis=1, keepdims=True), _LEAST_BOUNCE)
         middle = slice(self.margin, self.margin + self.hop)
-        is_gait = (bounce[:, middle] > least) & (regularity[:, None] > _LEAST_REGULARITY)
+        is_gait = (bounce[:, middle] > least) & (regularity[:, None] > self._least_regularity)
         return is_gait * np.angle(turns[:, middle]).clip(0) / (2 * np.pi)
 
     def _cadence(self, all_power: np.ndarray, bounce_power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

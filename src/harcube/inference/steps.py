@@ -39,7 +39,7 @@ class StepCounter:
     Parameters
     ----------
     rate_hz : float
-        Samples a second, at least 10.
+        Samples a second, at least 9.
     start_s : float, default 0
         The time of the first sample in seconds, as given to the model's stream.
     on_foot : collection of str, optional
@@ -242,7 +242,7 @@ def find_steps(acceleration: ArrayLike, rate_hz: float) -> np.ndarray:
     acceleration : array of shape (samples, 3)
         Evenly spaced samples in m/s², with gravity (better) or without. The phone may be turned any way.
     rate_hz : float
-        Samples a second, at least 10.
+        Samples a second, at least 9.
 
     Returns
     -------
@@ -264,6 +264,7 @@ def find_steps(acceleration: ArrayLike, rate_hz: float) -> np.ndarray:
     54
     """
     counter = StepCounter(rate_hz)
+    counter._rhythm = Rhythm(counter._rate_hz, is_on_foot=False)
     vectors = as_vectors("acceleration", acceleration)
     walk = [Interval("", 0.0, 2 * len(vectors) / rate_hz, "walking", 1.0)]
     sensor = "acc" if _has_gravity(vectors, round(2 * rate_hz)) else "linacc"

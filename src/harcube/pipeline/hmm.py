@@ -1,6 +1,6 @@
 """Hidden-Markov smoothing of a classifier's probabilities, the same in a batch and in a stream."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 import numpy as np
@@ -15,10 +15,28 @@ _STAY_RANGE = (0.8, 0.98)
 _EVEN_SHARE = 0.5
 # Neighbouring windows share samples and mistakes, so each counts as less than one observation.
 _EVIDENCE_WEIGHT = 0.5
+_CHANGE_A_SECOND = 0.001
+"""The chance of each other activity in the next second."""
+_LAG_S = 12
+_GAITS = ("walking", "running", "upstairs", "downstairs")
+_INTERLUDES = {
+    **{(gait, "still"): (0.3, 0.4) for gait in _GAITS},
+    ("still", "walking"): (0.2, 1.0),
+    ("other", "still"): (0.1, 0.1),
+    ("other", "walking"): (0.2, 0.3),
+    ("biking", "still"): (0.3, 0.0),
+}
+"""By a lasting activity and a brief one within it: how much a second of the brief one speaks for the lasting
+one, and the odds with which it keeps its own label. So coasting is biking, and stairs are never so brief."""
 
 
 class HiddenMarkovSmoother:
     """Gives each window the probabilities that follow from all earlier windows and `lag` later ones."""
+
+    interludes_: np.ndarray | None = None
+    """States × classes: how much each class speaks for a state. Without it, only its own class does."""
+    shown_: np.ndarray | None = None
+    """States × classes: the odds of each label during a state."""
 
     def __init__(self, *, lag: int = 4) -> None:
         self.lag = lag
@@ -50,21 +68,33 @@ class HiddenMarkovSmoother:
         self.transitions_ = _shares(stay * same + (1 - stay) * _shares(1 - same))
         return self
 
+    def fit_daily_life(self, names: Sequence[str]) -> Self:
+        """For labels by the second: an activity lasts for minutes, with brief stops or walks within it."""
+        self.lag = _LAG_S
+        same = np.eye(len(names))
+        self.transitions_ = _shares(same + _CHANGE_A_SECOND * (1 - same))
+        odds = np.array([[_INTERLUDES.get((state, name), (0, 0)) for name in names] for state in names])
+        self.interludes_, self.shown_ = same + odds.transpose(2, 0, 1)
+        return self
+
     def smooth(self, probabilities: np.ndarray) -> np.ndarray:
         """Windows × classes, for one run of windows without a gap."""
         stream = self.stream()
         return np.concatenate([stream.push(probabilities), stream.finish()])
 
     def stream(self) -> "SmoothingStream":
-        return SmoothingStream(self.transitions_, self.lag)
+        return SmoothingStream(self)
 
 
 class SmoothingStream:
     """Takes windows as they come, and gives each back `lag` windows later."""
 
-    def __init__(self, transitions: np.ndarray, lag: int) -> None:
-        self._transitions = transitions
-        self._lag = lag
+    def __init__(self, smoother: HiddenMarkovSmoother) -> None:
+        self._transitions = transitions = smoother.transitions_
+        self._lag = smoother.lag
+        self._interludes = smoother.interludes_
+        self._shown = smoother.shown_
+        self._rows = np.zeros((0, len(transitions)))
         self._expected = np.ones(len(transitions))
         self._beliefs = np.zeros((0, len(transitions)))
         self._evidence = np.zeros((0, len(transitions)))
@@ -75,13 +105,17 @@ class SmoothingStream:
         n_classes = len(self._transitions)
         if rows.shape[1:] != (n_classes,) or not np.isfinite(rows).all():
             raise InputError(f"Cannot smooth these probabilities: give {n_classes} finite numbers a window.")
-        evidence = np.maximum(rows, _PROBABILITY_FLOOR) ** _EVIDENCE_WEIGHT
+        rows = np.maximum(rows, _PROBABILITY_FLOOR)
+        evidence = rows**_EVIDENCE_WEIGHT
+        if self._interludes is not None:
+            evidence = _times(evidence, self._interludes)
         beliefs = evidence.copy()
         for belief in beliefs:
             total = belief.dot(self._expected)
             belief *= self._expected
             belief /= total
             self._expected = belief.dot(self._transitions)
+        self._rows = np.concatenate([self._rows, rows])
         self._beliefs = np.concatenate([self._beliefs, beliefs])
         self._evidence = np.concatenate([self._evidence, evidence])
         return self._release(max(len(self._beliefs) - self._lag, 0))
@@ -95,13 +129,20 @@ class SmoothingStream:
         future = np.ones((count, len(self._transitions)))
         for ahead in range(self._lag, 0, -1):
             later = self._evidence[ahead : ahead + count]
-            # Not a matrix product, whose rounding would depend on how many rows came at once.
-            terms = (later * future[: len(later)])[:, None] * self._transitions
-            future[: len(later)] = _shares(terms.sum(axis=2))
+            future[: len(later)] = _shares(_times(later * future[: len(later)], self._transitions))
         smoothed = _shares(self._beliefs[:count] * future)
+        if self._shown is not None:
+            rows = self._rows[:count]
+            smoothed = rows * _times(smoothed / _times(rows, self._shown), self._shown.T)
+        self._rows = self._rows[count:]
         self._beliefs = self._beliefs[count:]
         self._evidence = self._evidence[count:]
         return smoothed
+
+
+def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`rows @ matrix.T`, but with rounding that does not depend on how many rows came at once."""
+    return np.einsum("nj,ij->ni", rows, matrix)
 
 
 def _shares(counts: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from harcube.errors import InputError
 from harcube.features.extract import Inputs, as_windows, extract, side_by_side
 from harcube.pipeline.chain import RecipeModel
 from harcube.pipeline.rows import Rows
+from harcube.pipeline.seconds import middle_seconds
 from harcube.recipes.recipe import Recipe, digest
 from harcube.signals.spec import SignalSpec
 
@@ -54,6 +55,12 @@ class Trained:
         recipe = self.recipe
         is_plain = recipe.signal.frame == "device" and recipe.rejection is None
         return getattr(self.chain.classifier_, "sensor_sets", []) if is_plain else []
+
+    @property
+    def middle_seconds(self) -> slice | None:
+        """The seconds that each window labels, or None if a window gets one label."""
+        by_second = self.sensor_sets and self.chain.classifier_.by_second_
+        return middle_seconds(self.recipe.signal) if by_second else None
 
     @property
     def fewest_samples(self) -> int:

@@ -36,24 +36,26 @@ class WindowStream:
         self._waiting = {sensor: np.empty((0, _columns(spec, sensor))) for sensor in sensors}
         if any(map(spec.needs_window_gravity, sensors)):
             self._waiting[_RAW_ACC] = np.empty((0, 3))
+        self._passed = dict(self._waiting)
+        """The step of samples before those that wait."""
+        self.n_samples = 0
+        """So far, at the spec's rate."""
 
     def push(self, samples: Mapping[str, np.ndarray], *, last: bool = False) -> dict[str, np.ndarray]:
         """Samples × 3 by recorded sensor in; the windows that they complete out, × channels × samples."""
         columns = np.concatenate([samples[name] for name in self.inputs], axis=1, dtype=float)
         columns = self._resampler.push(columns, last=last)
+        self.n_samples += len(columns)
         if len(columns):
             recorded = dict(zip(self.inputs, np.hsplit(columns, len(self.inputs)), strict=True))
             for name, vectors in self._framed(recorded):
                 self._waiting[name] = np.concatenate([self._waiting[name], vectors])
         return self._by_sensor({name: self._cut(name) for name in self._waiting})
 
-    def remainder(self) -> dict[str, np.ndarray]:
-        """The samples that wait for a whole window, as one shorter window."""
-        return self._by_sensor({name: waiting.T[None] for name, waiting in self._waiting.items()})
-
-    @property
-    def n_waiting(self) -> int:
-        return len(self._waiting[self._sensors[0]])
+    def ending(self) -> dict[str, np.ndarray]:
+        """One window that ends at the latest sample. It is shorter if the stretch is."""
+        latest = {name: np.concatenate([self._passed[name], own]) for name, own in self._waiting.items()}
+        return self._by_sensor({name: own[-self._spec.size :].T[None] for name, own in latest.items()})
 
     def _by_sensor(self, cut: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         up = window_vertical(cut[_RAW_ACC]) if _RAW_ACC in cut else None
@@ -95,6 +97,7 @@ class WindowStream:
             return np.empty((0, waiting.shape[1], size))
         by_axis = np.ascontiguousarray(waiting.T)
         windows = sliding_window_view(by_axis, size, axis=1)[:, ::step].transpose(1, 0, 2)
+        self._passed[name] = waiting[(len(windows) - 1) * step : len(windows) * step]
         self._waiting[name] = waiting[len(windows) * step :]
         return windows
 

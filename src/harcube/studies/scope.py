@@ -161,7 +161,9 @@ def _as_used(catalogues: Sequence[Catalogue], data: Data, notes: list[str]) -> l
         renames = data.labels.get(catalogue.name, {})
         absent(f"activity of {catalogue.name}:", renames, catalogue.activities, ())
         lacking = {name for block in catalogue.blocks for name in {*data.optional_sensors} - {*block.sensors}}
-        notes += [f"{name} reads zero where {catalogue.name} lacks it." for name in sorted(lacking)]
+        # With acc at hand, the lack of linacc is not worth a note.
+        noted = sorted(lacking if "acc" in lacking else lacking - {"linacc"})
+        notes += [f"{name} reads zero where {catalogue.name} lacks it." for name in noted]
         parts = {
             name: part.model_copy(
                 update={"blocks": tuple(_block_as_used(block, renames, lacking) for block in part.blocks)}

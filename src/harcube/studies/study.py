@@ -33,6 +33,8 @@ class Classes(Strict):
 class Public(Classes):
     sources: list[str] = []
     """Further sources to treat as public datasets."""
+    credits: dict[str, str] = {}
+    """By source: the authors and licence that a model's card names, where no reader knows them."""
 
 
 class Data(Classes):
@@ -44,7 +46,7 @@ class Data(Classes):
     union: bool = False
     shared_subjects: bool = True
     labels: dict[str, dict[str, str]] = {}
-    optional_sensors: list[Literal["gyro", "mag"]] = []
+    optional_sensors: list[Literal["acc", "gyro", "linacc", "mag"]] = []
     public: Public | None = None
 
 
