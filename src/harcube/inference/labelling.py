@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from heapq import merge
 from operator import attrgetter
 
 from harcube.errors import InputError
+from harcube.inference.batches import LONGEST_BATCHED_S, can_batch, label_many
 from harcube.inference.streaming import Stream
 from harcube.inference.stretches import Samples, stretches_of
 from harcube.inference.summary import summarise
@@ -43,7 +44,7 @@ def label(
     required = [sensor for sensor in best if not _can_spare(trained, best, sensor)]
     stretches = stretches_of(recording, required, least_hz)
     labeller = _Labeller(trained, recording.rate_hz, name, smooth)
-    windows = [[] if samples.fault else labeller.windows(samples, best) for samples in stretches]
+    windows = labeller.windows(stretches, best)
     unlabelled_s = Counter[str]()
     for samples, own in zip(stretches, windows, strict=True):
         if not own:
@@ -88,7 +89,32 @@ class _Labeller:
         self.read: set[str] = set()
         """The sensors that gave a window."""
 
-    def windows(self, samples: Samples, best: set[str]) -> list[Interval]:
+    def windows(self, stretches: Sequence[Samples], best: set[str]) -> list[list[Interval]]:
+        """Of each stretch."""
+        batched: dict[int, list[Interval]] = {}
+        if can_batch(self._trained):
+            longest = LONGEST_BATCHED_S * self._rate_hz
+            short = {
+                index: own
+                for index, own in enumerate(stretches)
+                if own.length <= longest and not own.fault and best.isdisjoint(own.usable)
+            }
+            found = label_many(
+                self._trained,
+                list(short.values()),
+                best,
+                self._rate_hz,
+                smooth=self._smooth,
+                recording=self._name,
+            )
+            batched = dict(zip(short, found, strict=True))
+            self.read |= best if any(found) else set()
+        return [
+            batched[index] if index in batched else [] if own.fault else self._of_stretch(own, best)
+            for index, own in enumerate(stretches)
+        ]
+
+    def _of_stretch(self, samples: Samples, best: set[str]) -> list[Interval]:
         """From the best sensors where they last, and elsewhere from those that the stretch has throughout."""
         if best.isdisjoint(samples.usable):
             return self._stream(samples, best, 0, samples.length)

@@ -174,20 +174,12 @@ class StepCounter:
         rhythm = self._rhythm
         if self._waiting is None or self._waiting.shape[1] < rhythm.size:
             return np.empty(0)
-        frames = sliding_window_view(self._waiting, rhythm.size, axis=1)[:, :: rhythm.hop].transpose(1, 0, 2)
+        frames = self._frames(self._waiting)
         times_s = self._time_s(self._done + np.arange(len(frames) * rhythm.hop)).reshape(len(frames), -1)
         times_s = times_s[times_s[:, -1] < self._gate.known_until_s]
         if not len(times_s):
             return np.empty(0)
-        on_foot = self._gate.take(times_s)
-        ticks = np.zeros(times_s.shape, np.int64)
-        wanted = np.flatnonzero(on_foot.any(axis=1))
-        blocks = [wanted[first : first + _FRAMES_AT_ONCE] for first in range(0, len(wanted), _FRAMES_AT_ONCE)]
-        spread = map_ahead if len(blocks) > _BLOCKS_WORTH_THREADS else map
-        advances = spread(rhythm.advance, (frames[rows] for rows in blocks))
-        for rows, parts in zip(blocks, advances, strict=True):
-            ticks[rows] = parts * on_foot[rows] * _TICKS_A_STEP
-        running = self._ticks + np.cumsum(ticks)
+        running = self._ticks + np.cumsum(self._advance(frames, self._gate.take(times_s)))
         steps_s = times_s.ravel()[np.diff(running // _TICKS_A_STEP, prepend=0) > 0]
         self._ticks = int(running[-1] % _TICKS_A_STEP)
         self._waiting = self._waiting[:, times_s.size :]
@@ -196,6 +188,59 @@ class StepCounter:
         recent_s = np.concatenate([self._recent_s, steps_s])
         self._recent_s = recent_s[recent_s > times_s[-1, -1] - _RECENT_S]
         return steps_s
+
+    def _frames(self, pooled: np.ndarray) -> np.ndarray:
+        return sliding_window_view(pooled, self._rhythm.size, axis=1)[:, :: self._rhythm.hop].transpose(
+            1, 0, 2
+        )
+
+    def _advance(self, frames: np.ndarray, on_foot: np.ndarray) -> np.ndarray:
+        """The ticks of each sample in the frames' middles."""
+        ticks = np.zeros(on_foot.shape, np.int64)
+        wanted = np.flatnonzero(on_foot.any(axis=1))
+        blocks = [wanted[first : first + _FRAMES_AT_ONCE] for first in range(0, len(wanted), _FRAMES_AT_ONCE)]
+        spread = map_ahead if len(blocks) > _BLOCKS_WORTH_THREADS else map
+        advances = spread(self._rhythm.advance, (frames[rows] for rows in blocks))
+        for rows, parts in zip(blocks, advances, strict=True):
+            ticks[rows] = parts * on_foot[rows] * _TICKS_A_STEP
+        return ticks
+
+
+def count_many(
+    stretches: Sequence[tuple[float, np.ndarray, Sequence[Interval]]],
+    sensor: str,
+    rate_hz: float,
+    on_foot: Collection[str],
+) -> list[np.ndarray]:
+    """The steps that a `StepCounter` would give for each start, samples and bouts, in one pass.
+
+    The stretches are laid end to end, with NaN between them, as before and after a single one.
+    """
+    counter = StepCounter(rate_hz)
+    counter._sensor = sensor
+    pooled, hop = counter._pooled, counter._rhythm.hop
+    lengths = [len(vectors) // pooled for _, vectors, _ in stretches]
+    slots = [hop * math.ceil((length + counter._rhythm.size) / hop) for length in lengths]
+    firsts = np.cumsum([0, *slots])
+    joined = np.full((firsts[-1] * pooled, 3), np.nan, np.float32)
+    times_s = np.arange(firsts[-1]) - np.repeat(firsts[:-1], slots)
+    times_s = np.round(
+        np.repeat([start_s for start_s, _, _ in stretches], slots) + times_s / counter._rate_hz, 4
+    )
+    is_on_foot = np.zeros(firsts[-1], bool)
+    for (_, vectors, bouts), first, length in zip(stretches, firsts.tolist(), lengths, strict=False):
+        joined[first * pooled : (first + length) * pooled] = vectors[: length * pooled]
+        edges = (
+            first + times_s[first : first + length].searchsorted([bout.start_s for bout in bouts])
+        ).tolist()
+        for bout, start, stop in zip(bouts, edges, [*edges[1:], first + length], strict=True):
+            is_on_foot[start:stop] = bout.activity in on_foot
+    counter._pool(joined)
+    assert counter._waiting is not None
+    running = np.cumsum(counter._advance(counter._frames(counter._waiting), is_on_foot.reshape(-1, hop)))
+    running += counter._ticks - np.repeat(np.append(0, running[firsts[1:-1] - 1]), slots)
+    taken = np.flatnonzero((np.diff(running // _TICKS_A_STEP, prepend=0) > 0) & is_on_foot)
+    return np.split(times_s[taken], taken.searchsorted(firsts[1:-1]))
 
 
 class _Gate:

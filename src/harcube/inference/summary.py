@@ -5,11 +5,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from harcube.inference import movement
-from harcube.inference.steps import LEAST_RATE_HZ, StepCounter, step_sensor
+from harcube.inference.batches import LONGEST_BATCHED_S
+from harcube.inference.steps import LEAST_RATE_HZ, StepCounter, count_many, step_sensor
 from harcube.inference.stretches import Samples, stretches_of
 from harcube.inference.timeline import Interval, LabelledRecording, Stretch, bouts_of
 from harcube.signals.recording import SENSOR_UNITS, Recording
 
+_STRETCHES_AT_ONCE = 500
 _UNNAMED_SUBJECTS = ("", "unknown")
 
 
@@ -28,14 +30,13 @@ def summarise(
     untouched_s = _untouched_s(recording, sensor)
     duration_s = recording.duration_s
     found = []
-    for samples, own in zip(stretches or stretches_of(recording), windows, strict=True):
+    stretches = stretches or stretches_of(recording)
+    all_bouts = [bouts_of(own) for own in windows]
+    steps = _steps_s(stretches, all_bouts, sensor, rate_hz, on_foot) if sensor and counts_steps else {}
+    for index, (samples, bouts) in enumerate(zip(stretches, all_bouts, strict=True)):
         start_s = round(samples.start_s, 4)
         end_s = round(samples.start_s + samples.length / rate_hz, 4)
-        bouts = bouts_of(own)
-        steps_s = np.empty(0)
-        if sensor and counts_steps and any(bout.activity in on_foot for bout in bouts):
-            counter = StepCounter(rate_hz, start_s=samples.start_s, on_foot=on_foot)
-            steps_s = np.concatenate([counter.push({sensor: samples.sensors[sensor]}, own), counter.finish()])
+        steps_s = steps.get(index, np.empty(0))
         near = untouched_s[
             untouched_s[:, 1].searchsorted(start_s, "right") : untouched_s[:, 0].searchsorted(end_s)
         ]
@@ -51,6 +52,35 @@ def summarise(
         zone=recording.zone,
         stretches=found,
     )
+
+
+def _steps_s(
+    stretches: Sequence[Samples],
+    bouts: Sequence[list[Interval]],
+    sensor: str,
+    rate_hz: float,
+    on_foot: Collection[str],
+) -> dict[int, np.ndarray]:
+    """Of each stretch with a bout on foot, by its place."""
+    found = {}
+    short = {}
+    for index, (samples, own) in enumerate(zip(stretches, bouts, strict=True)):
+        if not any(bout.activity in on_foot for bout in own):
+            continue
+        if samples.length <= LONGEST_BATCHED_S * rate_hz:
+            short[index] = samples.start_s, samples.sensors[sensor], own
+            continue
+        counter = StepCounter(rate_hz, start_s=samples.start_s, on_foot=on_foot)
+        found[index] = np.concatenate(
+            [counter.push({sensor: samples.sensors[sensor]}, own), counter.finish()]
+        )
+    places = list(short)
+    for first in range(0, len(places), _STRETCHES_AT_ONCE):
+        batch = places[first : first + _STRETCHES_AT_ONCE]
+        found.update(
+            zip(batch, count_many([short[index] for index in batch], sensor, rate_hz, on_foot), strict=True)
+        )
+    return found
 
 
 def _untouched_s(recording: Recording, sensor: str | None) -> np.ndarray:

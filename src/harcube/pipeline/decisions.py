@@ -38,13 +38,18 @@ def judge(model: RecipeModel, windows: Rows, *, with_probabilities: bool) -> Ver
 
 
 class Decider:
-    """Takes the verdicts of one gap-free run as they come. `hmm` is the fitted smoother of that name."""
+    """Takes the verdicts of one gap-free run as they come. `hmm` is the fitted smoother of that name.
 
-    def __init__(self, classes: np.ndarray, unknown_code: int, smoothing: str, hmm: Any = None) -> None:
+    That smoother also takes several `runs` of one length, with their verdicts in turns.
+    """
+
+    def __init__(
+        self, classes: np.ndarray, unknown_code: int, smoothing: str, hmm: Any = None, runs: int = 1
+    ) -> None:
         self._classes = classes
         self._unknown_code = unknown_code
         self._smoothing = smoothing
-        self._hmm = hmm.stream() if smoothing == "hmm" else None
+        self._hmm = hmm.stream(runs) if smoothing == "hmm" else None
         self._confidence_weight = getattr(hmm, "confidence_weight_", 1.0)
         self._alone = np.zeros((0, len(classes)))
         self._rejected = np.zeros(0, bool)

@@ -82,16 +82,17 @@ class HiddenMarkovSmoother:
         stream = self.stream()
         return np.concatenate([stream.push(probabilities), stream.finish()])
 
-    def stream(self) -> "SmoothingStream":
-        return SmoothingStream(self)
+    def stream(self, runs: int = 1) -> "SmoothingStream":
+        return SmoothingStream(self, runs)
 
 
 class SmoothingStream:
-    """Takes windows as they come, and gives each back `lag` windows later."""
+    """Takes windows as they come, and gives each back `lag` windows later. Several `runs` take turns."""
 
-    def __init__(self, smoother: HiddenMarkovSmoother) -> None:
+    def __init__(self, smoother: HiddenMarkovSmoother, runs: int = 1) -> None:
+        self._runs = runs
         self._transitions = transitions = smoother.transitions_
-        self._lag = smoother.lag
+        self._lag = smoother.lag * runs
         self._interludes = smoother.interludes_
         self._shown = smoother.shown_
         self._rows = np.zeros((0, len(transitions)))
@@ -110,10 +111,10 @@ class SmoothingStream:
         if self._interludes is not None:
             evidence = _times(evidence, self._interludes)
         beliefs = evidence.copy()
-        for belief in beliefs:
-            total = belief.dot(self._expected)
+        ones = np.ones((n_classes, 1))  # A product costs half of a sum here.
+        for belief in beliefs.reshape(-1, self._runs, n_classes):
             belief *= self._expected
-            belief /= total
+            belief /= belief.dot(ones)
             self._expected = belief.dot(self._transitions)
         self._rows = np.concatenate([self._rows, rows])
         self._beliefs = np.concatenate([self._beliefs, beliefs])
@@ -127,7 +128,7 @@ class SmoothingStream:
 
     def _release(self, count: int) -> np.ndarray:
         future = np.ones((count, len(self._transitions)))
-        for ahead in range(self._lag, 0, -1):
+        for ahead in range(self._lag, 0, -self._runs):
             later = self._evidence[ahead : ahead + count]
             future[: len(later)] = _shares(_times(later * future[: len(later)], self._transitions))
         smoothed = _shares(self._beliefs[:count] * future)
