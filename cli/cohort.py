@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, confirm
 
-from harcube.cli.flags import InlineFlag, JsonFlag, SchedulerFlag, WorkersFlag, WorkspaceFlag
+from harcube.cli.flags import (
+    InlineFlag,
+    JsonFlag,
+    OnFootFlag,
+    SchedulerFlag,
+    WorkersFlag,
+    WorkspaceFlag,
+    comma_separated,
+)
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.cli.prediction import ModelArgument, model_and_path
 from harcube.errors import InputError
@@ -33,10 +41,7 @@ def cohort(
     people: Annotated[Path | None, Option(metavar="CSV", help="Write a row for each person here.")] = None,
     bouts: Annotated[Path | None, Option(metavar="PARQUET", help="Write a row for each bout here.")] = None,
     valid_hours: Annotated[float, Option(help="The wear time that makes a day valid.")] = 10.0,
-    on_foot: Annotated[
-        str | None,
-        Option(metavar="A,B", help="The labels during which steps count, if their names do not say so."),
-    ] = None,
+    on_foot: OnFootFlag = None,
     workers: WorkersFlag = None,
     scheduler: SchedulerFlag = None,
     inline: InlineFlag = False,
@@ -60,7 +65,7 @@ def cohort(
             name=name,
             workspace=workspace,
             valid_hours=valid_hours,
-            on_foot=None if on_foot is None else [label.strip() for label in on_foot.split(",")],
+            on_foot=comma_separated(on_foot),
             options=asdict(options),
             **tables,
         )

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from harcube.cli.flags import JsonFlag, WorkspaceFlag
+from harcube.cli.flags import JsonFlag, NoSmoothFlag, WorkspaceFlag
 from harcube.cli.output import print_json, print_lines, print_table, warn
-from harcube.cli.prediction import ModelArgument, NoSmoothFlag, PathArgument, model_and_path, print_warnings
+from harcube.cli.prediction import ModelArgument, PathArgument, model_and_path, print_warnings
 from harcube.cli.results import print_mistakes
 from harcube.readers.options import ReadOptions, parse_pairs
 from harcube.storage.workspace import DEFAULT_WORKSPACE

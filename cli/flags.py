@@ -29,10 +29,19 @@ DataFlag = Annotated[
 WorkersFlag = Annotated[int | None, Option(help="Worker processes; one a core by default.")]
 SchedulerFlag = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 InlineFlag = Annotated[bool, Option("--inline", help="Run in this process, without Prefect or Dask.")]
+NoSmoothFlag = Annotated[bool, Option("--no-smooth", help="Label each window on its own.")]
+OnFootFlag = Annotated[
+    str | None,
+    Option(metavar="A,B", help="The labels during which steps count, if their names do not say so."),
+]
 SetFlag = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key of the file, such as data.first_seconds=60."),
 ]
+
+
+def comma_separated(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
 
 
 def with_read_options(command: Callable[..., Any]) -> Callable[..., Any]:

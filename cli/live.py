@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from harcube.cli.flags import WorkspaceFlag
+from harcube.cli.flags import NoSmoothFlag, OnFootFlag, WorkspaceFlag, comma_separated
 from harcube.cli.output import warn
 from harcube.errors import InputError
 from harcube.readers.options import ReadOptions
@@ -51,11 +51,8 @@ def live(
     ] = None,
     speed: Annotated[float | None, Option(help="How many times faster than life to replay.")] = None,
     record: Annotated[Path | None, Option(metavar="DIR", help="Save the motion that arrives here.")] = None,
-    no_smooth: Annotated[bool, Option("--no-smooth", help="Label each window on its own.")] = False,
-    on_foot: Annotated[
-        str | None,
-        Option(metavar="A,B", help="The labels during which steps count, if their names do not say so."),
-    ] = None,
+    no_smooth: NoSmoothFlag = False,
+    on_foot: OnFootFlag = None,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: Annotated[bool, Option("--json", help="Print the addresses as one line of JSON.")] = False,
     options: ReadOptions,
@@ -69,7 +66,7 @@ def live(
     from harcube.storage.bundles import load_model
 
     loaded = load_model(model)
-    labels = None if on_foot is None else [label.strip() for label in on_foot.split(",")]
+    labels = comma_separated(on_foot)
     settings = LiveSettings(loaded._trained, chosen_on_foot(loaded.labels, labels), not no_smooth)
     sources = [*_polled(phyphox or []), *_replayed(replay or [], speed, options, settings.trained)]
     record = record and record.expanduser()

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from harcube.cli.flags import JsonFlag, SetFlag, WorkspaceFlag
-from harcube.cli.output import print_json, print_table, warn
+from harcube.cli.output import print_facts, print_json, warn
 from harcube.deployments.defaults import DEFAULT_NAME, DEFAULT_SCHEDULES, DEFAULT_SETTLE_S, DEFAULT_STUDY
 from harcube.errors import InputError
 from harcube.readers.options import ReadOptions
@@ -105,7 +105,7 @@ def serve(
         else:
             rows = {"inbox": folder, "Prefect": facts["api_url"].removesuffix("/api")}
             rows |= {facts["deployments"][job]: jobs[job].when for job in jobs}
-            print_table([{"name": key, "value": value} for key, value in rows.items()], header=False)
+            print_facts(rows)
             print("Stop with Ctrl-C.")
         sys.stdout.flush()
 

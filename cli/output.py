@@ -27,6 +27,11 @@ def warn(messages: Iterable[str]) -> None:
         print(_plain(message), file=sys.stderr)
 
 
+def print_facts(facts: Mapping[str, Any]) -> None:
+    """Prints each name beside its value."""
+    print_table([{"name": name, "value": value} for name, value in facts.items()], header=False)
+
+
 def print_table(rows: Sequence[Mapping[str, Any]], *, header: bool = True) -> None:
     names = list(dict.fromkeys(name for row in rows for name in row))
     is_number = [any(type(row.get(name)) in (int, float) for row in rows) for name in names]

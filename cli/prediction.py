@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from harcube.analysis.spreadsheet import to_csv
-from harcube.cli.flags import JsonFlag, WorkspaceFlag
+from harcube.cli.flags import JsonFlag, NoSmoothFlag, OnFootFlag, WorkspaceFlag, comma_separated
 from harcube.cli.output import print_json, print_lines, print_table, warn
 from harcube.errors import InputError
 from harcube.outputs import MODEL, PLOT, RECORDING_REPORT, WINDOWS_CSV, check_outputs, write_output
@@ -33,7 +33,6 @@ PathArgument = Annotated[
     str | None,
     Argument(metavar="PATH", help="A recording, a folder or archive of them, or simulated. Required."),
 ]
-NoSmoothFlag = Annotated[bool, Option("--no-smooth", help="Label each window on its own.")]
 
 
 def predict(
@@ -41,10 +40,7 @@ def predict(
     second: PathArgument = None,
     *,
     no_smooth: NoSmoothFlag = False,
-    on_foot: Annotated[
-        str | None,
-        Option(metavar="A,B", help="The labels during which steps count, if their names do not say so."),
-    ] = None,
+    on_foot: OnFootFlag = None,
     out: Annotated[Path | None, Option(metavar="CSV", help="Write the windows here.")] = None,
     plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the timeline: PNG, SVG or PDF.")] = None,
     report: Annotated[
@@ -66,7 +62,7 @@ def predict(
         )
     check_outputs((out, WINDOWS_CSV), (plot, PLOT), (report, RECORDING_REPORT))
     model = load_model(BUILT_IN_FILE if model_name is None else model_name)
-    labels = None if on_foot is None else [label.strip() for label in on_foot.split(",")]
+    labels = comma_separated(on_foot)
     timeline = model.predict(path, smooth=not no_smooth, on_foot=labels, **asdict(options))
     title = Path(path).expanduser().resolve().name
     written = {

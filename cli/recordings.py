@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harcube.cli.flags import JsonFlag, WorkspaceFlag
-from harcube.cli.output import print_json, print_lines, print_table, warn
+from harcube.cli.output import print_facts, print_json, print_lines, print_table, warn
 from harcube.outputs import CALIBRATION, check_outputs
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
@@ -37,7 +37,7 @@ def inspect(
         facts["start" if len(starts) == 1 else "first start"] = starts[0]
     facts |= {name: found[name] for name in ("subjects", "positions")}
     facts["activities"] = [f"{name} ({s:,.0f} s)" for name, s in found["activities_s"].items()] or "no labels"
-    print_table([{"name": name, "value": value} for name, value in facts.items()], header=False)
+    print_facts(facts)
     print()
     print_table(
         [
@@ -95,7 +95,7 @@ def ingest(
         counts = {"recordings": len(catalogue.recordings), "credit": catalogue.credit}
         print_json(facts | counts | {"warnings": warnings + messages, "errors": errors})
         return
-    print_table([{"name": key, "value": value or "none"} for key, value in facts.items()], header=False)
+    print_facts({name: value or "none" for name, value in facts.items()})
     by_recording = ((entry.name, warning) for entry in catalogue.recordings for warning in entry.warnings)
     listed = summarise(by_recording, len(catalogue.recordings))[:_LISTED_WARNINGS]
     print_lines(listed, prefix="Warning: ")
@@ -116,12 +116,8 @@ def calibrate(
     from harcube.signals import calibration
 
     check_outputs((out, CALIBRATION))
-    recordings = []
-    errors: dict[str, str] = {}
     with open_source(path, options) as source:
-        for part in source.parts:
-            with source.reading(part, errors):
-                recordings += part.read()
+        recordings, errors = source.read_all()
     warn(f"Left out {error}" for error in errors.values())
     found = calibration.calibrate(recordings)
     found.save(out)
@@ -129,5 +125,4 @@ def calibrate(
     if as_json:
         print_json(facts)
     else:
-        rows = [{"name": name, "value": str(v)} for name, v in facts.items() if not name.startswith("format")]
-        print_table(rows, header=False)
+        print_facts({name: str(value) for name, value in facts.items() if not name.startswith("format")})

@@ -18,7 +18,7 @@ from harcube.cli.flags import (
     WorkersFlag,
     WorkspaceFlag,
 )
-from harcube.cli.output import print_json, print_lines, print_table
+from harcube.cli.output import print_facts, print_json, print_lines, print_table
 from harcube.cli.results import print_history
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE, Workspace
@@ -67,9 +67,7 @@ def list_builtins(
     ).items():
         if any(entries.values()):
             print(title.capitalize())
-            print_table(
-                [{"name": f"  {name}", "about": text} for name, text in entries.items()], header=False
-            )
+            print_facts({f"  {name}": text for name, text in entries.items()})
             print()
     for name, versions in histories.items():
         if len(versions) > 1:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from harcube.cli.flags import DataFlag, JsonFlag, SetFlag, WorkspaceFlag
-from harcube.cli.output import print_json, print_lines, print_table
+from harcube.cli.output import print_facts, print_json, print_lines, print_table
 from harcube.cli.results import print_mistakes
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import DEFAULT_WORKSPACE
@@ -71,7 +71,7 @@ def _print_card(card: Mapping[str, Any]) -> None:
             f"macro F1 {score['f1_macro']:.3f}, accuracy {score['accuracy']:.3f} on held-out {held_out} "
             f"({score['folds']} folds, no smoothing)"
         )
-    print_table([{"name": name, "value": value} for name, value in facts.items()], header=False)
+    print_facts(facts)
     print()
     print_table(
         [

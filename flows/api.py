@@ -44,12 +44,8 @@ def read(path: str | Path, **options: Any) -> xr.DataTree:
     from harcube.readers.sources import open_source
     from harcube.signals.labelled import to_tree
 
-    recordings = []
-    errors = dict[str, str]()
     with open_source(path, read_options(options)) as source:
-        for part in source.parts:
-            with source.reading(part, errors):
-                recordings += part.read()
+        recordings, errors = source.read_all()
     if not recordings:
         raise InputError(f"No recording in {path} can be read. {next(iter(errors.values()), '')}")
     return to_tree(recordings, {"format": source.format, "credit": source.credit, "errors": errors})

@@ -11,6 +11,7 @@ from harcube.readers.datasets.registry import DATASETS
 from harcube.readers.files import listing_once, unpacked
 from harcube.readers.options import EXPORT_FORMATS, ReadOptions
 from harcube.readers.part import SourcePart, memory_for
+from harcube.signals.recording import Recording
 
 _NO_OPTIONS = ReadOptions()
 
@@ -23,6 +24,15 @@ class Source:
     credit: str = ""
     tolerant: bool = False
     """Whether to report a part that raises `InputError`, and keep the others."""
+
+    def read_all(self) -> tuple[list[Recording], dict[str, str]]:
+        """Reads every part. Gives the recordings, and the error of each part that is left out."""
+        recordings: list[Recording] = []
+        errors: dict[str, str] = {}
+        for part in self.parts:
+            with self.reading(part, errors):
+                recordings += part.read()
+        return recordings, errors
 
     @contextmanager
     def reading(self, part: SourcePart, errors: dict[str, str]) -> Iterator[None]:
