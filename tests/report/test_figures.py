@@ -10,9 +10,8 @@ from xml.etree import ElementTree
 import pytest
 
 from harcube.analysis.best import answer
-from harcube.errors import InputError
 from harcube.report.charts import Dot, dot_plot, rank_diagram
-from harcube.report.export import write_figure, write_figures
+from harcube.report.export import write_figures
 from harcube.report.page import render, sections
 from harcube.report.tables import number, table
 from tests.browser import PHONE_WIDTH, overflows
@@ -75,15 +74,13 @@ def test_long_labels_are_whole():
     assert " ".join(labels) in " ".join(words)
 
 
-def test_a_rank_diagram_joins_the_levels_of_a_group(tmp_path):
-    drawing = rank_diagram({"gnb": 2.9, "rf": 1.3, "svm": 1.8}, [["rf", "svm"], ["gnb"]], 0.8)
-    root = ElementTree.parse(write_figure(drawing, tmp_path / "ranks.svg")).getroot()
+def test_a_rank_diagram_joins_the_levels_of_a_group():
+    drawing = rank_diagram({"gnb": 2.9, "rf": 1.3, "svm": 1.8}, [["rf", "svm"], ["gnb"]])
+    root = ElementTree.fromstring(drawing.files()[".svg"])
     dots = [float(dot.get("x")) + 4 for dot in root.iterfind(".//{*}rect")]
     (bar,) = root.iterfind(".//{*}polyline[@stroke-width='4']")
     ends = [float(point.split(",")[0]) for point in bar.get("points").split()]
     assert ends == pytest.approx([dots[0] - 3, dots[1] + 3], abs=0.2) and dots == sorted(dots)
-    with pytest.raises(InputError, match="End its name in"):
-        write_figure(drawing, tmp_path / "ranks.png")
 
 
 def test_the_page_at_a_phones_width_by_keyboard_and_in_print(open_page, tmp_path, folder):

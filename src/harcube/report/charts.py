@@ -8,13 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from harcube.analysis.words import duration_words
-from harcube.report.drawing import CHARACTER, COLUMN, FAINT, PAGE, Drawing
+from harcube.report.drawing import CHARACTER, COLUMN, FAINT, PAGE, RULE, Drawing
 from harcube.report.tables import number
 
 _ROW = 24
 _LINE = 15
 _LABEL_CHARACTERS = 22
-_RULE = "#e1e7e8"
 _PALE = "#cfe7e4"
 _GREY = "#c3ced1"
 _TEAL = "#17808a"
@@ -78,7 +77,7 @@ def _label_rows(drawing: Drawing, labels: Sequence[str]) -> tuple[float, list[fl
 def _x_axis(drawing: Drawing, x: _Scale, ticks: Mapping[float, str], title: str, top: float = 4) -> None:
     """Rules down to the drawing's present height, and the words beneath."""
     for value, words in ticks.items():
-        drawing.line([(x(value), top), (x(value), drawing.height)], _RULE)
+        drawing.line([(x(value), top), (x(value), drawing.height)], RULE)
         drawing.text(x(value), drawing.height + 15, words, "middle", small=True, colour=FAINT)
     drawing.height += 34 if ticks else 16
     half = len(title) * CHARACTER / 2
@@ -89,7 +88,7 @@ def _x_axis(drawing: Drawing, x: _Scale, ticks: Mapping[float, str], title: str,
 def _y_axis(drawing: Drawing, ticks: np.ndarray, form: str, title: str) -> _Scale:
     y = _Scale(ticks[0], ticks[-1], drawing.height, 10)
     for tick in ticks:
-        drawing.line([(56, y(tick)), (drawing.width - 16, y(tick))], _RULE)
+        drawing.line([(56, y(tick)), (drawing.width - 16, y(tick))], RULE)
         drawing.text(50, y(tick) + 4, number(tick, form), "end", small=True, colour=FAINT)
     drawing.text(12, drawing.height / 2, title, "middle", upright=True)
     return y
@@ -200,7 +199,7 @@ def gallery(
         y = _Scale(np.nanmin(own), np.nanmax(own), 120 * row + 94, 120 * row + 22)
         x = _Scale(0, max(map(len, series)) - 1, column * width + 40, (column + 1) * width - 14)
         drawing.text((x.start + x.end) / 2, y.end - 9, name, "middle", small=True)
-        drawing.line([(x.start, y(0)), (x.end, y(0))], _RULE)
+        drawing.line([(x.start, y(0)), (x.end, y(0))], RULE)
         for value in (y.low, y.high):
             drawing.text(x.start - 4, y(value) + 4, number(value, ".2g"), "end", small=True, colour=FAINT)
         for sample in (0, x.high):
@@ -265,18 +264,16 @@ def alignment_plot(query: Sequence[float], window: Sequence[float], path: Sequen
     return drawing
 
 
-def rank_diagram(
-    ranks: Mapping[str, float], groups: Sequence[Sequence[str]], critical: float | None = None
-) -> Drawing:
+def rank_diagram(ranks: Mapping[str, float], groups: Sequence[Sequence[str]]) -> Drawing:
     """A critical-difference diagram: mean ranks, and a bar across each group that cannot be told apart."""
     names = sorted(ranks, key=ranks.__getitem__)
     groups = [group for group in groups if len(group) > 1]
-    drawing = Drawing("The mean rank of each level", height=24 * bool(critical) + 10 * len(groups) + 6)
+    drawing = Drawing("The mean rank of each level", height=10 * len(groups) + 6)
     left, middles = _label_rows(drawing, names)
     x = _Scale(1, len(names), left, COLUMN - 48)
     ticks = range(1, len(names) + 1, math.ceil(len(names) / 10))
     _x_axis(drawing, x, {rank: str(rank) for rank in ticks}, "mean rank (1 is best)")
-    top = 24 * bool(critical) + 6
+    top = 6
     for name, y in zip(names, middles, strict=True):
         drawing.line([(left - 8, y), (x(ranks[name]), y), (x(ranks[name]), top - 2)], FAINT)
         drawing.dot(x(ranks[name]), y, 4, _TEAL)
@@ -284,7 +281,5 @@ def rank_diagram(
     for row, group in enumerate(groups):
         own = [x(ranks[name]) for name in group]
         drawing.line([(min(own) - 3, top + 10 * row + 3), (max(own) + 3, top + 10 * row + 3)], _ORANGE, 4)
-    if critical:
-        drawing.line([(x(1), 12), (x(min(1 + critical, len(names))), 12)], FAINT, 2)
-        drawing.text(left - 8, 16, f"CD {critical:.2f}", "end", small=True)
+
     return drawing

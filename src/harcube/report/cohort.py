@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from harcube.daily.tables import Row, attention_rows, person_rows
 from harcube.daily.variables import FLAGS
-from harcube.report.markup import Section, element, figure
+from harcube.report.markup import Section, card, element, figure, key_figure
 from harcube.report.tables import HeatMap, number, table
 from harcube.report.templating import asset, fill
 
@@ -59,15 +59,7 @@ def _cards(cube: xr.Dataset, people: Sequence[Row], needing: int) -> list[Markup
             "the median person, on valid days",
         ),
     }
-    return [
-        element(
-            "article",
-            element("h3", title),
-            element("p", big, class_="big"),
-            element("p", small, class_="small"),
-        )
-        for title, (big, small) in cards.items()
-    ]
+    return [card(title, key_figure(*texts)) for title, texts in cards.items()]
 
 
 def _total(row: Row, name: str) -> float | None:

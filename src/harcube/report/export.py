@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
-from harcube.errors import InputError
 from harcube.outputs import OutputKind, check_outputs, write_output
 from harcube.report.drawing import Drawing
 from harcube.report.markup import Figure, Section
@@ -28,10 +27,3 @@ def write_figures(sections: Iterable[Section], folder: Path) -> list[str]:
             files |= {folder / f"{stem}{suffix}": content for suffix, content in own.items()}
     check_outputs(*((path, FIGURE) for path in files))
     return [write_output(path, content, FIGURE) for path, content in files.items()]
-
-
-def write_figure(drawing: Drawing, path: Path) -> str:
-    """As PDF or SVG, by the path's suffix."""
-    if (suffix := path.suffix.lower()) not in (".pdf", ".svg"):
-        raise InputError(f"Cannot draw {path}. End its name in .pdf or .svg.")
-    return write_output(path, drawing.pdf() if suffix == ".pdf" else drawing.files()[suffix], FIGURE)

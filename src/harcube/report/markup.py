@@ -76,3 +76,12 @@ def element(tag: str, *children: object, **attributes: object) -> Markup:
 
 def _attribute(value: object) -> object:
     return f"{value:.1f}" if isinstance(value, float) else value
+
+
+def card(title: str, *content: object, kind: str = "") -> Markup:
+    """One of the boxes at the top of a page."""
+    return element("article", element("h3", title), *content, class_=kind or None)
+
+
+def key_figure(value: str, caption: str) -> Markup:
+    return element("p", value, class_="big") + element("p", caption, class_="small")

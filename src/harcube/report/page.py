@@ -9,7 +9,7 @@ from harcube.analysis.losses import losses
 from harcube.analysis.words import counted, duration_words, metric_words
 from harcube.report import comparisons, effects, learned, mistakes, record, representations, scores, terms
 from harcube.report.charts import bar_chart
-from harcube.report.markup import Section, element
+from harcube.report.markup import Section, card, element, key_figure
 from harcube.report.templating import asset, fill
 
 
@@ -80,18 +80,14 @@ def _cards(found: best.Answer) -> list[Markup]:
         cards.append(_choice_card(found, found.cheapest, f"Cheapest within {best.NEARLY_AS_GOOD} of it", ""))
     elif sentence := best.cheapest_sentence(found):
         cards.append(
-            _card("Cheapest nearly as good", element("p", "The same", class_="big"), element("p", sentence))
+            card("Cheapest nearly as good", element("p", "The same", class_="big"), element("p", sentence))
         )
     if len(found.shares) > 1:
         names = list(found.shares)
         shares = list(found.shares.values())
         chart = bar_chart(names, shares, [f"{share:.0%}" for share in shares], "share of variance", width=280)
-        cards.append(_card("Matters most", element("p", names[0], class_="big"), chart))
+        cards.append(card("Matters most", element("p", names[0], class_="big"), chart))
     return cards
-
-
-def _card(title: str, *content: object, kind: str = "") -> Markup:
-    return element("article", element("h3", title), *content, class_=kind or None)
 
 
 def _choice_card(found: best.Answer, index: cells.Index, title: str, kind: str) -> Markup:
@@ -103,5 +99,4 @@ def _choice_card(found: best.Answer, index: cells.Index, title: str, kind: str) 
         for name, level in found.choice(index).items()
         for text in [cells.level_text(level)]
     )
-    score = element("p", f"{found.scores[index]:.3f}", class_="big")
-    return _card(title, score, element("p", caption, class_="small"), element("dl", *levels), kind=kind)
+    return card(title, key_figure(f"{found.scores[index]:.3f}", caption), element("dl", *levels), kind=kind)

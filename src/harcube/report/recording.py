@@ -10,7 +10,7 @@ from harcube.inference.days import calendar_of
 from harcube.inference.movement import DETAILED_S
 from harcube.inference.timeline import MOST_TRACED, Bout, Timeline, clock
 from harcube.report.colours import activity_colours
-from harcube.report.markup import Section, element, figure
+from harcube.report.markup import Section, card, element, figure, key_figure
 from harcube.report.panels import panels_of
 from harcube.report.strips import days_chart, recording_chart
 from harcube.report.tables import ReportTable, table
@@ -61,12 +61,12 @@ def _cards(
         if timed := [(bout.steps or 0, bout.cadence_spm) for bout in bouts if bout.cadence_spm]:
             stepping_min = sum(steps / cadence for steps, cadence in timed)
             caption += f", at {sum(steps for steps, _ in timed) / stepping_min:.0f} a minute"
-        cards.append(_card("Steps", _big(f"{timeline.steps:,}", caption), kind="lead"))
+        cards.append(card("Steps", key_figure(f"{timeline.steps:,}", caption), kind="lead"))
     count = len(timeline.recordings)
     caption = f"in {count:,} recordings" if count > 1 else "in one recording"
     if timeline.untouched_s:
         caption += f"; the phone lay untouched for {_duration(timeline.untouched_s)} of it"
-    cards.append(_card("Labelled", _big(_duration(sum(totals_s.values())), caption)))
+    cards.append(card("Labelled", key_figure(_duration(sum(totals_s.values())), caption)))
     longest_s = max(totals_s.values())
     shares = (
         element("dt", activity)
@@ -77,15 +77,7 @@ def _cards(
         )
         for activity, seconds in totals_s.items()
     )
-    return [*cards, _card("Activities", element("dl", *shares), kind="shares")]
-
-
-def _card(title: str, content: Markup, kind: str | None = None) -> Markup:
-    return element("article", element("h3", title), content, class_=kind)
-
-
-def _big(value: str, caption: str) -> Markup:
-    return element("p", value, class_="big") + element("p", caption, class_="small")
+    return [*cards, card("Activities", element("dl", *shares), kind="shares")]
 
 
 def _duration(seconds: float) -> str:

@@ -25,9 +25,7 @@ def ranked(cube: xr.Dataset) -> Iterator[cells.Index]:
     scores = cells.numbers(cube, cells.metric_name(cube)).reshape(-1)
     widths = cells.numbers(cube, "n_inputs").reshape(-1)
     order = np.lexsort((widths, -scores, cells.flatters(cube).reshape(-1)))
-    shape = cells.shape(cube)
-    for flat in order[np.isfinite(scores[order])]:
-        yield tuple(map(int, np.unravel_index(flat, shape))) if shape else ()
+    return (cells.index_of(cube, flat) for flat in order[np.isfinite(scores[order])])
 
 
 def varied_levels(cube: xr.Dataset) -> dict[int, tuple[str, list[str]]]:

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from harcube.inference.tables import moment_words, name_of
 from harcube.inference.timeline import Timeline, clock
 from harcube.report.colours import activity_colours
+from harcube.report.drawing import FAINT, INK, RULE
 from harcube.report.panels import Panel, panels_of
 
 _WIDTH_IN = 11
@@ -34,18 +35,16 @@ _DAY_S = 86_400
 _MOST_TICKS = 9
 _SIGNAL_POINTS = 6000
 _BREAK = np.full((3, 1), np.nan)
-_INK = "#1b2a30"
-_FAINT = "#5b6b72"
-_RULE = "#e1e7e8"
+
 _STYLE: Any = {
     "text.parse_math": False,  # Labels are the user's text.
     "font.size": 9.5,
-    "text.color": _INK,
-    "axes.edgecolor": _RULE,
-    "axes.labelcolor": _FAINT,
-    "xtick.color": _FAINT,
-    "ytick.color": _FAINT,
-    "grid.color": _RULE,
+    "text.color": INK,
+    "axes.edgecolor": RULE,
+    "axes.labelcolor": FAINT,
+    "xtick.color": FAINT,
+    "ytick.color": FAINT,
+    "grid.color": RULE,
 }
 
 
@@ -89,25 +88,25 @@ def _draw_activities(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
         # The edge keeps a short bout of a long recording visible.
         axes.broken_barh(bars, (row - 0.36, 0.72), color=colours[name], linewidth=0.3)
         steps = f"{panel.steps[name]:,} steps" if panel.steps[name] else ""
-        for words, right_pt, colour in ((clock(seconds), 48, _INK), (steps, 119, _FAINT)):
+        for words, right_pt, colour in ((clock(seconds), 48, INK), (steps, 119, FAINT)):
             place: Any = {"xycoords": axes.get_yaxis_transform(), "textcoords": "offset points"}
             axes.annotate(
                 words, (1, row), (right_pt, 0), ha="right", va="center_baseline", color=colour, **place
             )
-    axes.set_yticks(range(len(totals)), [name[:_LONGEST_LABEL] for name in totals], color=_INK)
+    axes.set_yticks(range(len(totals)), [name[:_LONGEST_LABEL] for name in totals], color=INK)
     axes.set_ylim(len(totals) - 0.5, -0.5)
     axes.set_title(panel.name[-_LONGEST_TITLE:], loc="left", weight="bold", size=11)
     facts = [
         moment_words(panel.start) if panel.start else "",
         f"{panel.steps.total():,} steps" if panel.steps.total() else "",
     ]
-    axes.set_title("  ·  ".join(filter(None, facts)), loc="right", color=_FAINT, size=9.5)
+    axes.set_title("  ·  ".join(filter(None, facts)), loc="right", color=FAINT, size=9.5)
 
 
 def _draw_signal(axes: Axes, panel: Panel, colours: dict[str, str]) -> None:
     """Each piece of the outline has the colour of its activity."""
     starts_s = [span.start_s for span in panel.spans]
-    span_colours = np.array([colours.get(name_of(span), _RULE) for span in panel.spans])
+    span_colours = np.array([colours.get(name_of(span), RULE) for span in panel.spans])
     outlines = []
     for start_s, trace in panel.traces:
         count = math.ceil(panel.end_s / _SIGNAL_POINTS / trace.step_s)
