@@ -196,7 +196,7 @@ def _recognise(
     names = [Name("", "", "") if c in statistics else parse_name(cell) for c, cell in enumerate(header)]
     chosen = {target: _find(header, name) for target, name in asked.items()}
     given = (options.format or "").partition("-")[0]
-    format = given or grid.format or preamble.device or _format(grid, header, names)
+    format = given or grid.format or preamble.device or _format(header, names)
     layout = Layout(grid, format, skip, header, [], preamble=preamble)
     layout.triples = find_triples(layout, names, chosen)
     edges = [c for c, name in enumerate(names) if re.fullmatch("win(dow)?(start|end)(time)?", name.stem)]
@@ -332,7 +332,7 @@ def _find(header: list[str], wanted: str) -> int | None:
     raise unknown_name("column in --columns", wanted, filter(None, header))
 
 
-def _format(grid: CellGrid, header: list[str], names: list[Name]) -> str:
+def _format(header: list[str], names: list[Name]) -> str:
     cells = {squash(cell) for cell in header}
     stems = {name.stem for name in names if name.axis}
     plain = {name.stem for name in names}

@@ -7,9 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from harcube.errors import InputError
-from harcube.readers.datasets.layout import DatasetFile, check_gravity, matching, subject_name
+from harcube.readers.datasets.layout import (
+    DatasetFile,
+    check_gravity,
+    matching,
+    numbered_segments,
+    subject_name,
+)
 from harcube.readers.datasets.table import DatasetTable, damaged, load
-from harcube.signals.recording import Recording, Segment
+from harcube.signals.recording import Recording
 
 _RATE_HZ = 25.0
 _ROWS = 125
@@ -44,7 +50,7 @@ def read(subject: str, files: dict[tuple[int, int], Path]) -> list[Recording]:
                     sensors=dict(zip(("acc", "gyro", "mag"), np.hsplit(unit, 3), strict=True)),
                     labels=np.zeros(len(rows)),
                     activities=(activity,),
-                    segments=_segments(list(paths)),
+                    segments=numbered_segments(np.array(list(paths)), _RATE_HZ, _ROWS),
                     attributes={"model": "Xsens MTx"},
                     notes=["mag is normalised to the local field, not in µT."],
                     warnings=check_gravity(paths[min(paths)], unit[:, :3]),
@@ -58,22 +64,12 @@ def _read_files(paths: list[Path]) -> np.ndarray:
     texts = [load(path).rstrip(b"\n") for path in paths]
     if all(text.count(b"\n") == _ROWS - 1 for text in texts):
         with suppress(InputError):
-            return _rows(DatasetTable(paths[0], data=b"\n".join(texts)), _ROWS * len(paths))
-    return np.concatenate([_rows(DatasetTable(path), _ROWS) for path in paths])
+            return _rows(paths[0], _ROWS * len(paths), b"\n".join(texts))
+    return np.concatenate([_rows(path, _ROWS) for path in paths])
 
 
-def _rows(table: DatasetTable, count: int) -> np.ndarray:
-    table.require_width(9 * len(_POSITIONS))
-    rows = table.numbers()
+def _rows(path: Path, count: int, data: bytes | None = None) -> np.ndarray:
+    rows = DatasetTable(path, data=data, width=9 * len(_POSITIONS)).numbers()
     if len(rows) != count:
-        raise damaged(table.path, f"expected {count} rows, found {len(rows)}")
+        raise damaged(path, f"expected {count} rows, found {len(rows)}")
     return rows
-
-
-def _segments(numbers: list[int]) -> tuple[Segment, ...]:
-    """Files with consecutive numbers are continuous; a missing one is a gap."""
-    starts = [i for i, number in enumerate(numbers) if i == 0 or number != numbers[i - 1] + 1]
-    return tuple(
-        Segment(start * _ROWS, stop * _ROWS, (numbers[start] - numbers[0]) * _ROWS / _RATE_HZ)
-        for start, stop in zip(starts, [*starts[1:], len(numbers)], strict=True)
-    )

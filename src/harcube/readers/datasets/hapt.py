@@ -27,11 +27,11 @@ def index(root: Path) -> list[DatasetFile]:
 
 
 def read(subject: str, files: dict[tuple[int, str], Path]) -> list[Recording]:
-    spans = _read_table(files[_LABELS], 5) if _LABELS in files else None
+    spans = DatasetTable(files[_LABELS], width=5).numbers() if _LABELS in files else None
     recordings = []
     for experiment in sorted({key[0] for key in files if key != _LABELS}):
         paths = {sensor: path for (number, sensor), path in files.items() if number == experiment}
-        sensors = {sensor: _read_table(path, 3) for sensor, path in paths.items()}
+        sensors = {sensor: DatasetTable(path, width=3).numbers() for sensor, path in paths.items()}
         shortest = min(sensors, key=lambda sensor: len(sensors[sensor]))
         length = len(sensors[shortest])
         if any(len(values) != length for values in sensors.values()):
@@ -61,12 +61,6 @@ def read(subject: str, files: dict[tuple[int, str], Path]) -> list[Recording]:
             )
         )
     return recordings
-
-
-def _read_table(path: Path, width: int) -> np.ndarray:
-    table = DatasetTable(path)
-    table.require_width(width)
-    return table.numbers()
 
 
 def _fill_labels(labels: np.ndarray, spans: np.ndarray, labels_path: Path, samples_path: Path) -> None:

@@ -10,6 +10,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ import numpy as np
 from harcube.errors import InputError, rounded
 from harcube.readers.files import file_names
 from harcube.readers.part import SourcePart
-from harcube.signals.recording import GRAVITY, Recording
+from harcube.signals.recording import GRAVITY, Recording, Segment
 from harcube.signals.uniform import Uniform
 
 
@@ -69,6 +70,15 @@ def from_uniform(uniform: Uniform, **fields: Any) -> Recording:
         notes=uniform.notes,
         warnings=uniform.warnings,
         **fields,
+    )
+
+
+def numbered_segments(numbers: np.ndarray, rate_hz: float, rows_each: int = 1) -> tuple[Segment, ...]:
+    """The segments of numbered rows or files, with a gap wherever a number is missing."""
+    edges = [0, *(np.flatnonzero(np.diff(numbers) > 1) + 1).tolist(), len(numbers)]
+    return tuple(
+        Segment(start * rows_each, stop * rows_each, float(numbers[start] - numbers[0]) * rows_each / rate_hz)
+        for start, stop in pairwise(edges)
     )
 
 

@@ -90,7 +90,6 @@ def _raw_stream(path: Path) -> LoggedRows:
     _, marker, body = load(path).partition(b"@DATA")
     if not marker:
         raise damaged(path, "the line @DATA is missing")
-    table = DatasetTable(path, data=body.partition(b"\n")[2])
-    table.require_width(4)
+    table = DatasetTable(path, data=body.partition(b"\n")[2], width=4)
     rows = table.numbers()
     return LoggedRows(rows[:, 0] / 1e9, rows[:, 1:])

@@ -4,7 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from harcube.readers.datasets.layout import DatasetFile, check_gravity, matching, subject_name
+from harcube.readers.datasets.layout import (
+    DatasetFile,
+    check_gravity,
+    matching,
+    numbered_segments,
+    subject_name,
+)
 from harcube.readers.datasets.table import DatasetTable, damaged
 from harcube.signals.recording import GRAVITY, Recording, Segment
 
@@ -64,8 +70,4 @@ def _segments(path: Path, row_numbers: np.ndarray) -> tuple[Segment, ...]:
     steps = np.diff(row_numbers)
     if (steps <= 0).any():
         raise damaged(path, f"data row {np.argmax(steps <= 0) + 2} is repeated or out of order")
-    starts = [0, *(np.flatnonzero(steps > 1) + 1).tolist()]
-    return tuple(
-        Segment(start, stop, float(row_numbers[start] - row_numbers[0]) / _RATE_HZ)
-        for start, stop in zip(starts, [*starts[1:], len(row_numbers)], strict=True)
-    )
+    return numbered_segments(row_numbers, _RATE_HZ)

@@ -28,8 +28,7 @@ def index(root: Path) -> list[DatasetFile]:
 def read(subject: str, files: dict[tuple[str, str], Path]) -> list[Recording]:
     recordings = []
     for (position, started), path in files.items():
-        table = DatasetTable(path)
-        table.require_width(7)
+        table = DatasetTable(path, width=7)
         rows = table.numbers(range(4))
         uniform = to_uniform(
             {"acc": LoggedRows(rows[:, 0] / 1e9, rows[:, 1:])}, rate_hz=100.0, name=str(path)

@@ -41,8 +41,7 @@ def index(root: Path) -> list[DatasetFile]:
 
 def read(subject: str, files: dict[str, Path]) -> list[Recording]:
     path = files["table"]
-    table = DatasetTable(path, header_lines=2)
-    table.require_width(_LABEL_COLUMN + 1)
+    table = DatasetTable(path, header_lines=2, width=_LABEL_COLUMN + 1)
     runs = _runs(table)
     recordings = []
     for place, position in enumerate(_POSITIONS):

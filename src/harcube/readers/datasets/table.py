@@ -34,7 +34,9 @@ def load(path: Path) -> bytes:
 class DatasetTable:
     """Columns by position or, after `header_lines`, by the names in the last of those lines."""
 
-    def __init__(self, path: Path, *, header_lines: int = 0, data: bytes | None = None) -> None:
+    def __init__(
+        self, path: Path, *, header_lines: int = 0, data: bytes | None = None, width: int | None = None
+    ) -> None:
         self.path = path
         lines = (load(path) if data is None else data).split(b"\n", header_lines)
         self._body = lines[-1].lstrip(b"\n")
@@ -49,6 +51,8 @@ class DatasetTable:
             self._body = self._body.replace(b",", b".")
         self.header = [self._cells(line) for line in lines[:header_lines]]
         self.width = len(self._cells(first))
+        if width not in (None, self.width):
+            raise damaged(path, f"expected {width} columns, found {self.width}")
         self.ends_with_line_break = self._body.endswith(b"\n")
 
     def columns(self, *names: str) -> list[int]:
@@ -57,10 +61,6 @@ class DatasetTable:
             if (count := self.header[-1].count(name)) != 1:
                 raise damaged(self.path, f"the header has {count or 'no'} columns named {name!r}")
         return [self.header[-1].index(name) for name in names]
-
-    def require_width(self, width: int) -> None:
-        if self.width != width:
-            raise damaged(self.path, f"expected {width} columns, found {self.width}")
 
     def numbers(self, columns: Sequence[int] | None = None) -> np.ndarray:
         """Rows × columns of finite float64."""

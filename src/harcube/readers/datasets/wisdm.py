@@ -72,8 +72,7 @@ def _streams(path: Path, subject: str) -> dict[str, LoggedRows]:
     text = load(path).rstrip()
     if not text.endswith(b";"):
         raise damaged(path, "the last row has no semicolon, so it may be cut short")
-    table = DatasetTable(path, data=text[:-1].replace(b";\n", b"\n"))
-    table.require_width(6)
+    table = DatasetTable(path, data=text[:-1].replace(b";\n", b"\n"), width=6)
     rows = table.numbers([0, 2, 3, 4, 5])
     if (rows[:, 0] != int(subject)).any():
         raise damaged(path, f"it has rows of another subject than {subject}")

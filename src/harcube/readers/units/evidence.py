@@ -225,7 +225,7 @@ def gyroscope_unit(
     shown = {take: sure for take, own in sizes.items() if (sure := own.turning_unit(acc_sizes.get(take)))}
     peak = f"it peaks at about {rounded(size.peak)}"
     if unit:
-        _check_stated(channel, size, unit, why, shown, evidence)
+        _check_stated(size, unit, why, shown, evidence)
         return unit, why
     if channel.stem == "g" and size.least > 0.97 * size.peak and size.gravity_unit() and channel.columns:
         remedy = Remedy({"columns": by_number("gravity", channel.columns)})
@@ -253,9 +253,7 @@ def gyroscope_unit(
     return unit, "assumed"
 
 
-def _check_stated(
-    channel: Channel, size: Size, unit: str, why: str, shown: Mapping[Take, str], evidence: Evidence
-) -> None:
+def _check_stated(size: Size, unit: str, why: str, shown: Mapping[Take, str], evidence: Evidence) -> None:
     wrong = [take for take, own in shown.items() if own != unit and unit in ("rad/s", "deg/s")]
     peak_rad_s = size.peak * factor("gyro", unit)
     if not wrong:
