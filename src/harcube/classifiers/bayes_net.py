@@ -3,15 +3,14 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 
-from harcube.errors import InputError
-from harcube.numerics.checks import encoded, matching_table, training_table
+from harcube.classifiers.base import ProbabilisticClassifier
+from harcube.numerics.checks import encoded, matching_table, positive_number, training_table
 from harcube.numerics.probabilities import softmax
 from harcube.selection.discretise import BinnedEntropies
 
 
-class BayesNetClassifier(ClassifierMixin, BaseEstimator):
+class BayesNetClassifier(ProbabilisticClassifier):
     """A Bayesian network in which each feature depends on the class and on one other feature.
 
     Features are cut into bins by supervised MDL discretisation. The links form the tree with the most mutual
@@ -55,8 +54,7 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn from `X`, windows × features, and a label `y` for each window. Returns the classifier."""
-        if not 0 < self.prior_windows < np.inf:
-            raise InputError(f"prior_windows is {self.prior_windows!r}: give a number above 0.")
+        positive_number("prior_windows", self.prior_windows)
         table = training_table(self, X)
         self.classes_, labels = encoded(y, len(table))
         entropies = BinnedEntropies(table, labels)
@@ -91,11 +89,6 @@ class BayesNetClassifier(ClassifierMixin, BaseEstimator):
         rows = self.offsets_ + bins + parents_bins * self.discretiser_.n_bins_
         scores = [chances[rows].sum(axis=1, dtype=float) for chances in self.log_chances_.T]
         return softmax(self.log_prior_ + np.column_stack(scores))
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The most probable label for each row of `X`, windows × features."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
 
 def _information_given_class(entropies: BinnedEntropies, labels: np.ndarray) -> np.ndarray:

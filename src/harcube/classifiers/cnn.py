@@ -1,22 +1,23 @@
 """The convolutional networks of Casado et al. (2020). They train with JAX and predict with NumPy."""
 
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from harcube.classifiers.base import ProbabilisticClassifier
 from harcube.classifiers.cnn_layers import ARCHITECTURES, initial_weights, logits
 from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.numerics.checks import whole_number
 from harcube.numerics.probabilities import softmax
 from harcube.shape.pool import series_of
 
 _PREDICTION_BATCH = 64
 
 
-class CNNClassifier(ClassifierMixin, BaseEstimator):
+class CNNClassifier(ProbabilisticClassifier):
     """Two convolutions and two dense layers on one channel of each window.
 
     It takes windows × channels × samples, or windows × samples. The channel is `acc_vertical`, else the first
@@ -135,17 +136,11 @@ class CNNClassifier(ClassifierMixin, BaseEstimator):
             scores[rows] = logits(np, ARCHITECTURES[self.architecture], self.weights_, batch).T
         return softmax(scores)
 
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        """The most probable class of each window."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
-
     def _check_parameters(self) -> None:
         if self.architecture not in ARCHITECTURES:
             raise unknown_name("CNN architecture", self.architecture, ARCHITECTURES)
-        for name, value in (("epochs", self.epochs), ("batch_size", self.batch_size)):
-            if not isinstance(value, Integral) or value < 1:
-                raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+        whole_number("epochs", self.epochs)
+        whole_number("batch_size", self.batch_size)
         if not isinstance(self.dropout, Real) or not 0 <= float(self.dropout) < 1:
             raise InputError(f"dropout must be at least 0 and below 1, not {self.dropout!r}.")
 

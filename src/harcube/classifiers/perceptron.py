@@ -4,15 +4,15 @@ import warnings
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 
+from harcube.classifiers.base import ProbabilisticClassifier
 from harcube.numerics.checks import encoded, matching_table, training_table, whole_number
 from harcube.numerics.probabilities import softmax
 from harcube.numerics.standardisation import standardisation
 
 
-class PerceptronClassifier(ClassifierMixin, BaseEstimator):
+class PerceptronClassifier(ProbabilisticClassifier):
     """Standardised features, one layer of sigmoid units and a softmax, trained by Adam on cross-entropy.
 
     Parameters
@@ -98,8 +98,3 @@ class PerceptronClassifier(ClassifierMixin, BaseEstimator):
         hidden = 0.5 + 0.5 * np.tanh((standard @ self.hidden_weights_ + self.hidden_bias_) / 2)
         scores = hidden @ self.output_weights_ + self.output_bias_
         return softmax(scores)
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The most probable label for each row of `X`, windows × features."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 
 from harcube.classifiers import network
+from harcube.classifiers.base import ProbabilisticClassifier
 from harcube.errors import InputError
 from harcube.numerics.checks import encoded, matching_table, training_table
 from harcube.numerics.probabilities import softmax
@@ -33,7 +33,7 @@ _Member = dict[str, Any]
 """A network's `layers`, and at rest a `forest` and a `linear` layer."""
 
 
-class RobustClassifier(ClassifierMixin, BaseEstimator):
+class RobustClassifier(ProbabilisticClassifier):
     """Averages `n_members` networks. Each leaves out some subjects, who then set the temperature.
 
     Given the `feature_names` of the robust features, it keeps one such expert for rest and one for motion,
@@ -91,10 +91,6 @@ class RobustClassifier(ClassifierMixin, BaseEstimator):
         for index, expert in enumerate(self.experts_):
             fill_rows(logits, experts == index, partial(_expert_logits, expert), table)
         return softmax(logits)
-
-    def predict(self, X: Any) -> np.ndarray:
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
     def _choose_views(self, X: np.ndarray, names: list[str]) -> list[list[int]]:
         """Sets the gate between the experts, and returns the columns that each may see."""

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 
+from harcube.classifiers.base import ProbabilisticClassifier
 from harcube.classifiers.portable.trees import Forest, Trees
 from harcube.numerics.checks import matching_table
 
 
-class TreeClassifier(ClassifierMixin, BaseEstimator):
+class TreeClassifier(ProbabilisticClassifier):
     """Its `fit` sets `trees_`, whose leaves hold the share of each class."""
 
     classes_: np.ndarray
@@ -24,8 +24,3 @@ class TreeClassifier(ClassifierMixin, BaseEstimator):
         """The probability of each of `classes_` for each row of `X`: windows × classes."""
         table = matching_table(self, X)
         return self.trees_.summed(table) / len(self.trees_.roots)
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The most probable label for each row of `X`, windows × features."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]

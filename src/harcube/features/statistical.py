@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError, UnavailableError, unknown_name
+from harcube.features.body_frame import centred
 from harcube.features.virtual import inclinations, magnitude
 from harcube.features.windows import Features, Windows
 from harcube.numerics.checks import as_windows, positive_number, whole_number
@@ -55,14 +56,10 @@ def _quotient(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
 
 
-def _centred(values: np.ndarray) -> np.ndarray:
-    return values - values.mean(axis=1, keepdims=True)
-
-
 def _autoregression(values: np.ndarray, order: int) -> np.ndarray:
     """Yule–Walker coefficients by Levinson's recursion, for all windows at once. A flat window's are zero."""
-    centred = _centred(values)
-    lagged = [_dot(centred[:, lag:], centred[:, : -lag or None]) for lag in range(order + 1)]
+    values = centred(values)
+    lagged = [_dot(values[:, lag:], values[:, : -lag or None]) for lag in range(order + 1)]
     covariance = np.column_stack(lagged)
     coefficients = np.zeros((len(values), order))
     error = covariance[:, 0]
@@ -94,8 +91,8 @@ def _summaries(windows: Windows, sensor: str, axes: dict[str, np.ndarray], norm:
         yield f"{name}.histogram_entropy", _entropy_bits(values)
         if sensor == "gyro":
             yield f"{name}.integral", values.sum(axis=1) / windows.rate_hz
-    centred = {name: _centred(values) for name, values in axes.items()}
-    for (name, first), (other, second) in combinations(centred.items(), 2):
+    deviations = {name: centred(values) for name, values in axes.items()}
+    for (name, first), (other, second) in combinations(deviations.items(), 2):
         spread = np.sqrt(_dot(first, first) * _dot(second, second))
         yield f"{name}.correlation.{other.partition('_')[2]}", _quotient(_dot(first, second), spread)
     if norm is not None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from harcube.errors import UnavailableError
+from harcube.features.body_frame import centred
 from harcube.features.windows import Features, Windows
 
 _SPREAD_AXES = ("x", "y", "z", "earth_x", "earth_y", "vertical")
@@ -60,7 +61,7 @@ def _of_vertical(series: np.ndarray, rate_hz: float) -> Features:
 
 def _of_acceleration_norm(series: np.ndarray, rate_hz: float) -> Features:
     frequencies_hz, shares = _spectrum(series, rate_hz)
-    above = _centred(series) >= 0  # Not every filter centres the norm.
+    above = centred(series) >= 0  # Not every filter centres the norm.
     return {
         "zero_crossing_rate": (above[:, 1:] != above[:, :-1]).sum(axis=1) / series.shape[1],
         "peak_count": _peak_count(series),
@@ -83,13 +84,9 @@ def _of_any(series: np.ndarray, rate_hz: float) -> Features:
     return features
 
 
-def _centred(series: np.ndarray) -> np.ndarray:
-    return series - series.mean(axis=1, keepdims=True)
-
-
 def _spectrum(series: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and each one's share of the summed amplitudes without DC; all 0 on a flat window."""
-    amplitudes = np.abs(np.fft.rfft(_centred(series), axis=1))
+    amplitudes = np.abs(np.fft.rfft(centred(series), axis=1))
     amplitudes[:, 0] = 0
     total = amplitudes.sum(axis=1, keepdims=True)
     return np.fft.rfftfreq(series.shape[1], 1 / rate_hz), amplitudes / np.where(total > 0, total, 1)
@@ -98,7 +95,7 @@ def _spectrum(series: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarra
 def _skewness_and_kurtosis(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """b1 and b2 of Joanes and Gill (1998); 0 on a flat window."""
     spread = series.std(axis=1, ddof=1)
-    scores = _centred(series) / np.where(spread > 0, spread, 1)[:, None]
+    scores = centred(series) / np.where(spread > 0, spread, 1)[:, None]
     squares = scores * scores
     return (squares * scores).mean(axis=1), np.where(spread > 0, (squares * squares).mean(axis=1) - 3, 0)
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from harcube.errors import UnavailableError
-from harcube.numerics.probabilities import softmax
+from harcube.numerics.probabilities import from_margins
 from harcube.pipeline.background import BackgroundCheck, window_reader
 from harcube.pipeline.building import build, fit, fit_classifier
 from harcube.pipeline.rows import Rows
@@ -171,19 +171,19 @@ class RecipeModel:
         return np.asarray(self.classifier_.predict(X if self.recipe.members else self.transform(X)))
 
     def predict_proba(self, X: Rows) -> np.ndarray:
-        """Rows × `classes_`. Without probabilities of its own, a classifier's margins are squashed."""
+        """Rows × `classes_`. Without probabilities of its own, they come from the classifier's margins."""
         classifier = self.classifier_
         if hasattr(classifier, "predict_proba"):
             return np.asarray(classifier.predict_proba(X if self.recipe.members else self.transform(X)))
         if not hasattr(classifier, "decision_function"):
             return (self.predict(X)[:, None] == self.classes_).astype(float)
-        return _squashed(classifier.decision_function(self.transform(X)))
+        return from_margins(classifier.decision_function(self.transform(X)))
 
     def predict_with_proba(self, X: Rows) -> tuple[np.ndarray, np.ndarray]:
         """The labels and `predict_proba`, in one pass where the classifier allows it."""
         if hasattr(self.classifier_, "predict_from"):
             margins = self.classifier_.decision_function(self.transform(X))
-            return self.classifier_.predict_from(margins), _squashed(margins)
+            return self.classifier_.predict_from(margins), from_margins(margins)
         probabilities = self.predict_proba(X)
         if hasattr(self.classifier_, "predict_proba"):
             return self.classes_[probabilities.argmax(axis=1)], probabilities
@@ -197,10 +197,6 @@ class RecipeModel:
         if self.rejector_ is None:
             return np.zeros(len(X), bool)
         return np.asarray(self.rejector_.predict(_flat(self.transform(X))), bool)
-
-
-def _squashed(margins: np.ndarray) -> np.ndarray:
-    return softmax(np.column_stack([-margins, margins]) if margins.ndim == 1 else margins)
 
 
 def _through(steps: tuple[Any, ...], values: np.ndarray) -> np.ndarray:

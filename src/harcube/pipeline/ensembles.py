@@ -5,20 +5,20 @@ X is never converted: it needs only `len(X)` and `X[rows]`, so each member may r
 
 import warnings
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, StratifiedKFold
-from sklearn.utils.validation import check_array, check_is_fitted, has_fit_parameter, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from harcube.classifiers.base import ProbabilisticClassifier
 from harcube.errors import InputError, UnavailableError, unknown_name
-from harcube.numerics.checks import encoded
-from harcube.numerics.probabilities import softmax
-from harcube.pipeline.building import build
+from harcube.numerics.checks import encoded, whole_number
+from harcube.numerics.probabilities import from_margins
+from harcube.pipeline.building import build, fit
 from harcube.recipes.parts import CLASSIFIERS
 from harcube.recipes.recipe import Part
 
@@ -32,7 +32,7 @@ class _Poll(NamedTuple):
     """Fitted on all windows."""
 
 
-class _Ensemble(ClassifierMixin, BaseEstimator):
+class _Ensemble(ProbabilisticClassifier):
     members: Sequence[tuple[str, Any]]
     folds: int
     random_state: int | None
@@ -75,11 +75,6 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         return self._combine(_opinions(self.members_, X, self.classes_))
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The most probable class of each window."""
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
-
     def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
         raise NotImplementedError
 
@@ -91,8 +86,7 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
             isinstance(one, tuple | list) and len(one) == 2 for one in self.members
         ):
             raise InputError("An ensemble needs members: pass a list of (name, estimator).")
-        if not isinstance(self.folds, Integral) or self.folds < 2:
-            raise InputError(f"folds must be a whole number of at least 2, not {self.folds!r}.")
+        whole_number("folds", self.folds, 2)
 
     def _splits(self, codes: np.ndarray, groups: np.ndarray | None) -> list[tuple[np.ndarray, np.ndarray]]:
         n_groups = 0 if groups is None else len(np.unique(groups))
@@ -107,11 +101,7 @@ class _Ensemble(ClassifierMixin, BaseEstimator):
             )
 
     def _fitted(self, X: Any, labels: np.ndarray, groups: np.ndarray | None) -> list[Any]:
-        members = [clone(member) for _, member in self.members]
-        for member in members:
-            grouped = groups is not None and has_fit_parameter(member, "groups")
-            member.fit(X, labels, **({"groups": groups} if grouped else {}))
-        return members
+        return [fit(clone(member), X, labels, groups) for _, member in self.members]
 
 
 class WeightedAverage(_Ensemble):
@@ -269,9 +259,7 @@ def _probabilities(model: Any, X: Any, classes: np.ndarray) -> np.ndarray:
     if hasattr(model, "predict_proba"):
         known = model.predict_proba(X)
     elif hasattr(model, "decision_function"):
-        margins = model.decision_function(X)
-        margins = np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
-        known = softmax(margins)
+        known = from_margins(model.decision_function(X))
     else:
         return (np.asarray(model.predict(X))[:, None] == classes).astype(float)
     probabilities = np.zeros((len(known), len(classes)))

@@ -1,7 +1,6 @@
 """The shape representation: a window becomes its distances to k prototypes."""
 
 from collections.abc import Callable, Sequence
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +8,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from harcube.errors import InputError, unknown_name
+from harcube.numerics.checks import whole_number
 from harcube.shape import support_vectors
 from harcube.shape.dtw import check_step_pattern, subsequence_dtw, warping_path
 from harcube.shape.pool import queries_of, series_of, shape_channel
@@ -205,14 +205,10 @@ class ShapeFeatures(TransformerMixin, BaseEstimator):
         if self.method not in METHODS:
             raise unknown_name("prototype method", self.method, METHODS)
         check_step_pattern(self.step_pattern)
-        count = 1 if self.n_prototypes is None else self.n_prototypes
-        for name, value, least in (
-            ("n_prototypes", count, 1),
-            ("max_candidates", self.max_candidates, 1),
-            ("pooled", self.pooled, 0),
-        ):
-            if not isinstance(value, Integral) or value < least:
-                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        if self.n_prototypes is not None:
+            whole_number("n_prototypes", self.n_prototypes)
+        whole_number("max_candidates", self.max_candidates)
+        whole_number("pooled", self.pooled, 0)
 
     def _parts(self, X: np.ndarray, samples: int | None) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """The series, each one's place in the pool or −1, and the distances to the pool if X has them."""

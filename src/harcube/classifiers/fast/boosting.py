@@ -4,9 +4,9 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import check_random_state
 
+from harcube.classifiers.base import ProbabilisticClassifier
 from harcube.classifiers.portable.trees import Boosting, TreeNodes, join_trees
 from harcube.errors import InputError
 from harcube.numerics.checks import (
@@ -30,7 +30,7 @@ _PATIENCE = 10
 _LEAST_PROGRESS = 1e-7
 
 
-class FastBoostingClassifier(ClassifierMixin, BaseEstimator):
+class FastBoostingClassifier(ProbabilisticClassifier):
     """The method of scikit-learn's `HistGradientBoostingClassifier`.
 
     With over 10,000 rows, it holds out a tenth, and stops when ten rounds have not lowered their loss.
@@ -148,10 +148,6 @@ class FastBoostingClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> np.ndarray:
         table = matching_table(self, X)
         return self.model_.predict_proba(table)
-
-    def predict(self, X: Any) -> np.ndarray:
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
 
 def _thresholds(column: np.ndarray) -> np.ndarray:
