@@ -78,16 +78,17 @@ def test_four_steps_are_found_and_a_stop_of_two_seconds_is_rest(model, start_s):
 
 
 def test_the_smoother_keeps_brief_stops_and_walks_but_not_brief_stairs():
-    names = ["still", "walking", "upstairs", "biking"]
+    names = ["still", "walking", "upstairs", "biking", "waving"]
     smoother = HiddenMarkovSmoother().fit_daily_life(names)
 
     def smoothed(lasting, brief):
         codes = [names.index(name) for name in [lasting] * 20 + [brief] * 2 + [lasting] * 20]
-        chances = smoother.smooth(0.88 * np.eye(4)[codes] + 0.03)
+        chances = smoother.smooth(0.85 * np.eye(5)[codes] + 0.03)
         np.testing.assert_allclose(chances.sum(axis=1), 1)
         return names[chances[20].argmax()]
 
     assert smoothed("walking", "still") == smoothed("upstairs", "still") == "still"
     assert smoothed("still", "walking") == smoothed("walking", "upstairs") == "walking"
+    assert smoothed("still", "waving") == "waving"
     assert smoothed("still", "biking") != "biking"
     assert smoothed("biking", "still") == smoothed("biking", "walking") == "biking"

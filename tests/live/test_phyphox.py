@@ -80,7 +80,7 @@ def test_a_pause_is_a_gap(experiment, live):
 @pytest.mark.parametrize("change", [{"session": "b"}, {}], ids=["another experiment", "cleared"])
 def test_it_begins_afresh(change, experiment, live):
     before, after = follow(live, experiment, {"now_s": 40}, {"now_s": 8} | change)
-    assert before["steps"] > 20 and after["steps"] == 0 and 4 < after["labelled_s"] <= 8
+    assert before["steps"] > 20 and after["steps"] == 0 and 4 < after["labelled_s"] <= 8.02
 
 
 def test_a_missing_sensor_is_named(experiment, live):

@@ -33,7 +33,7 @@ class Model:
     >>> import harcube
     >>> model = harcube.load_model("phone")
     >>> model.card["window_s"], model.card["sensor_sets"]
-    (5.0, [['acc', 'gyro'], ['acc'], ['linacc']])
+    (5.0, [['acc', 'gyro'], ['acc'], ['linacc', 'gyro'], ['linacc']])
     """
 
     def __init__(self, trained: Trained, card: dict[str, Any]) -> None:
@@ -196,9 +196,9 @@ class Model:
         --------
         >>> import harcube, numpy as np
         >>> stream = harcube.load_model("phone").stream(50)
-        >>> windows = stream.push(acc=np.tile([0.0, 0.0, 9.81], (400, 1))) + stream.finish()
+        >>> windows = stream.push(acc=np.tile([0.0, 0.0, 9.81], (150, 1))) + stream.finish()
         >>> [(window.start_s, window.activity) for window in windows]
-        [(0.0, 'still'), (2.0, 'still')]
+        [(0.0, 'still'), (1.0, 'still'), (2.0, 'still')]
         """
         return Stream(self._trained, rate_hz, start_s=start_s, smooth=smooth)
 

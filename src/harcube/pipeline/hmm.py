@@ -28,6 +28,8 @@ _INTERLUDES = {
 }
 """By a lasting activity and a brief one within it: how much a second of the brief one speaks for the lasting
 one, and the odds with which it keeps its own label. So coasting is biking, and stairs are never so brief."""
+_OWN_INTERLUDE = (0.1, 0.3)
+"""The same for an activity of the user's own, within rest."""
 
 
 class HiddenMarkovSmoother:
@@ -73,7 +75,9 @@ class HiddenMarkovSmoother:
         self.lag = _LAG_S
         same = np.eye(len(names))
         self.transitions_ = _shares(same + _CHANGE_A_SECOND * (1 - same))
-        odds = np.array([[_INTERLUDES.get((state, name), (0, 0)) for name in names] for state in names])
+        own = {("still", name): _OWN_INTERLUDE for name in set(names).difference(*_INTERLUDES)}
+        interludes = _INTERLUDES | own
+        odds = np.array([[interludes.get((state, name), (0, 0)) for name in names] for state in names])
         self.interludes_, self.shown_ = same + odds.transpose(2, 0, 1)
         return self
 
