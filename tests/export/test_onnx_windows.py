@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import onnx
+import onnxruntime
 import pytest
 
 import harcube
@@ -15,6 +16,7 @@ from harcube.export.tracing import arrays, modules
 from harcube.flows.training import train_model
 from harcube.readers.options import ReadOptions
 from harcube.storage.workspace import Workspace
+from tests.inference.motions import UP, gait, table
 from tests.tables import write_subjects
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "onnx_windows.py"
@@ -37,8 +39,8 @@ def train(recordings):
     return trained
 
 
-def run_example(model, table, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["example", str(model), str(table)])
+def run_example(model, file, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["example", str(model), str(file)])
     runpy.run_path(str(EXAMPLE))
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     return [(float(start_s), label, float(confidence)) for start_s, _, label, confidence in lines]
@@ -65,22 +67,39 @@ def test_the_example_gives_the_labels_of_predict(settings, train, tmp_path, cli,
     )
     onnx.checker.check_model("m.onnx", full_check=True)
 
-    table = write_subjects(tmp_path / "new", ["s9"]) / "s9-pocket.csv"
-    found = run_example("m.onnx", table, monkeypatch, capsys)
-    expected = harcube.load_model(model).predict(table, smooth=False).windows
+    file = write_subjects(tmp_path / "new", ["s9"]) / "s9-pocket.csv"
+    found = run_example("m.onnx", file, monkeypatch, capsys)
+    expected = harcube.load_model(model).predict(file, smooth=False).windows
     assert [row[:2] for row in found] == [(window.start_s, window.activity) for window in expected]
     np.testing.assert_allclose([row[2] for row in found], [w.confidence for w in expected], atol=0.011)
     assert len({window.activity for window in expected}) == 3
 
 
-@pytest.mark.parametrize("sensors", [None, "acc", "linacc"])
+@pytest.mark.parametrize("sensors", [None, "acc", "linacc+gyro"])
 def test_the_built_in_model_is_exported_whole(sensors, cli):
     answer = cli("export", "phone", "--out", "m.onnx", "--json", *["--sensors", sensors] * bool(sensors)).json
-    assert "+".join(answer["units"]) == (sensors or "acc+gyro")
+    assert set(answer["units"]) == set((sensors or "acc+gyro").split("+"))
     assert answer["parity"]["same_label"] >= 0.995 * answer["parity"]["windows"] > 400
     assert (
         "acc+gyro, acc, linacc" in cli("export", "phone", "--out", "m.onnx", "--sensors", "mag", code=2).err
     )
+
+
+def test_the_built_in_graph_gives_each_second_of_predict(cli):
+    about = cli("export", "phone", "--out", "m.onnx", "--sensors", "acc", "--json").json
+    acc = np.vstack([table(7.5), UP + gait(9, 110), table(6.5)]).astype(np.float32)
+    starts = np.arange(0, len(acc) - about["window_samples"] + 1, about["step_samples"])
+    windows = acc[starts[:, None] + np.arange(about["window_samples"])]
+    (chances,) = onnxruntime.InferenceSession("m.onnx").run(["by_second"], {"acc": windows})
+    seconds = (starts[:, None] // 20 + about["seconds"]).ravel()
+    np.testing.assert_array_equal(seconds, np.arange(1, 22))
+    stream = harcube.load_model("phone").stream(20, smooth=False)
+    expected = (stream.push(acc=acc) + stream.finish())[1:22]
+    assert [about["labels"][code] for code in chances.argmax(axis=2).ravel()] == [
+        w.activity for w in expected
+    ]
+    np.testing.assert_allclose(chances.max(axis=2).ravel(), [w.confidence for w in expected], atol=1e-3)
+    assert {"still", "walking"} == {window.activity for window in expected}
 
 
 def test_the_robust_graph_has_few_operations(train):
