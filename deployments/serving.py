@@ -182,7 +182,7 @@ class _Watcher:
             "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}},
         }
         runs = self._client.read_flow_runs(
-            flow_run_filter=FlowRunFilter.model_validate(ended), sort=FlowRunSort.END_TIME_DESC, limit=6
+            flow_run_filter=FlowRunFilter.model_validate(ended), sort=FlowRunSort.END_TIME_DESC, limit=8
         )
         for run in reversed(runs) if self._seen is not None else ():
             if run.id not in (self._seen or ()) and run.state and run.deployment_id:

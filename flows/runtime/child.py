@@ -94,8 +94,11 @@ def import_for_work() -> None:
 
     import harcube.classifiers.fast.choose
     import harcube.evaluation.evaluate
+    import harcube.fingerprint
     import harcube.flows.prefect_flows
-    import harcube.readers.exports.folder  # noqa: F401
+    import harcube.readers.exports.folder
+
+    harcube.fingerprint.code_digest("harcube.tasks.evaluation")  # It parses the source of every stage.
 
 
 def dask_setup(worker: Any) -> None:
@@ -118,8 +121,10 @@ async def _run_cluster(home: Path, workers: int) -> None:
 
     if forks := sys.platform == "linux":
         import_for_work()
-        import numba  # noqa: F401
+        import numba
         import sklearn.ensemble  # noqa: F401
+
+        numba.njit(lambda: 0)()  # Numba imports its compiler at the first call.
     _end_start_up()
     dask.config.set(_DASK_SETTINGS | {"temporary-directory": str(home)})
     cluster = await LocalCluster(
