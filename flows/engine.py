@@ -19,6 +19,10 @@ from harcube.numerics.threads import ONE_THREAD, usable_cores
 
 Result = TypeVar("Result")
 _WORTH_WORKERS_S = 30.0
+# The workflows' parameters that can be paths.
+_SOURCES = ("data", "source")
+_BUILT_IN_OR_FILE = ("study", "recipe", "model")
+_FILES = ("out", "people", "bouts", "calibration", "manifest", "labels")
 
 
 class Engine:
@@ -87,7 +91,7 @@ class Engine:
         flow = FLOW_OF[workflow].with_options(task_runner=Workers(self), validate_parameters=False)
         events = nullcontext() if self.processes.user_server else without_events()
         with events, quiet_frameworks(), prefect_api(self.processes):
-            return flow(workspace=place.url, **_repeatable(parameters))
+            return flow(workspace=place.url, **{key: _repeatable(key, v) for key, v in parameters.items()})
 
     def _is_worth_workers(self, seconds: float) -> bool:
         """The one rule for where work runs. Short work is worth a flow where someone can watch it."""
@@ -106,22 +110,19 @@ class Engine:
             return False
 
 
-def _repeatable(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters as plain data with absolute paths, so that Prefect can run them again anywhere."""
-
-    def plain(name: str, value: Any) -> Any:
-        value = value.tolist() if hasattr(value, "tolist") else value
-        if isinstance(value, Mapping):
-            given = {key: one for key, one in value.items() if one is not None or name != "options"}
-            return {key: plain("", one) for key, one in given.items()}
-        if isinstance(value, list | tuple | range):
-            return [plain(name, one) for one in value]
+def _repeatable(name: str, value: Any) -> Any:
+    """A parameter as plain data with absolute paths, so that Prefect can run the flow again anywhere."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if name == "options" and value:
+        return {key: _repeatable(key, one) for key, one in value.items() if one is not None}
+    if isinstance(value, Mapping):
+        return {key: _repeatable("", one) for key, one in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_repeatable(name, one) for one in value]
+    if isinstance(value, Path) or type(value) is str:  # Not `Ingested`, which is never a path.
+        path = Path(value).expanduser()
         # A path hides a source of the same name, and a built-in name, which has no dot, hides a file.
-        may_be_path = name in ("data", "source") or (
-            name in ("study", "recipe", "model") and "." in str(value)
-        )
-        if isinstance(value, Path) or (may_be_path and type(value) is str and os.path.exists(value)):  # noqa: PTH110
-            return os.path.abspath(Path(value).expanduser())  # noqa: PTH100 - links keep their names
-        return value
-
-    return {name: plain(name, value) for name, value in parameters.items()}
+        may_be_path = name in _SOURCES or (name in _BUILT_IN_OR_FILE and "." in str(value))
+        if name in _FILES or (may_be_path and os.path.exists(path)):  # noqa: PTH110
+            return os.path.abspath(path)  # noqa: PTH100 - links keep their names
+    return value

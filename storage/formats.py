@@ -17,7 +17,7 @@ def is_versioned_json(start: bytes) -> bool:
 
 
 def versioned_json(
-    content: bytes, supported: int, where: str, mend: str, *, inside: str = ""
+    content: bytes, supported: int, where: str, remedy: str, *, inside: str = ""
 ) -> dict[str, Any]:
     """A JSON object with a `format_version`, or the one under its key `inside`."""
     try:
@@ -25,7 +25,7 @@ def versioned_json(
         document = document[inside] if inside else document
         is_newer = document["format_version"] > supported
     except (ValueError, KeyError, TypeError) as error:
-        raise DamagedError(f"{where} is damaged. {mend}") from error
+        raise DamagedError(f"{where} is damaged. {remedy}") from error
     if is_newer:
         raise InputError(
             f"{where} has format version {document['format_version']}, newer than this harcube reads "

@@ -19,7 +19,7 @@ from harcube.studies.study import safe_name
 
 _MOST_FILES_HELD = 16
 """A store of more is a day or longer, and is read a chunk at a time."""
-_MEND = "Run `harcube ingest` on its source again."
+_REMEDY = "Run `harcube ingest` on its source again."
 
 
 def signal_names(workspace: Workspace) -> list[str]:
@@ -33,11 +33,11 @@ def find_catalogue(workspace: Workspace, name: str) -> Catalogue | None:
 def catalogue_at(workspace: Workspace, path: str) -> Catalogue | None:
     if (content := workspace.read(path)) is None:
         return None
-    document = versioned_json(content, SIGNALS_FORMAT, workspace.locate(path), _MEND)
+    document = versioned_json(content, SIGNALS_FORMAT, workspace.locate(path), _REMEDY)
     try:
         return Catalogue.model_validate({key: document[key] for key in document.keys() - {"format_version"}})
     except ValidationError as error:
-        raise DamagedError(f"{workspace.locate(path)} is damaged. {_MEND}") from error
+        raise DamagedError(f"{workspace.locate(path)} is damaged. {_REMEDY}") from error
 
 
 def read_catalogue(workspace: Workspace, name: str) -> Catalogue:
@@ -146,8 +146,8 @@ def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
     where = workspace.locate(_path(store))
     files = workspace.read_store(_path(store), most_held=_MOST_FILES_HELD)
     if not files:
-        raise DamagedError(f"{where} is missing. {_MEND}")
-    attrs = versioned_json(files[STORE_MARKER], SIGNALS_FORMAT, where, _MEND, inside="attributes")
+        raise DamagedError(f"{where} is missing. {_REMEDY}")
+    attrs = versioned_json(files[STORE_MARKER], SIGNALS_FORMAT, where, _REMEDY, inside="attributes")
     try:
         described = {key: attrs[key] for key in Block.model_fields if key != "store"}
         arrays = arrays_of(files, [*attrs["sensors"], "activity"])
@@ -156,7 +156,7 @@ def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
     except (MemoryError, StorageError):
         raise
     except Exception as error:
-        raise DamagedError(f"{where} is damaged. {_MEND}") from error
+        raise DamagedError(f"{where} is damaged. {_REMEDY}") from error
     block = Block(store=store, **described)
     stops = np.cumsum([entry.samples for entry in block.recordings])
     return [

@@ -1,4 +1,4 @@
-"""The errors that harcube raises on purpose. Each message names the cause and the mend."""
+"""The errors that harcube raises on purpose. Each message names the cause and what to do."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches

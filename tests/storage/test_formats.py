@@ -60,7 +60,7 @@ def test_a_newer_format_is_refused(kept, pattern):
 
 def test_a_run_does_not_write_over_a_newer_format(cli, run, tmp_path):
     run()
-    for name in ("cubes/small/current.json", "signals/recordings.json"):
+    for name in ("signals/recordings.json", "cubes/small/current.json"):
         (path := tmp_path / "harcube-workspace" / name).write_text('{"format_version": 2}')
         assert f"{name} has format version 2" in run(code=2)["error"]
         assert path.read_text() == '{"format_version": 2}'
