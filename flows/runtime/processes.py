@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
 from functools import cached_property
@@ -76,6 +77,7 @@ class Processes:
     def start_server(self, *, schedules: bool = False) -> None:
         """Starts a private one, unless the user has one. With `schedules`, it fires those and has its UI."""
         os.environ.setdefault("DO_NOT_TRACK", "1")  # Prefect reads it when it is imported.
+        warnings.filterwarnings("ignore", "Failed to create the Prefect home")  # A run keeps nothing there.
         if "server" not in self.children and not self.user_server:
             ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(self.home / "ui")}
             self.start(

@@ -10,6 +10,9 @@ import pytest
 import xarray as xr
 
 import harcube
+from harcube.flows.cohort import run_cohort
+from harcube.flows.executor import InlineExecutor
+from harcube.storage.workspace import Workspace
 from harcube.tasks import cohort as tasks
 from tests.flows.cohort_files import write_cohort, write_day
 from tests.processes import SHARING_SERVICES
@@ -89,6 +92,19 @@ def test_a_bad_file_costs_only_itself(cohort, monkeypatch):
     assert [error["recording"] for error in result["errors"]] == ["ann/list.csv", "bob/1.csv"]
     monkeypatch.setattr(tasks, "measure", measure)
     assert counts(cohort()) == (1, 3, 1)
+
+
+def test_a_file_that_kills_its_workers_fails_alone(cohort, monkeypatch):
+    class Fragile(InlineExecutor):
+        def _next_to_end(self):
+            if "ann/1.csv" not in [part.name for part in getattr(self._waiting[0].job, "parts", ())]:
+                return super()._next_to_end()
+            self._waiting[0].killed_workers = True
+            return self._waiting.popleft()
+
+    monkeypatch.setattr("harcube.tasks.ingest._FEW_TASKS", 1)
+    cube = run_cohort(Fragile(Workspace()), "trial")
+    assert counts(cube.attrs) == (3, 0, 1) and "killed its workers" in cube.attrs["errors"]["ann/1.csv"]
 
 
 def test_a_stopped_run_resumes_and_a_damaged_entry_is_replaced(cohort, monkeypatch):
