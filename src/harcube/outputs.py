@@ -1,7 +1,7 @@
 """Files at paths that users name. Each is written whole, and only over harcube's own unedited output.
 
-A CSV has no room for a checksum, so every output keeps one in its time of modification, in the digits below
-a tenth of a second. Nothing is stored elsewhere, and any doubt keeps the file.
+A CSV has no room for a checksum, and copies and some disks lose a file's times, so each folder of outputs
+has a hidden list of their checksums. Any doubt keeps the file.
 """
 
 import hashlib
@@ -20,7 +20,7 @@ MODEL_CARD = "harcube-model.json"
 """The first member of a bundle, so that even the start of one shows what it is."""
 _FIRST_MEMBER_AT = 30
 _HEAD_BYTES = 4096
-_CHECKSUM_NS = 100_000_000
+_CHECKSUMS = ".harcube-outputs"
 _FORMAT_SUFFIXES = {
     *(".csv", ".tsv", ".json", ".toml", ".xml", ".xls", ".xlsx", ".ods", ".parquet", ".feather", ".gz"),
     *(".html", ".htm", ".md", ".tex", ".doc", ".docx", ".pdf", ".png", ".svg", ".jpg", ".jpeg", ".zip"),
@@ -70,9 +70,10 @@ def write_output(path: str | Path, content: bytes, kind: OutputKind) -> str:
                 write_file(draft, content, durable=True)
                 with suppress(OSError):
                     shutil.copymode(target, draft)
-                with suppress(OSError):
-                    _stamp_checksum(draft, kind)
                 move_into_place(draft, target)
+            if not kind.recognises(content) and not _is_listed(target, kind):
+                with suppress(OSError), target.with_name(_CHECKSUMS).open("ab") as checksums:
+                    checksums.write(_checksum(target, kind) + b"\n")
     except OSError as error:
         raise _cannot_write(path, error) from error
     return str(path.absolute())
@@ -96,7 +97,7 @@ def _check(path: Path, kind: OutputKind) -> bool:
         raise InputError(f"{path} is not a file, and {kind.name} is one. Name a file in it.")
     with path.open("rb") as file:
         start = file.read(_HEAD_BYTES)
-    if start and not kind.recognises(start) and status.st_mtime_ns % _CHECKSUM_NS != _checksum_ns(path, kind):
+    if start and not kind.recognises(start) and not _is_listed(path.resolve(), kind):
         raise InputError(
             f"{path} exists and is not {kind.name} as harcube wrote it, so it is kept, with any edits. "
             "Choose another path, or delete it first."
@@ -107,17 +108,15 @@ def _check(path: Path, kind: OutputKind) -> bool:
     return False
 
 
-def _checksum_ns(path: Path, kind: OutputKind) -> int:
-    """Whole microseconds, which most file systems keep."""
+def _checksum(path: Path, kind: OutputKind) -> bytes:
     with path.open("rb") as file:
-        digest = hashlib.file_digest(file, lambda: hashlib.sha256(kind.name.encode())).digest()
-    return int.from_bytes(digest) * 1000 % _CHECKSUM_NS
+        return hashlib.file_digest(file, lambda: hashlib.sha256(kind.name.encode())).hexdigest().encode()
 
 
-def _stamp_checksum(path: Path, kind: OutputKind) -> None:
-    """Puts the file's time back by under a tenth of a second, to one that ends in its checksum."""
-    written_ns = path.stat().st_mtime_ns
-    os.utime(path, ns=(written_ns, written_ns - (written_ns - _checksum_ns(path, kind)) % _CHECKSUM_NS))
+def _is_listed(path: Path, kind: OutputKind) -> bool:
+    with suppress(OSError):
+        return _checksum(path, kind) in path.with_name(_CHECKSUMS).read_bytes()
+    return False
 
 
 def _check_folder(path: Path) -> None:

@@ -42,6 +42,15 @@ def test_a_moved_output_is_replaced_by_its_own_kind_alone(written):
     assert Path(write_output(moved, b"next", outputs.WINDOWS_CSV)).read_bytes() == b"next"
 
 
+def test_an_output_whose_time_is_lost_is_still_replaced(written, tmp_path_factory):
+    """As on a memory card, and after a copy or a checkout of an earlier commit."""
+    write_output(written / "windows.csv", b"activity\nstill\n", outputs.WINDOWS_CSV)
+    (written / "windows.csv").write_bytes(b"activity\nwalking\n")
+    copy = shutil.copytree(written, tmp_path_factory.mktemp("card") / "copy") / "windows.csv"
+    os.utime(copy, (1_700_000_000, 1_700_000_000))
+    assert Path(write_output(copy, b"next", outputs.WINDOWS_CSV)).read_bytes() == b"next"
+
+
 def test_any_model_is_replaced_by_a_model(written):
     assert Path(write_output(written / "model.harcube", b"next", outputs.MODEL)).read_bytes() == b"next"
 
