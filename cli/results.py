@@ -201,7 +201,8 @@ def print_mistakes(mistakes: Mapping[str, Sequence[Mapping[str, Any]]]) -> None:
     for title, (rows, times) in tables.items():
         if rows:
             print(f"\n{title}")
-            names = ("subject", "recording", "true", "predicted")
+            position = ("position",) if len({row["position"] for row in rows}) > 1 else ()
+            names = ("subject", *position, "recording", "true", "predicted")
             print_table(
                 [
                     {n: row[n] for n in names} | {n: round(row[n]) for n in times}

@@ -10,6 +10,7 @@ from sklearn.metrics import confusion_matrix, f1_score
 
 import harcube
 from harcube.classifiers.fast.svm import FastSVC
+from harcube.cli.results import print_mistakes
 from harcube.evaluation.mistakes import ScoredSpan, find_mistakes
 from harcube.evaluation.predictions import stretches
 from harcube.recipes.protocol_names import HOLD_OUT, PROTOCOLS
@@ -122,3 +123,11 @@ def test_the_svm_s_labels_follow_from_its_margins_even_in_tied_votes(classes):
     X = rng.normal(size=(600, 3))
     svm = FastSVC().fit(X[:200], rng.integers(classes, size=200))
     np.testing.assert_array_equal(svm.predict_from(svm.decision_function(X)), svm.predict(X))
+
+
+def test_mistakes_at_several_positions_are_told_apart(capsys):
+    spans = [ScoredSpan("ann", at, "monday", "walking", "running", 0, 9, 9) for at in ("belt", "hand")]
+    found = find_mistakes(spans)
+    print_mistakes(found | {"mislabelled": found["recordings"]})
+    printed = capsys.readouterr().out
+    assert (printed.count("belt"), printed.count("hand"), printed.count("looks like")) == (2, 2, 1)

@@ -10,6 +10,7 @@ _SHORTEST_S = 5.0
 _ALMOST_ALL = 0.9
 _RARELY = 0.05
 _USUALLY = 0.75
+_MISLABELLED = "{recording} of {subject} is labelled {true} and looks like {predicted}"
 
 
 class ScoredSpan(NamedTuple):
@@ -92,9 +93,7 @@ def _mislabelled(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 def mislabelled_notes(mistakes: Mapping[str, Sequence[Mapping[str, Any]]]) -> list[str]:
     """A sentence that names the recordings that look mislabelled, if there are any."""
     rows = mistakes.get("mislabelled", ())
-    named = [
-        f"{row['recording']} of {row['subject']} is labelled {row['true']} and looks like {row['predicted']}"
-        for row in rows[:_NAMED]
-    ]
-    more = f"; and {len(rows) - _NAMED} more" * (len(rows) > _NAMED)
-    return [f"These may be mislabelled, or recorded unusually: {'; '.join(named)}{more}."] if rows else []
+    named = list(dict.fromkeys(map(_MISLABELLED.format_map, rows)))  # once for all its positions
+    more = f"; and {len(named) - _NAMED} more" * (len(named) > _NAMED)
+    listed = "; ".join(named[:_NAMED])
+    return [f"These may be mislabelled, or recorded unusually: {listed}{more}."] if rows else []
