@@ -102,6 +102,23 @@ def test_damage_costs_no_more_than_in_a_file(kind, model, live, tmp_path):
     assert (at_once.state["bouts"], at_once.state["steps"]) == (state["bouts"], state["steps"])
 
 
+@pytest.mark.parametrize("value", [(3.0, 12.0, -2.0), (0.5, 9.7, 1.0)], ids=["off gravity", "at gravity"])
+def test_a_stuck_accelerometer_gets_no_label(value, model, live, tmp_path):
+    acc, gyro = (simulated_outing().sensors[name][np.r_[1500:3000, 4500:6000]] for name in ("acc", "gyro"))
+    rows = np.column_stack([np.arange(len(acc)) / 50, acc, gyro]).round(4)
+    rows[1000:2250, 1:4] = value
+    sent = pushed_rows(rows)
+    live.push(*sent[:40], wait_s=1)
+    assert live.state["activity"] is None and "stuck" in live.state["warning"]
+    live.push(*sent[40:], wait_s=1)
+    assert live.state["activity"] and not live.state["warning"]
+    found = Timeline(bouts=[Interval("", **bout, confidence=1) for bout in live.state["bouts"]])
+    timeline = model.predict(written(tmp_path / "stuck.csv", rows))
+    for own in (found, timeline):
+        assert list(labels_at(own, np.array([10, 26, 44, 47, 58])) != "") == [True, False, False, True, True]
+    assert live.state["steps"] == pytest.approx(timeline.steps, abs=3)
+
+
 def test_a_gyroscope_that_stops_and_returns_costs_no_time(live):
     sensors = readings()
     times_ns, values = sensors["gyroscope"]

@@ -15,7 +15,7 @@ from harcube.errors import InputError
 from harcube.live.messages import Readings
 from harcube.live.repairs import repaired
 from harcube.signals.clock import GAP_INTERVALS, GAP_S, SLOWEST_HZ, LoggedRows, median_step
-from harcube.signals.faults import is_stuck
+from harcube.signals.faults import LEADING_STUCK_S, is_stuck
 from harcube.signals.recording import SENSOR_UNITS
 from harcube.signals.track import STUCK_S
 from harcube.signals.uniform import RAGGED_S, fill, oversampling, to_uniform
@@ -49,7 +49,9 @@ class Piece:
     """The next samples of a stretch, of the sensors that are usable throughout them."""
 
     timebase: Timebase
+    length: int
     samples: dict[str, np.ndarray]
+    """Empty while the leading sensor is stuck."""
     is_last: bool
 
 
@@ -80,14 +82,16 @@ class LiveGrid:
             stop = max(self._given, stop if is_last else (stop - 1) // size * size)
             # By whole seconds from the stretch's start, so that every way of cutting gives the same.
             firsts = range(self._given, stop, size)
-            seconds = (_second(timebase, sensors, first, min(size, stop - first)) for first in firsts)
-            runs = [list(run) for _, run in groupby(seconds, key=list)]
+            counts = {first: min(size, stop - first) for first in firsts}
+            seconds = ((count, _second(timebase, sensors, first, count)) for first, count in counts.items())
+            runs = [list(run) for _, run in groupby(seconds, key=lambda second: list(second[1]))]
             self._timebase = None if is_last else timebase
             self._given = 0 if is_last else stop
             self.done_s = resume_s if is_last else timebase.start_s + max(stop - 1, 0) / timebase.rate_hz
-            for run in runs or [[{}]]:
-                samples = {name: np.vstack([second[name] for second in run]) for name in run[0]}
-                yield Piece(timebase, samples, is_last and (not runs or run is runs[-1]))
+            for run in runs or [[(0, {})]]:
+                lengths, parts = zip(*run, strict=True)
+                samples = {name: np.vstack([part[name] for part in parts]) for name in parts[0]}
+                yield Piece(timebase, sum(lengths), samples, is_last and (not runs or run is runs[-1]))
             if not is_last:
                 return
 
@@ -169,7 +173,7 @@ def _end_s(timebase: Timebase, sensors: Mapping[str, _Sensor], after_s: float) -
 def _second(
     timebase: Timebase, sensors: Mapping[str, _Sensor], first: int, count: int
 ) -> dict[str, np.ndarray]:
-    """The samples of each sensor that covers this second and is not stuck in it."""
+    """The samples of each sensor that covers this second and is not stuck in it. All need the leading one."""
     start_s = timebase.start_s + first / timebase.rate_hz
     end_s = start_s + (count - 1) / timebase.rate_hz
     samples: dict[str, np.ndarray] = {}
@@ -178,14 +182,23 @@ def _second(
         # The even clock runs up to half a sample beyond the leading rows.
         slack_s = sensor.slack_s + 0.5 / timebase.rate_hz
         span = sensor.span(start_s + 0.5 / timebase.rate_hz)
-        if samples:
-            held = _between(span, end_s - STUCK_S, end_s).values
-            is_held = len(held) > 2 and not np.ptp(held, axis=0).any()
-            if span.times_s[0] > start_s + slack_s or span.times_s[-1] < end_s - slack_s:
-                continue
-            if is_held and is_stuck(name, held[0], samples[timebase.leading]):
-                continue
+        if not samples:
+            gyro = sensors["gyro"].rows if "gyro" in sensors and name == "acc" else span
+            if _is_stuck(name, span, gyro, end_s - LEADING_STUCK_S, end_s):
+                return {}
+        elif (
+            span.times_s[0] > start_s + slack_s
+            or span.times_s[-1] < end_s - slack_s
+            or _is_stuck(name, span, sensors[timebase.leading].rows, end_s - STUCK_S, end_s)
+        ):
+            continue
         samples[name] = np.empty((count, 3), np.float32)
         factor = oversampling(sensor.native_hz, timebase.rate_hz)
         fill(samples[name], span.times_s, span.values, start_s, timebase.rate_hz, factor)
     return samples
+
+
+def _is_stuck(name: str, span: Readings, witness: Readings, since_s: float, end_s: float) -> bool:
+    held = _between(span, since_s, end_s).values
+    is_held = len(held) > 2 and not np.ptp(held, axis=0).any()
+    return is_held and is_stuck(name, held[0], _between(witness, since_s, end_s).values)

@@ -21,6 +21,7 @@ from harcube.signals.recording import SENSOR_UNITS
 
 MOST_BOUTS = 200
 _SHORTEST_S = 2.0
+_STUCK = "Its accelerometer is stuck at one value, which gets no label. Start the recording again."
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class LiveLabeller:
 
     def _take(self, piece: Piece) -> None:
         timebase = piece.timebase
-        length = len(piece.samples.get(timebase.leading, ()))
+        length = piece.length
         self._origin_s = timebase.start_s if self._origin_s is None else self._origin_s
         if self._timebase is None:
             # One sensor's last rows are often ahead of another's.
@@ -85,6 +86,7 @@ class LiveLabeller:
         for start, stop in pairwise(sorted({0, length, *(cut for cut in cuts if cut < length)})):
             samples = {name: values[start:stop] for name, values in piece.samples.items()}
             self._push(samples, timebase, context)
+            self._given += stop - start
         if piece.is_last:
             self._finish()
             self._timebase = None
@@ -100,13 +102,12 @@ class LiveLabeller:
         if self._counter:
             self._count(self._counter.push({timebase.leading: samples[timebase.leading]}, windows))
         self._history = {name: np.vstack([self._history[name], samples[name]])[-context:] for name in samples}
-        self._given += len(samples[timebase.leading])
 
     def _usable(self, available: Collection[str]) -> set[str]:
         try:
             usable = self._settings.trained.for_sensors(available).usable(available)
         except InputError as error:
-            self.problem = str(error)
+            self.problem = str(error) if available else _STUCK
             return set()
         self.problem = None
         return usable

@@ -173,7 +173,7 @@ class Phones:
             result = LiveLabeller(self.settings)
             problem = one_line(error)
         too_slow = session and _too_slow(session, self.settings.trained)
-        window = None if too_slow else result.window
+        window = None if too_slow or result.problem else result.window
         return {
             "device": phone.device,
             "worn": phone.worn,

@@ -13,40 +13,43 @@ _CLIPS_FROM = {"acc": 15.0, "gyro": 4.0}
 _RANGES = GRAVITY * np.array([2, 4, 8, 16])
 _AT_REST = {"gyro": 0.2, "linacc": 1.0}
 """More than the bias of a sensor at rest."""
-_LEADING_STUCK_S = 5.0
+LEADING_STUCK_S = 5.0
 """A gap would cost more than a briefer freeze of the leading sensor does."""
 _MOVES_M_S2 = 1.0
+_TURNS_RAD_S = 0.3
 _MOST_SCALE_ERROR = 0.1
 
 
-def is_stuck(sensor: str, value: np.ndarray, acceleration: np.ndarray) -> bool:
-    """Whether a sensor that holds `value` is stuck, given the leading sensor's rows of that time.
+def is_stuck(sensor: str, value: np.ndarray, witness: np.ndarray) -> bool:
+    """Whether a sensor that holds `value` is stuck.
 
-    A coarse sensor at rest holds a value too, but one that a resting phone can have.
+    A coarse sensor at rest holds a value too, but one that a resting phone can have, while `witness` rests:
+    the leading sensor's rows of that time, or the gyroscope's for `acc`.
     """
     length = np.linalg.norm(value)
-    if sensor == "acc":
-        return bool(abs(length / GRAVITY - 1) > _MOST_SCALE_ERROR)
-    if sensor not in _AT_REST:
+    if sensor == "mag":
         return False
-    if length > _AT_REST[sensor] or not len(acceleration):
-        return bool(length > _AT_REST[sensor])
-    away = np.linalg.norm(acceleration - acceleration[len(acceleration) // 2], axis=1) > _MOVES_M_S2
-    return bool(np.count_nonzero(away) > min(20, len(away) / 5))
+    is_off = abs(length / GRAVITY - 1) > _MOST_SCALE_ERROR if sensor == "acc" else length > _AT_REST[sensor]
+    if is_off or not len(witness):
+        return bool(is_off)
+    away = np.linalg.norm(witness - witness[len(witness) // 2], axis=1)
+    moves = away > (_TURNS_RAD_S if sensor == "acc" else _MOVES_M_S2)
+    return bool(np.count_nonzero(moves) > min(20, len(moves) / 5))
 
 
-def stuck_spans(sensor: str, track: Track, leading: Track) -> Spans:
+def stuck_spans(sensor: str, track: Track, leading: Track, gyro: Track | None) -> Spans:
     """A leading sensor that never changes is all that there is, and is kept."""
     if track is leading and track.frozen_s == track.spans_s:
         return []
+    witness = gyro if gyro and sensor == "acc" else leading
     return [
         (start_s, end_s)
         for start_s, end_s in track.frozen_s
-        if (track is not leading or end_s - start_s >= _LEADING_STUCK_S)
+        if (track is not leading or end_s - start_s >= LEADING_STUCK_S)
         and is_stuck(
             sensor,
             track.values[np.searchsorted(track.times_s, start_s)],
-            leading.values[slice(*np.searchsorted(leading.times_s, [start_s, end_s]))],
+            witness.values[slice(*np.searchsorted(witness.times_s, [start_s, end_s]))],
         )
     ]
 

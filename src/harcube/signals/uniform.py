@@ -162,7 +162,10 @@ def _layout(tracks: dict[str, Track], lead: str, rate_hz: float) -> tuple[Spans,
         own = [span for span in track.spans_s if is_any_rate or span[0] not in track.slow_hz]
         # Another sensor may start or end one of its samples short.
         present[sensor] = rows(own, 0.0 if sensor == lead else 1.01 / track.rate_hz)
-    stuck = {sensor: rows(stuck_spans(sensor, track, tracks[lead])) for sensor, track in tracks.items()}
+    stuck = {
+        sensor: rows(stuck_spans(sensor, track, tracks[lead], tracks.get("gyro")))
+        for sensor, track in tracks.items()
+    }
     changes = [np.unique(own, return_counts=True) for own in (*present.values(), *stuck.values())]
     edges = np.unique(np.concatenate([present[lead], *(own[counts % 2 == 1] for own, counts in changes)]))
     starts, stops = edges[:-1], edges[1:]
