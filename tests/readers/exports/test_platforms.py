@@ -1,6 +1,7 @@
 """Logs of tagged rows, packets, files by suffix, and the exports of study platforms."""
 
 import json
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -254,6 +255,33 @@ def test_sensor_loggers_file_under_another_name(tmp_path, sensor, values, scale)
 def test_its_renamed_files_of_one_recording(tmp_path, sensors):
     write(tmp_path, {f"take {number}.csv": logger(TRUE[sensor]) for number, sensor in enumerate(sensors)})
     assert_walk(read(tmp_path), sensors)
+
+
+@pytest.mark.parametrize("swing", [(0.4, 0.2, 0.3), (3.0, 0.8, 0.5)], ids=["hand", "pocket"])
+def test_its_lone_gyroscope_under_another_name_is_refused(tmp_path, swing):
+    path = write(tmp_path / "monday.csv", logger(np.sin(5.5 * TIME[:, None] + [0, 0.5, 1]) * swing))
+    assert "Gyroscope.csv" in refusal(path)
+    assert list(read(path, units="gyro=rad/s").sensors) == ["gyro"]
+
+
+def test_an_iphones_digits_show_a_gentle_acceleration(tmp_path):
+    values = (0.03 * LINACC).astype(np.float32).astype(float) * GRAVITY
+    lines = [
+        f"{10**6 * ms},{ms % 10**6 / 1000},{z},{y},{x}"
+        for ms, (x, y, z) in zip(EPOCH_MS, values, strict=True)
+    ]
+    path = write(tmp_path / "monday.csv", "\n".join(["time,seconds_elapsed,z,y,x", *lines]))
+    assert list(read(path).sensors) == ["linacc"]
+
+
+@pytest.mark.parametrize("platform", ["ios", "android"])
+def test_its_real_files_under_other_names(real_data, tmp_path, platform):
+    with zipfile.ZipFile(real_data / f"phone-exports/sensorlogger-{platform}.zip") as export:
+        (tmp_path / "a.csv").write_bytes(export.read("Accelerometer.csv"))
+        (tmp_path / "b.csv").write_bytes(export.read("Gyroscope.csv"))
+    assert list(read(tmp_path / "a.csv").sensors) == ["linacc"]
+    assert "Gyroscope.csv" in refusal(tmp_path / "b.csv")
+    assert list(read(tmp_path).sensors) == ["linacc", "gyro"]
 
 
 def test_its_file_cut_in_two_or_copied_is_not_joined(tmp_path):

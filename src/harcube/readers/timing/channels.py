@@ -1,5 +1,6 @@
 """Loads a layout's sensors, each with its times in seconds and its rows grouped into takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -45,6 +46,8 @@ class Channel:
     """Their places in the table, for advice."""
     is_fixed: bool = False
     """Whether the file's format fixes the unit, so that no value can put it in doubt."""
+    cells: Sequence[str] = ()
+    """The first values of one column, as written."""
 
     def stream(self, rows: slice) -> LoggedRows:
         return LoggedRows(
@@ -92,6 +95,7 @@ def load_channels(layout: Layout, options: ReadOptions, log: Log) -> list[Channe
         channel.calendar = timing.calendar
         channel.clock_unit_s = timing.unit_s
         channel.columns = triple.columns
+        channel.cells = layout.grid.sample(layout.skip, triple.columns[0])
         timed_alike = next((other for other in channels if other.times_s is channel.times_s), None)
         channel.takes = timed_alike.takes if timed_alike else _takes(channel, groups, log)
         channels.append(channel)

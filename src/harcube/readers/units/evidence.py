@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from harcube.readers.log import Log
 from harcube.readers.options import ReadOptions
 from harcube.readers.timing.channels import Channel
 from harcube.readers.timing.row_times import Take
+from harcube.readers.units.renamed import check_not_gyroscope, lacks_gravity
 from harcube.signals.recording import GRAVITY
 
 BY_THE_APP = "the app writes that"
@@ -42,7 +43,7 @@ class Evidence:
     """Of the settled sensors, in SI units."""
 
 
-def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
+def name_sensor(channel: Channel, size: Size, evidence: Evidence, *, is_alone: bool = True) -> None:
     """Columns named only x, y and z are an accelerometer's if they show gravity."""
     named = [kind for kind in parse_units(evidence.options.units) if kind != "time"]
     shared = evidence.folder_units.get("acc")
@@ -51,22 +52,21 @@ def name_sensor(channel: Channel, size: Size, evidence: Evidence) -> None:
     is_logger = evidence.format == "sensorlogger"
     # The Earth's field keeps its strength, in microtesla, as the phone turns.
     is_field = size.peak < 1.5 * size.least and 20 < size.steady < 70 and not _is_whole(channel)
+    is_weak = size.steady < max(_NO_GRAVITY_M_S2, 0.4 * size.typical)
     if len(named) == 1:
         channel.kind = named[0]
     elif "acc" in named or evidence.options.gravity:
         channel.kind = "acc"
+    elif is_logger and is_weak and lacks_gravity(channel, size, is_alone=is_alone):
+        channel.kind = "linacc"
+        if is_alone:
+            check_not_gyroscope(channel, size, evidence.log)
     elif shows_gravity:
         # Gravity alone turns without changing its length, where even an accelerometer's noise changes both.
         is_gravity = size.peak - size.least < min(0.1 * size.movement, 0.002 * size.typical)
         channel.kind = "gravity" if is_gravity else "acc"
     elif is_logger and is_field:
         channel.kind = "mag"
-    elif is_logger and (size.steady < 0.5 * size.typical or size.typical < 0.6):
-        channel.kind = "linacc"
-        evidence.log.warnings.append(
-            "The file is taken for Sensor Logger's Accelerometer.csv under another name, as it holds no "
-            "gravity. If it is the gyroscope's, put gyro in its name."
-        )
     elif (is_like_the_folder and not is_field) or (is_logger and _is_vigorous(size, "m/s^2")):
         channel.kind = "acc"
     else:
@@ -88,7 +88,7 @@ def name_together(channels: list[Channel], evidence: Evidence) -> None:
         return
     sizes = [measure(channel.values, channel.times_s) for channel in channels]
     for channel, size in zip(channels, sizes, strict=True):
-        name_sensor(channel, size, replace(evidence, log=Log()))
+        name_sensor(channel, size, evidence, is_alone=False)
     moves = [
         size.movement for own, size in zip(channels, sizes, strict=True) if own.kind in ("acc", "linacc")
     ]
@@ -172,8 +172,8 @@ def _unit_by_gravity(
     if evidence.format in APPS and evidence.format != "phyphox":
         return "m/s^2", BY_THE_APP, size
     if shared := evidence.folder_units.get("acc"):
-        lacks_gravity = size.steady < 0.35 * size.typical and 0.02 < size.peak * factor("acc", shared) < 40
-        if _is_vigorous(size, shared) or lacks_gravity:
+        has_none = size.steady < 0.35 * size.typical and 0.02 < size.peak * factor("acc", shared) < 40
+        if _is_vigorous(size, shared) or has_none:
             return shared, _BY_THE_FOLDER, size
     if evidence.format == "edgeimpulse":
         return "m/s^2", BY_THE_APP, size
