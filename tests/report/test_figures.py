@@ -60,7 +60,7 @@ def test_the_command_writes_the_cubes_numbers_unrounded_and_keeps_an_edited_file
     monkeypatch.setattr("harcube.storage.cubes.open_cube", lambda *_: cube)
     for _ in range(2):
         files = cli("report", "study", "--figures", "out", "--json").json["figures"]
-    assert sorted(files) == sorted(str(file) for file in Path("out").absolute().iterdir())
+    assert sorted(files) == sorted(str(file) for file in Path("out").absolute().glob("[!.]*"))
     rows = csv.DictReader(io.StringIO(Path("out/cells-all-cells.csv").read_text(encoding="utf-8")))
     scores = {row["sensors"]: float(row["macro F1"]) for row in rows}
     assert scores == cube.f1_macro.to_series().to_dict()

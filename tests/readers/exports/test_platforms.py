@@ -330,3 +330,11 @@ def test_a_damaged_list_of_labels_is_refused(tmp_path):
 def test_gravity_at_rest_shows_a_wrong_scale(file, header, scale, is_wrong):
     acc = DOWN + LINACC * np.where(TIME < 3, 1, 0.01)[:, None]
     assert warns(read(file(header, TIME, scale * acc)), "at rest its length") == is_wrong
+
+
+@pytest.mark.parametrize(
+    ("column", "scale", "unit"), [("acc_{} (g)", 1, "m/s^2"), ("total_acc_{} (m/s^2)", 1 / GRAVITY, "g")]
+)
+def test_a_headers_wrong_unit_is_refused_in_a_brisk_walk(file, column, scale, unit):
+    path = file(",".join(["time", *map(column.format, "xyz")]), TIME, (DOWN + 3 * LINACC) * scale)
+    assert f"--units acc={unit}" in refusal(path)

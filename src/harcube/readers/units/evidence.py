@@ -117,12 +117,11 @@ def acceleration_unit(
         doubt = f"{_in_two_units(size)}. Convert it to one unit."
         holds_gravity = True
     elif fits and told != "excluded" and not 0.5 < factor("acc", fits) / factor("acc", unit) < 2:
-        is_calm = size.movement < 0.5 * size.steady
-        if why == BY_THE_HEADER and (is_calm or level < _NO_GRAVITY_M_S2) and not told:
+        if why == BY_THE_HEADER and not evidence.options.gravity:
             cause = f"{channel.shown} are said to be in {unit}, but {steady}, which is gravity in {fits}."
             raise UnsettledError(cause, Remedy({"units": f"acc={fits}"}))
         doubt = f"{steady}, which is gravity in {fits}. If that is its unit, pass --units acc={fits}."
-        holds_gravity = holds_gravity or is_calm
+        holds_gravity = holds_gravity or size.movement < 0.5 * size.steady
     elif level > _GRAVITY_M_S2[1]:
         doubt = f"its steady part is {rounded(level)} m/s^2. Unless the motion was vigorous, check the unit."
     elif is_inferred and unit == "mg" and _is_whole(channel) and _has_offset(channel, size):
