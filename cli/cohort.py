@@ -102,8 +102,8 @@ def forget(
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Remove a participant's signals, and all that was derived from them, from the workspace for good."""
-    from harcube.tasks.forgetting import carry_out, plan_removal
+    """Remove a participant's signals, and all that was derived from them, from the workspace."""
+    from harcube.tasks.forgetting import apply_removal, plan_removal
 
     place = Workspace(workspace)
     removal = plan_removal(place, subject)
@@ -118,10 +118,10 @@ def forget(
     (warn if as_json else print_lines)([*lines, *(f"- {line}" for line in (*_shortened(stays), _EXPORTS))])
     if not (dry_run or yes):
         if as_json or not sys.stdin.isatty():
-            raise InputError("Nothing was removed. Add --yes to remove these for good.")
-        yes = confirm("Remove them for good?")
+            raise InputError("Nothing was removed. Add --yes to remove these permanently.")
+        yes = confirm("Remove them permanently?")
     if is_done := yes and not dry_run:
-        carry_out(removal)
+        apply_removal(removal)
     if as_json:
         print_json(
             {"subject": subject, "removed": is_done, "sources": sources, "stores": len(removal.stores)}

@@ -29,7 +29,7 @@ def compare(
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
-    """Test a factor's levels, or two cubes, against each other. A study alone meets its previous version."""
+    """Test a factor's levels, or two cubes, against each other. By default: the previous version."""
     from harcube.analysis.compare import compare_cubes, compare_levels
     from harcube.storage.cubes import open_cube, versions
 

@@ -70,7 +70,7 @@ def serve(
     place = Workspace(workspace)
     settings = parse_overrides(overrides or [])
     folder = (inbox or Path(place.locate("inbox") if place.is_local else "inbox")).expanduser().absolute()
-    # What is wrong must be said now, and not in the night.
+    # Refuse wrong settings now, before any scheduled run.
     Engine(workers=workers, scheduler=scheduler, inline=inline)
     check_inbox(folder, place, name, options)
     serving.check_names(place, [source for source in data or () if source != name], recipe)

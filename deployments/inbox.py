@@ -115,7 +115,7 @@ def _opened(inbox: Path, options: ReadOptions) -> Iterator[Source]:
             source = stack.enter_context(open_source(inbox, options))
         except NoRecordingsError:
             source = Source("folder", [])
-        # A first export is read as it will be when it has company, so that it is read only once.
+        # A first export is read as it will be when others join it, so that it is read only once.
         yield replace(source, format=source.format if source.format in DATASETS else "folder", tolerant=True)
 
 

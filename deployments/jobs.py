@@ -103,7 +103,7 @@ def cohort(
 
 def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | None) -> Summary:
     from harcube.deployments import retraining
-    from harcube.storage.models import ModelShelf
+    from harcube.storage.models import ModelStore
 
     place = Workspace(workspace)
     if not (sources := _sources(place, name, data)):
@@ -111,7 +111,7 @@ def retrain(workspace: str, recipe: str | None, name: str, data: list[str] | Non
     with staged(place) as staging:
         catalogues = staging.add_all(sources, ReadOptions())
         staging.commit()
-    models = ModelShelf(place, name)
+    models = ModelStore(place, name)
     verdict = retraining.retrain(models, recipe, catalogues)
     return Summary(f"{verdict} Model: {models.location}", staging.messages)
 

@@ -26,7 +26,7 @@ from harcube.recipes.recipe import Cell, Split, digest
 from harcube.signals.catalogue import Catalogue
 from harcube.storage import bundles, cubes
 from harcube.storage.cache import Cache
-from harcube.storage.models import ModelShelf
+from harcube.storage.models import ModelStore
 from harcube.storage.workspace import Workspace
 from harcube.studies.plan import Plan, make_plan
 from harcube.studies.scope import Unit
@@ -39,14 +39,14 @@ _FOLDS = 5
 
 
 @dataclass(frozen=True)
-class _Contest:
+class _Comparison:
     metric: str
     current: float
     candidate: float
     folds: int
 
 
-def retrain(models: ModelShelf, recipe: str | None, catalogues: Sequence[Catalogue]) -> str:
+def retrain(models: ModelStore, recipe: str | None, catalogues: Sequence[Catalogue]) -> str:
     """Gives what it decided, and why."""
     workspace = models.workspace
     stored = models.current()
@@ -114,7 +114,7 @@ def _recipe_key(recipe: str, workspace: Workspace) -> Any:
     return cubes.open_cube(workspace, study).encoding["source"]
 
 
-def _data_of(card: dict[str, Any], models: ModelShelf) -> list[Catalogue]:
+def _data_of(card: dict[str, Any], models: ModelStore) -> list[Catalogue]:
     catalogues = [models.catalogue(source["fingerprint"]) for source in card["data"]]
     if None in catalogues:
         raise UnavailableError("It was not trained here, so its recordings are not known.")
@@ -127,7 +127,7 @@ def compare(
     old_data: Sequence[Catalogue],
     new_card: dict[str, Any],
     new_data: Sequence[Catalogue],
-) -> _Contest:
+) -> _Comparison:
     """By the new recipe's labels and metric, and without smoothing."""
     (old, before) = _planned(old_card, old_data)
     (new, now) = _planned(new_card, new_data)
@@ -166,7 +166,7 @@ def compare(
     scores = [
         float(scorer(metric, o.labels)(np.sum([o.by_fold[f] for f in folds], axis=0))) for o in outcomes
     ]
-    return _Contest(metric, scores[0], scores[1], len(folds))
+    return _Comparison(metric, scores[0], scores[1], len(folds))
 
 
 def _plan(card: dict[str, Any], catalogues: Sequence[Catalogue]) -> Plan:

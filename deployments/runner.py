@@ -25,7 +25,7 @@ def _end(leftovers: str) -> None:
     os._exit(0)
 
 
-def _follow_driver(runners: list[Any], grace_s: float, leftovers: str) -> None:
+def _exit_with_driver(runners: list[Any], grace_s: float, leftovers: str) -> None:
     while read_from_driver():
         pass
     threading.Timer(grace_s if runners else 0, _end, [leftovers]).start()
@@ -67,7 +67,7 @@ def _main(leftovers: str) -> None:
     order = json.loads(sys.stdin.readline())
     runners: list[Any] = []
     arguments = (runners, order["grace_s"], leftovers)
-    threading.Thread(target=_follow_driver, args=arguments, daemon=True).start()
+    threading.Thread(target=_exit_with_driver, args=arguments, daemon=True).start()
     asyncio.run(_run(order, runners))
     _end(leftovers)
 

@@ -17,7 +17,7 @@ from harcube.deployments import jobs
 from harcube.deployments.defaults import DEFAULT_NAME, DEFAULT_SETTLE_S, DEFAULT_STUDY
 from harcube.deployments.jobs import Summary
 from harcube.errors import HarcubeError, one_line
-from harcube.flows.runtime.processes import call_apart
+from harcube.flows.runtime.processes import call_in_subprocess
 from harcube.readers.options import ReadOptions
 from harcube.tasks.prefect_tasks import OWN_RESULTS, retried
 
@@ -94,7 +94,7 @@ def refresh_study(
         Completed or failed, with a summary as its message.
     """
     work = partial(jobs.refresh, workspace, study, name, data, overrides, workers, scheduler, inline)
-    return _published("refresh", _apart(work) if inline else work, Path(study).stem)
+    return _published("refresh", _in_subprocess(work) if inline else work, Path(study).stem)
 
 
 @flow(name="harcube-retrain", flow_run_name=_run_name("retrain", "name"), **OWN_RESULTS)
@@ -117,7 +117,7 @@ def retrain_model(
     prefect.states.State
         Completed or failed, with a summary as its message.
     """
-    return _published("retrain", _apart(partial(jobs.retrain, workspace, recipe, name, data)), name)
+    return _published("retrain", _in_subprocess(partial(jobs.retrain, workspace, recipe, name, data)), name)
 
 
 @flow(name="harcube-cohort", flow_run_name=_run_name("cohort", "folder"), **OWN_RESULTS)
@@ -151,12 +151,12 @@ def refresh_cohort(
     """
     where = (workers, scheduler, inline)
     work = partial(jobs.cohort, workspace, folder, model, name, options or ReadOptions(), *where)
-    return _published("cohort", _apart(work) if inline else work, name or Path(folder).name)
+    return _published("cohort", _in_subprocess(work) if inline else work, name or Path(folder).name)
 
 
-def _apart(work: Callable[[], Summary]) -> Callable[[], Summary]:
+def _in_subprocess(work: Callable[[], Summary]) -> Callable[[], Summary]:
     """A thread renews this run's concurrency lease, and Prefect ends the run if a long fit stalls it."""
-    return partial(call_apart, work)
+    return partial(call_in_subprocess, work)
 
 
 def _published(job: str, work: Callable[[], Summary], about: str) -> State:

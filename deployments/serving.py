@@ -73,7 +73,7 @@ def serve(
     }
     # Several workspaces and inboxes may share a server.
     name = f"{name_from(Path(workspace.url))}-{digest(workspace.url, inbox)[:6]}"
-    with _sole_server_of(inbox), closing(Processes()) as processes:
+    with _inbox_lock(inbox), closing(Processes()) as processes:
         processes.start_server(schedules=True)
         from harcube.flows.runtime.server import prefect_api
 
@@ -98,7 +98,7 @@ def serve(
 
 
 @contextmanager
-def _sole_server_of(inbox: Path) -> Iterator[None]:
+def _inbox_lock(inbox: Path) -> Iterator[None]:
     try:
         inbox.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -166,13 +166,13 @@ class _Watcher:
         import httpx
 
         try:
-            self._tell_of_ended_runs()
+            self._report_ended_runs()
             self._start_next()
             self._said.pop("server", None)
         except httpx.HTTPError as error:
             self._tell("server", f"It does not answer ({one_line(error)}). Trying again.")
 
-    def _tell_of_ended_runs(self) -> None:
+    def _report_ended_runs(self) -> None:
         from prefect.client.schemas.filters import FlowRunFilter
         from prefect.client.schemas.sorting import FlowRunSort
 

@@ -24,7 +24,7 @@ from harcube.tasks.evaluation import CellGroup, CellsJob, cell_key, evaluate
 from harcube.tasks.publishing import PublishingJob
 
 PUBLISHING_S = 2.0
-_KILLED = "It killed its workers, perhaps for want of memory. Try less data or fewer workers."
+_KILLED = "It killed its workers, perhaps for lack of memory. Try less data or fewer workers."
 
 
 @dataclass(frozen=True)

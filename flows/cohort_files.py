@@ -23,7 +23,7 @@ from harcube.storage.removed import removed_subjects
 from harcube.tasks.cohort import CohortJob, FileResult, MeasureJob, PersonJob
 from harcube.tasks.ingest import in_batches
 
-_KILLED = "it killed its workers, perhaps for want of memory. Split it, or use fewer workers."
+_KILLED = "it killed its workers, perhaps for lack of memory. Split it, or use fewer workers."
 
 
 class CohortFiles:

@@ -87,7 +87,7 @@ class Executor(ABC):
             if ended.killed_workers and not ended.job.may_kill_workers:
                 raise HarcubeError(
                     f"The task for {ended.job.label} ({ended.job.stage.lower()}) killed its workers, perhaps "
-                    "for want of memory. Try less data or fewer workers."
+                    "for lack of memory. Try less data or fewer workers."
                 )
             ended.is_done = True
             self._done[ended.job.stage] += 1

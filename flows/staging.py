@@ -186,7 +186,7 @@ class Staging:
         for message in self.messages:
             self._executor.progress.warn(message)
 
-    def discard_the_rest(self) -> None:
+    def discard_uncommitted(self) -> None:
         """Removes what was read here and never committed."""
         stores = {block.store for _, entry in self._read for block in entry.blocks}
         with suppress(StorageError):  # What stays does no harm.
@@ -313,10 +313,10 @@ def staged(
         with staging.open_sources:
             yield staging
     except InputError:
-        staging.discard_the_rest()
+        staging.discard_uncommitted()
         workspace.remove_empty_folders(["", "cache", "cache/parts", "signals", "signals/stores"] * is_new)
         raise
-    staging.discard_the_rest()
+    staging.discard_uncommitted()
 
 
 def listed(data: Sources | None) -> list[str | Path]:

@@ -21,7 +21,7 @@ from harcube.errors import InputError
 from harcube.flows.engine import Engine
 from harcube.flows.executor import Executor, Future
 from harcube.flows.runtime import preflight
-from harcube.flows.runtime.shortcuts import settings_as_they_are
+from harcube.flows.runtime.shortcuts import unserialised_settings
 from harcube.recipes.recipe import Part
 from harcube.storage.workspace import Workspace
 from harcube.tasks.prefect_tasks import Quoted, Site, as_task
@@ -74,16 +74,16 @@ def flow_executor(workspace: str | Path) -> Iterator[Executor]:
             stack.enter_context(temporary_settings(api))
         if isinstance(runner, Workers):
             runner.connection = stack.enter_context(_connect(engine))
-        stack.enter_context(preflight.naming_a_lost_scheduler(runner.client))
+        stack.enter_context(preflight.explain_lost_scheduler(runner.client))
         if is_own := isinstance(runner, Workers) and not engine.scheduler:
-            stack.enter_context(settings_as_they_are())
+            stack.enter_context(unserialised_settings())
         yield PrefectExecutor(Workspace(workspace), engine, runner.client, is_own=is_own)
 
 
 @contextmanager
 def _connect(engine: Engine) -> Iterator[PrefectDaskClient]:
     if engine.scheduler:
-        preflight.check_greeting(engine.scheduler)
+        preflight.check_handshake(engine.scheduler)
     engine.processes.start_cluster(engine.workers)
     with warnings.catch_warnings(action="ignore"):  # Versions that matter are compared later.
         client = _Client(engine.scheduler or engine.processes.address("cluster"), set_as_default=False)

@@ -10,7 +10,7 @@ from harcube.studies.study import safe_name
 
 
 @dataclass(frozen=True)
-class ModelShelf:
+class ModelStore:
     workspace: Workspace
     name: str
 

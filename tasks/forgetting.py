@@ -67,7 +67,7 @@ def plan_removal(workspace: Workspace, subject: str) -> Removal:
     return removal
 
 
-def carry_out(removal: Removal) -> None:
+def apply_removal(removal: Removal) -> None:
     """The signals go last, so that a removal that was stopped finds all the rest when it is run again."""
     workspace = removal.workspace
     note_removed(workspace, removal.subject)

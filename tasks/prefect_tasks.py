@@ -17,7 +17,7 @@ from harcube.errors import DamagedError, StorageError
 from harcube.storage.cache import Cache
 from harcube.storage.workspace import Workspace
 from harcube.tasks.job import Job
-from harcube.tasks.requirements import Requirements, meeting
+from harcube.tasks.requirements import Requirements, checked_worker
 
 OWN_RESULTS: dict[str, Any] = {
     "retries": 0,
@@ -78,7 +78,7 @@ def as_task(function: Callable[[Cache, Any], Any]) -> Task[..., Any]:
 
     @task(name=name, description=function.__doc__, task_run_name=name + ": {job.label}", **retried([0.5, 2]))
     def run(job: Job, site: Site) -> Done:
-        with meeting(site.requirements) if site.requirements else nullcontext():
+        with checked_worker(site.requirements) if site.requirements else nullcontext():
             sys.path += [path for path in site.import_paths if path not in sys.path]
             warnings: list[str] = []
             return Done(function(Cache(Workspace(site.workspace), warnings.append), job), warnings)

@@ -103,7 +103,7 @@ def _classes_fault(required: Requirements) -> str | None:
 
 
 @contextmanager
-def meeting(required: Requirements) -> Iterator[None]:
+def checked_worker(required: Requirements) -> Iterator[None]:
     """Surrounds each task. The check is repeated here for a worker that joined after the run began."""
     if fault := code_fault(required):
         raise HarcubeError(f"A worker that joined the cluster {fault}")

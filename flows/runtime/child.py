@@ -43,7 +43,7 @@ _DASK_SETTINGS = {
 }
 
 
-def _follow_driver(home: Path) -> None:
+def _exit_with_driver(home: Path) -> None:
     while read_from_driver():
         pass
     os.chdir(home.anchor)  # Windows removes no folder that is in use.
@@ -162,7 +162,7 @@ def main(role: str, folder: str, argument: str = "") -> None:
     gc.disable()
     home = Path(folder)
     tempfile.tempdir = folder
-    threading.Thread(target=_follow_driver, args=(home,), daemon=True).start()
+    threading.Thread(target=_exit_with_driver, args=(home,), daemon=True).start()
     if role == "cluster":
         asyncio.run(_run_cluster(home, int(argument)))
     elif role == "server":

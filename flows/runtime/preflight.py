@@ -123,7 +123,7 @@ def await_workers(client: "distributed.Client", say: Callable[[str], None]) -> N
 
 
 @contextmanager
-def naming_a_lost_scheduler(client: "distributed.Client") -> Iterator[None]:
+def explain_lost_scheduler(client: "distributed.Client") -> Iterator[None]:
     try:
         yield
     except (CancelledError, OSError) as error:
@@ -134,7 +134,7 @@ def naming_a_lost_scheduler(client: "distributed.Client") -> Iterator[None]:
         ) from error
 
 
-def check_greeting(scheduler: str) -> None:
+def check_handshake(scheduler: str) -> None:
     import asyncio
 
     import distributed

@@ -220,14 +220,14 @@ def _kill(process: subprocess.Popen[bytes] | _Fork) -> None:
         process.stdin.close()
 
 
-def call_apart(function: Callable[[], Answer]) -> Answer:
+def call_in_subprocess(function: Callable[[], Answer]) -> Answer:
     """Calls it in a process of its own, so that a compiled fit cannot stall this one's threads."""
     with closing(Processes()) as processes:
         (processes.home / child.CALL).write_bytes(pickle.dumps(function))
         processes.start("call", {})
         processes.await_end("call", float("inf"))
         if not (processes.home / child.ANSWER).exists():
-            raise HarcubeError("The process that did the work was killed, perhaps for want of memory.")
+            raise HarcubeError("The process that did the work was killed, perhaps for lack of memory.")
         answer = pickle.loads((processes.home / child.ANSWER).read_bytes())
     if isinstance(answer, Exception):
         raise answer

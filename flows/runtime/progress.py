@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress as Bar
 
 _LOG_EVERY_S = 30.0
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # Names come from files, and must not steer the terminal.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")  # Names come from files, and may hold control codes.
 
 
 class Progress:
@@ -24,7 +24,7 @@ class Progress:
         self._stage_started = self._logged = self.started
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unseen, ()  # On a worker, nobody sees it.
+        return _hidden, ()  # On a worker, nobody sees it.
 
     @cached_property
     def _bar(self) -> "Bar":
@@ -100,5 +100,5 @@ class Progress:
             self.say(message)
 
 
-def _unseen() -> Progress:
+def _hidden() -> Progress:
     return Progress(visible=False)

@@ -16,13 +16,13 @@ def server_for_one_run() -> Any:
     The app must take a flow run through its states before it is trusted.
     """
     try:
-        return asyncio.run(_tried_app())
+        return asyncio.run(_tested_app())
     except Exception:
         traceback.print_exc()
         return None
 
 
-async def _tried_app() -> Any:
+async def _tested_app() -> Any:
     import httpx
     from prefect.server.api.server import create_app
     from prefect.server.database import provide_database_interface
@@ -60,7 +60,7 @@ def without_events() -> AbstractContextManager[Any]:
     return restore
 
 
-def settings_as_they_are() -> AbstractContextManager[Any]:
+def unserialised_settings() -> AbstractContextManager[Any]:
     """For workers on this machine. Prefect takes its settings apart and rebuilds them for every task."""
     try:
         from prefect.context import SettingsContext, get_settings_context

@@ -90,7 +90,7 @@ def let_import(packages: Collection[str], folders: Iterable[Path]) -> None:
     for folder in _added_folders:
         names = {module.name for module in iter_modules([folder])} - sys.stdlib_module_names
         is_home = not names.isdisjoint(packages) and folder != str(Path.cwd().resolve())
-        # It goes ahead of a script's folder only if that has a namesake of one of its modules.
+        # It goes ahead of a script's folder only if that has a module of the same name.
         rivals = (place for place, entry in enumerate(sys.path) if is_home and _holds_any(entry, names))
         sys.path.insert(next(rivals, len(sys.path)), folder)
 

@@ -14,7 +14,7 @@ def test_each_protocol_is_compared_with_its_like():
     scores = {"kfold": 0.95, "loso": 0.85, "leave_position_out": 0.65, "leave_dataset_out": 0.6}
     cube = make_cube({"protocol": list(scores)}, accuracy=lambda cell: scores[cell["protocol"]])
     assert lost(cube) == pytest.approx({"person": 0.1, "position": 0.3, "dataset": 0.25})
-    assert [loss.flatters for loss in losses(cube)] == [False, True, False]
+    assert [loss.is_optimistic for loss in losses(cube)] == [False, True, False]
 
 
 def test_rotation_names_the_choice_that_holds():

@@ -10,7 +10,7 @@ from harcube.errors import InputError
 from harcube.flows.training import train_model
 from harcube.readers.options import ReadOptions
 from harcube.storage import bundles
-from harcube.storage.models import ModelShelf
+from harcube.storage.models import ModelStore
 from harcube.storage.signals import read_catalogue
 from harcube.storage.workspace import Workspace
 from tests.tables import write_subject, write_subjects
@@ -21,7 +21,7 @@ _SWAPPED = {"sitting": 1.6, "walking": 0.3, "running": 1.0}
 
 @pytest.fixture
 def shelf(tmp_path):
-    return ModelShelf(Workspace(tmp_path / "workspace"), "lab")
+    return ModelStore(Workspace(tmp_path / "workspace"), "lab")
 
 
 @pytest.fixture

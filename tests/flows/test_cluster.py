@@ -9,7 +9,7 @@ import pytest
 import harcube
 from harcube.errors import HarcubeError
 from harcube.flows.runtime import preflight
-from harcube.tasks.requirements import Requirements, meeting
+from harcube.tasks.requirements import Requirements, checked_worker
 from tests.processes import LIMIT_S, SHARING_SERVICES, dead_port
 from tests.small_study import assert_same_scores, cache_files, variants, write_study
 
@@ -93,7 +93,7 @@ def test_a_worker_that_cannot_reach_the_api_is_named(on_cluster, cluster, tmp_pa
 def test_a_port_that_is_not_dasks_is_refused(monkeypatch):
     monkeypatch.setattr(preflight, "_HANDSHAKE_S", 0.2)
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(HarcubeError, match="no greeting"):
-        preflight.check_greeting(f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+        preflight.check_handshake(f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 @pytest.fixture
@@ -123,7 +123,7 @@ def test_a_scheduler_that_goes_is_named(empty_cluster):
     cluster, client = empty_cluster
     future = client.submit(abs, -1)
     cluster.close()
-    with pytest.raises(HarcubeError, match="scheduler was lost"), preflight.naming_a_lost_scheduler(client):
+    with pytest.raises(HarcubeError, match="scheduler was lost"), preflight.explain_lost_scheduler(client):
         future.result(LIMIT_S)
 
 
@@ -155,5 +155,5 @@ def test_a_wrong_address_is_one_line_and_writes_nothing(cli, tmp_path, address, 
 )
 def test_a_worker_that_joins_late_is_checked_before_its_first_job(differing, words):
     required = Requirements.of([]).model_copy(update=differing)
-    with pytest.raises(HarcubeError, match=words), meeting(required):
+    with pytest.raises(HarcubeError, match=words), checked_worker(required):
         pass

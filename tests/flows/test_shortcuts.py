@@ -16,7 +16,7 @@ from prefect.events.worker import EventsWorker
 from harcube.flows.runtime import shortcuts
 
 assert shortcuts.server_for_one_run() is not None
-assert not isinstance(shortcuts.settings_as_they_are(), nullcontext)
+assert not isinstance(shortcuts.unserialised_settings(), nullcontext)
 with shortcuts.without_events():
     assert EventsWorker.instance().client_type is NullEventsClient
 """

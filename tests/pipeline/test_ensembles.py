@@ -73,8 +73,8 @@ def test_a_study_polls_the_members_once_for_all_its_ensembles(tmp_path, monkeypa
         "recipe": {"members": "a+b", "protocol": "group_kfold", "folds": 2},
         "recipes": {"a": {"classifier": "gnb"}, "b": {"classifier": "knn", "features": "fs1"}},
     }
-    polls, poll = [], _Ensemble._poll
-    monkeypatch.setattr(_Ensemble, "_poll", lambda *args: polls.append(1) or poll(*args))
+    calls, fit_members = [], _Ensemble._fit_members
+    monkeypatch.setattr(_Ensemble, "_fit_members", lambda *args: calls.append(1) or fit_members(*args))
 
     def confusion(workspace, *classifiers):
         table = study | {"factors": {"classifier": list(classifiers)}}
@@ -83,7 +83,7 @@ def test_a_study_polls_the_members_once_for_all_its_ensembles(tmp_path, monkeypa
         return cube.confusion.sel(classifier="stacking")
 
     together = confusion("together", "weighted_average", "stacking")
-    assert len(polls) == 2
+    assert len(calls) == 2
     np.testing.assert_array_equal(together, confusion("alone", "stacking"))
 
 

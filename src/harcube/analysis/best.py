@@ -227,8 +227,8 @@ def caveats(cube: xr.Dataset, found: Answer | None) -> list[str]:
     sentences = []
     if cube.attrs.get("simulated"):
         sentences.append("The data is simulated: these scores say nothing about real recordings.")
-    overlapping = int(cells.flatters(cube).sum())
-    if found and cells.flatters(found.cube)[found.best]:
+    overlapping = int(cells.subjects_overlap(cube).sum())
+    if found and cells.subjects_overlap(found.cube)[found.best]:
         sentences.append(
             "These scores are optimistic: the same people are in training and test (`flatters` in the cube). "
             "The protocol loso shows what to expect for a new person."

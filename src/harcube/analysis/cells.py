@@ -67,7 +67,8 @@ def is_ok(cube: xr.Dataset) -> np.ndarray:
     return np.asarray(texts(cube, "status") == "ok")
 
 
-def flatters(cube: xr.Dataset) -> np.ndarray:
+def subjects_overlap(cube: xr.Dataset) -> np.ndarray:
+    """The scored cells with one person in both training and test."""
     return np.asarray(grid(cube, "flatters", False).astype(bool) & is_ok(cube))
 
 

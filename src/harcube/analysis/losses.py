@@ -45,7 +45,7 @@ class Loss:
     worst_choice: dict[str, cells.Level]
     """The one that loses most, and its familiar and new scores."""
     worst_scores: tuple[float, float]
-    flatters: bool
+    is_optimistic: bool
 
     def sentence(self, metric: str) -> str:
         lost = self.familiar_score - self.new_score
@@ -62,7 +62,9 @@ class Loss:
             if before - after >= _NEGLIGIBLE:
                 text += f"It hits {cell_words(self.worst_choice)} hardest: {before:.3f} to {after:.3f}. "
             text += f"On the new side, {cell_words(self.best_choice)} does best, with {self.best_score:.3f}"
-        return text + (". The same people are on both sides, so it is optimistic." if self.flatters else ".")
+        return text + (
+            ". The same people are on both sides, so it is optimistic." if self.is_optimistic else "."
+        )
 
 
 def losses(cube: xr.Dataset) -> list[Loss]:
@@ -78,7 +80,7 @@ def _scores_only(cube: xr.Dataset) -> xr.Dataset:
 
 
 def _compare(
-    cube: xr.Dataset, familiar: np.ndarray, new: np.ndarray, flatters: bool, words: tuple[str, str, str]
+    cube: xr.Dataset, familiar: np.ndarray, new: np.ndarray, is_optimistic: bool, words: tuple[str, str, str]
 ) -> Loss | None:
     """Over the choices that have both scores. The arrays have the cube's axes."""
     both = np.isfinite(familiar) & np.isfinite(new)
@@ -99,7 +101,7 @@ def _compare(
         best_score=float(new[best]),
         worst_choice=choice(worst),
         worst_scores=(float(familiar[worst]), float(new[worst])),
-        flatters=flatters,
+        is_optimistic=is_optimistic,
     )
 
 
@@ -107,8 +109,8 @@ def _between(cube: xr.Dataset, factor: str, familiar: str, new: str, what: str) 
     before, after = (cells.select(cube, {factor: level}) for level in (familiar, new))
     metric = cells.metric_name(cube)
     words = (what, f"{factor} = {familiar}", f"{factor} = {new}")
-    flatters = bool(cells.flatters(after).any())
-    return _compare(after, cells.numbers(before, metric), cells.numbers(after, metric), flatters, words)
+    is_optimistic = bool(cells.subjects_overlap(after).any())
+    return _compare(after, cells.numbers(before, metric), cells.numbers(after, metric), is_optimistic, words)
 
 
 def _protocol_losses(cube: xr.Dataset) -> Iterator[Loss | None]:
@@ -128,7 +130,7 @@ def _protocol_losses(cube: xr.Dataset) -> Iterator[Loss | None]:
     for name in scored:
         if what := _held_out(name):
             # The baseline should differ in the held-out attribute alone, not also in knowing the person.
-            knows_person = cells.flatters(parts[name]).any()
+            knows_person = cells.subjects_overlap(parts[name]).any()
             baselines = [*same_person, *new_person] if knows_person else [*new_person, *same_person]
             if name in WITHIN_PERSON and "person_blocked" in scored:
                 baselines = ["person_blocked"]
@@ -207,4 +209,4 @@ def _transfer_loss(cube: xr.Dataset) -> Loss | None:
     what = _ATTRIBUTE_WORDS.get(attribute, attribute)
     words = (what, f"trained on the same {what}", "trained on another")
     corner = cells.restrict(cube, {side: [0] for side in SIDES})
-    return _compare(corner, familiar, new, bool(cells.flatters(cube).any()), words)
+    return _compare(corner, familiar, new, bool(cells.subjects_overlap(cube).any()), words)

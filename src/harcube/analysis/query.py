@@ -97,7 +97,7 @@ def _plain(name: str, value: Any) -> Any:
 def _cell_rows(cube: xr.Dataset, metrics: Sequence[str]) -> list[Row]:
     columns = {"status": cells.texts(cube, "status")}
     columns |= {name: cells.numbers(cube, name) for name in metrics}
-    columns |= {"flatters": cells.flatters(cube), "reason": cells.texts(cube, "reason")}
+    columns |= {"flatters": cells.subjects_overlap(cube), "reason": cells.texts(cube, "reason")}
     return _rows(cube, cells.factors(cube), columns)
 
 
@@ -113,7 +113,7 @@ def _mean_rows(cube: xr.Dataset, by: Sequence[str], metrics: Sequence[str]) -> l
         for name in metrics
     }
     columns["cells"] = counted.transpose(order).sum(axis=others)
-    columns["flatters"] = (counted & cells.flatters(cube)).transpose(order).any(axis=others)
+    columns["flatters"] = (counted & cells.subjects_overlap(cube)).transpose(order).any(axis=others)
     return _rows(cube, by, columns)
 
 
@@ -255,5 +255,5 @@ def _replicates_last(cube: xr.Dataset, metric: str | None) -> tuple[np.ndarray, 
 
 
 def _flagged(cube: xr.Dataset, rows: list[Row]) -> list[Row]:
-    flatters = bool((cells.flatters(cube) & cells.is_balanced(cube)).any())
-    return [row | {"flatters": flatters} for row in rows]
+    is_optimistic = bool((cells.subjects_overlap(cube) & cells.is_balanced(cube)).any())
+    return [row | {"flatters": is_optimistic} for row in rows]

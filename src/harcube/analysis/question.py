@@ -56,7 +56,7 @@ def main_question(cube: xr.Dataset, *, free: Collection[str] = ()) -> xr.Dataset
 def _main_level(cube: xr.Dataset, name: str) -> int:
     others = tuple(axis for axis, factor in enumerate(cells.factors(cube)) if factor != name)
     scored = np.ravel(cells.is_ok(cube).any(axis=others))
-    held_out = np.ravel((cells.is_ok(cube) & ~cells.flatters(cube)).any(axis=others))
+    held_out = np.ravel((cells.is_ok(cube) & ~cells.subjects_overlap(cube)).any(axis=others))
     texts = cells.level_texts(cube, name)
     return min(range(len(texts)), key=lambda i: (not scored[i], not held_out[i], _protocol_rank(texts[i])))
 
@@ -68,7 +68,7 @@ def _protocol_rank(name: object) -> int:
 def _without_other_questions(cube: xr.Dataset) -> xr.Dataset:
     """Named recipes can bring conditions of their own, and subjects can overlap in some cells only."""
     ok = cells.is_ok(cube).reshape(-1)
-    overlapping = cells.flatters(cube).reshape(-1)
+    overlapping = cells.subjects_overlap(cube).reshape(-1)
     settings = cells.texts(cube, "settings").reshape(-1)
     asked = {}
     for flat in np.flatnonzero(ok):

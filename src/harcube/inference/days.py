@@ -147,7 +147,7 @@ def calendar_of(recordings: Sequence["LabelledRecording"]) -> LocalDays:
     if dated and len(dated) < len(recordings):
         calendar.notes.append(
             f"The days leave out {len(recordings) - len(dated):,} of the {len(recordings):,} recordings, "
-            "for want of a calendar clock."
+            "for lack of a calendar clock."
         )
     overlap_s = 0.0
     for subject, spans in _by_subject(dated, calendar):

@@ -123,9 +123,9 @@ class RecipeModel:
             if recipe.members and not recipe.classifier.grid:
                 ensemble = build(recipe.classifier, training[0])
                 ensemble._check_parameters()
-                poll_key = digest(key, recipe.members, ensemble.folds, ensemble.random_state)
-                poll = stage(poll_key, lambda: ensemble._poll(X, y, groups))
-                self.classifier_ = stage(classifier_key, lambda: ensemble._fit_poll(poll))
+                members_key = digest(key, recipe.members, ensemble.folds, ensemble.random_state)
+                fits = stage(members_key, lambda: ensemble._fit_members(X, y, groups))
+                self.classifier_ = stage(classifier_key, lambda: ensemble._fit_from(fits))
             elif guidance and guidance.allowed is not None:
                 guided = build(recipe.classifier, context)
                 self.classifier_ = stage(

@@ -23,7 +23,7 @@ from harcube.recipes.parts import CLASSIFIERS
 from harcube.recipes.recipe import Part
 
 
-class _Poll(NamedTuple):
+class _MemberFits(NamedTuple):
     classes: np.ndarray
     codes: np.ndarray
     held_out: np.ndarray
@@ -46,9 +46,9 @@ class _Ensemble(ProbabilisticClassifier):
         if issparse(X) or not hasattr(X, "__getitem__"):
             X = check_array(X)
         validate_data(self, X, skip_check_array=True)
-        return self._fit_poll(self._poll(X, y, groups))
+        return self._fit_from(self._fit_members(X, y, groups))
 
-    def _poll(self, X: Any, y: np.ndarray, groups: np.ndarray | None) -> _Poll:
+    def _fit_members(self, X: Any, y: np.ndarray, groups: np.ndarray | None) -> _MemberFits:
         """The costly part of `fit`. Ensembles with the same members, folds and seed can share it."""
         classes, codes = encoded(y, len(X))
         labels = classes[codes]
@@ -61,24 +61,24 @@ class _Ensemble(ProbabilisticClassifier):
                 held_out[:, test, codes[train[0]]] = 1
                 continue
             members = self._fitted(_take(X, train), labels[train], None if groups is None else groups[train])
-            held_out[:, test] = _opinions(members, _take(X, test), classes)
-        return _Poll(classes, codes, held_out, self._fitted(X, labels, groups))
+            held_out[:, test] = _member_probabilities(members, _take(X, test), classes)
+        return _MemberFits(classes, codes, held_out, self._fitted(X, labels, groups))
 
-    def _fit_poll(self, poll: _Poll) -> Self:
-        self._fit_combination(poll.held_out, poll.codes)
-        self.classes_ = poll.classes
-        self.members_ = poll.members
+    def _fit_from(self, fits: _MemberFits) -> Self:
+        self._fit_combination(fits.held_out, fits.codes)
+        self.classes_ = fits.classes
+        self.members_ = fits.members
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The combined probabilities: windows × classes, in the order of `classes_`."""
         check_is_fitted(self)
-        return self._combine(_opinions(self.members_, X, self.classes_))
+        return self._combine(_member_probabilities(self.members_, X, self.classes_))
 
-    def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
+    def _fit_combination(self, by_member: np.ndarray, codes: np.ndarray) -> None:
         raise NotImplementedError
 
-    def _combine(self, opinions: np.ndarray) -> np.ndarray:
+    def _combine(self, by_member: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def _check_parameters(self) -> None:
@@ -154,14 +154,14 @@ class WeightedAverage(_Ensemble):
         self.folds = folds
         self.random_state = random_state
 
-    def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
-        classes = np.arange(opinions.shape[2]) if opinions.shape[2] > 2 else np.array([1])
-        cases = opinions[:, :, classes].reshape(len(opinions), -1).T
+    def _fit_combination(self, by_member: np.ndarray, codes: np.ndarray) -> None:
+        classes = np.arange(by_member.shape[2]) if by_member.shape[2] > 2 else np.array([1])
+        cases = by_member[:, :, classes].reshape(len(by_member), -1).T
         sizes = np.abs(LogisticRegression().fit(cases, (codes[:, None] == classes).ravel()).coef_[0])
         self.weights_ = sizes / sizes.sum() if sizes.any() else np.full(len(sizes), 1 / len(sizes))
 
-    def _combine(self, opinions: np.ndarray) -> np.ndarray:
-        return np.tensordot(self.weights_, opinions, axes=1)
+    def _combine(self, by_member: np.ndarray) -> np.ndarray:
+        return np.tensordot(self.weights_, by_member, axes=1)
 
 
 class Stacking(_Ensemble):
@@ -227,25 +227,25 @@ class Stacking(_Ensemble):
         if not hasattr(self.top, "fit") and self.top not in names:
             raise unknown_name("top classifier", self.top, names)
 
-    def _fit_combination(self, opinions: np.ndarray, codes: np.ndarray) -> None:
+    def _fit_combination(self, by_member: np.ndarray, codes: np.ndarray) -> None:
         if isinstance(self.top, str):
             top = build(Part(role="classifier", kind=self.top), {"random_state": self.random_state})
         else:
             top = clone(self.top)
-        self.top_ = top.fit(_table(opinions), codes)
+        self.top_ = top.fit(_table(by_member), codes)
 
-    def _combine(self, opinions: np.ndarray) -> np.ndarray:
-        return _probabilities(self.top_, _table(opinions), np.arange(len(self.classes_)))
+    def _combine(self, by_member: np.ndarray) -> np.ndarray:
+        return _probabilities(self.top_, _table(by_member), np.arange(len(self.classes_)))
 
 
-def _opinions(members: list[Any], X: Any, classes: np.ndarray) -> np.ndarray:
+def _member_probabilities(members: list[Any], X: Any, classes: np.ndarray) -> np.ndarray:
     """Members × windows × classes."""
     return np.array([_probabilities(member, X, classes) for member in members])
 
 
-def _table(opinions: np.ndarray) -> np.ndarray:
+def _table(by_member: np.ndarray) -> np.ndarray:
     """Windows × probabilities. Of two classes, the first's probability says nothing new."""
-    return np.hstack(list(opinions[:, :, 1:] if opinions.shape[2] == 2 else opinions))
+    return np.hstack(list(by_member[:, :, 1:] if by_member.shape[2] == 2 else by_member))
 
 
 def _take(X: Any, rows: np.ndarray) -> Any:

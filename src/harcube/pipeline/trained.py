@@ -104,7 +104,7 @@ class Trained:
         return set(available) & set(self.recorded)
 
     def notes(self, available: Collection[str]) -> list[str]:
-        """What is estimated for want of a sensor that training had."""
+        """What is estimated for lack of a sensor that training had."""
         return [
             note
             for spec, sensors in self.signals.items()

@@ -40,7 +40,7 @@ def gaps(cube: xr.Dataset) -> str:
 def _labels(cube: xr.Dataset, name: str) -> list[str]:
     """A factor's levels, with a star on those whose subjects overlap."""
     others = tuple(axis for axis, factor in enumerate(cells.factors(cube)) if factor != name)
-    starred = np.ravel(cells.flatters(cube).any(axis=others)) & (name == "protocol")
+    starred = np.ravel(cells.subjects_overlap(cube).any(axis=others)) & (name == "protocol")
     return [
         text + "*" * bool(star) for text, star in zip(cells.level_texts(cube, name), starred, strict=True)
     ]
@@ -199,7 +199,7 @@ def situations(cube: xr.Dataset, found: Answer) -> Section:
     )
     if len(found.conditions) > 1:
         lead += f" Conditions that it does not name stay at {cell_words(found.conditions)}."
-    if "protocol" in parts and cells.flatters(parts["protocol"]).any():
+    if "protocol" in parts and cells.subjects_overlap(parts["protocol"]).any():
         lead += " A protocol with a star is optimistic: it has the same people in training and test."
     return Section(
         "Conditions", "Will it hold?", lead, [*blocks, *_pair_maps(pairs[:_MAX_MAPS], mean_words(found))]
@@ -221,7 +221,11 @@ def transfer(cube: xr.Dataset, found: Answer) -> Section:
                 drawn = HeatMap(
                     means, names[0], names[1], ("trained", "tested"), mean_words(found), limits=(0, 1)
                 )
-                note = "Optimistic: the same people are on both sides." if cells.flatters(part).any() else ""
+                note = (
+                    "Optimistic: the same people are on both sides."
+                    if cells.subjects_overlap(part).any()
+                    else ""
+                )
                 blocks.append(figure(title, drawn, note=note, wide=len(names[1]) > 8))
     lead = (
         f"Mean {metric_words(found.metric)} of a model that is trained on the row's {attribute} "

@@ -24,7 +24,7 @@ def ranked(cube: xr.Dataset) -> Iterator[cells.Index]:
     """The cells that have a score: the best first, and those whose subjects overlap last."""
     scores = cells.numbers(cube, cells.metric_name(cube)).reshape(-1)
     widths = cells.numbers(cube, "n_inputs").reshape(-1)
-    order = np.lexsort((widths, -scores, cells.flatters(cube).reshape(-1)))
+    order = np.lexsort((widths, -scores, cells.subjects_overlap(cube).reshape(-1)))
     return (cells.index_of(cube, flat) for flat in order[np.isfinite(scores[order])])
 
 
@@ -162,10 +162,10 @@ def rejection(cube: xr.Dataset) -> Section:
     known, unknown = (cells.numbers(cube, name) for name in ("known_rejected", "unknown_rejected"))
     scores = cells.numbers(cube, cells.metric_name(cube))
     varied = varied_levels(cube)
-    flatters = cells.flatters(cube)
+    is_optimistic = cells.subjects_overlap(cube)
     rows = [
         [
-            short_name(varied, i) + " (optimistic)" * bool(flatters[i]),
+            short_name(varied, i) + " (optimistic)" * bool(is_optimistic[i]),
             number(known[i], ".1%"),
             number(unknown[i], ".1%"),
             number(scores[i]),
@@ -211,12 +211,12 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
     if "n_inputs" in cube.data_vars:
         columns["inputs"] = (cells.numbers(cube, "n_inputs"), ",.0f")
     columns["µs a window"] = (cells.numbers(cube, "cost_us"), ",.1f")
-    flatters = cells.flatters(cube)
+    is_optimistic = cells.subjects_overlap(cube)
     badges = _badges(cube, found)
     order = list(ranked(cube))
     rows = []
     for index in order[:_MAX_ROWS]:
-        marks = [mark for mark in (badges[index], "optimistic" if flatters[index] else "") if mark]
+        marks = [mark for mark in (badges[index], "optimistic" if is_optimistic[index] else "") if mark]
         rows.append(
             [
                 *(texts[index[axis]] for axis, (_, texts) in varied.items()),
@@ -230,6 +230,6 @@ def all_cells(cube: xr.Dataset, found: Answer) -> Section:
     if len(order) > _MAX_ROWS:
         note = f"The best {_MAX_ROWS:,} of {note} `harcube query --csv` lists all."
     lead = "Choose a heading to sort. A tied cell cannot be told from the best with these subjects."
-    if flatters.any():
+    if is_optimistic.any():
         lead += " An optimistic cell had the same people in training and test."
     return Section("Cells", "Every score", lead, [figure("All cells", drawn, note=note, wide=True)])

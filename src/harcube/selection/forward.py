@@ -94,34 +94,34 @@ class ForwardSelector(ColumnSelector):
             rows = rng.choice(len(table), sample_size, replace=False)
             sample = ((table[rows] - mean) / scale).astype(np.float32)
             people = None if subjects is None else subjects[rows]
-            judge: _NeighbourJudge | _TreeJudge
+            scorer: _NeighbourScorer | _TreeScorer
             if self.classifier == "knn":
-                judge = _NeighbourJudge(sample, labels[rows], people)
+                scorer = _NeighbourScorer(sample, labels[rows], people)
             else:
-                judge = _TreeJudge(sample, labels[rows], validation_folds(people, len(rows), rng))
-            chosen = self._run(judge, units)
+                scorer = _TreeScorer(sample, labels[rows], validation_folds(people, len(rows), rng))
+            chosen = self._run(scorer, units)
             votes[chosen] += 1
             lateness[chosen] += np.arange(len(chosen))
         count = self.n_features or max(int((votes / self.n_runs >= _VOTE_SHARE).sum()), 1)
         return np.lexsort((lateness, -votes))[:count].tolist()
 
-    def _run(self, judge: "_NeighbourJudge | _TreeJudge", units: Units) -> list[int]:
+    def _run(self, scorer: "_NeighbourScorer | _TreeScorer", units: Units) -> list[int]:
         chosen: list[int] = []
         left = list(range(len(units)))
         good_enough = -1.0
         while len(chosen) < (self.n_features or len(units)):
-            scores = [judge.accuracy_with(units[unit]) for unit in left]
+            scores = [scorer.accuracy_with(units[unit]) for unit in left]
             if self.n_features is None and max(scores) <= good_enough:
                 break
             accuracy = max(scores)
             # The best of many useless candidates gains a little by chance.
-            good_enough = accuracy + np.sqrt(accuracy * (1 - accuracy) / len(judge.labels))
+            good_enough = accuracy + np.sqrt(accuracy * (1 - accuracy) / len(scorer.labels))
             chosen.append(left.pop(scores.index(accuracy)))
-            judge.add(units[chosen[-1]])
+            scorer.add(units[chosen[-1]])
         return chosen
 
 
-class _NeighbourJudge:
+class _NeighbourScorer:
     """One nearest neighbour. Squared distances add up over features, so a candidate costs one pass."""
 
     def __init__(self, sample: np.ndarray, labels: np.ndarray, subjects: np.ndarray | None) -> None:
@@ -147,7 +147,7 @@ class _NeighbourJudge:
         self.distances = self._distances_with(columns).copy()
 
 
-class _TreeJudge:
+class _TreeScorer:
     def __init__(self, sample: np.ndarray, labels: np.ndarray, folds: np.ndarray) -> None:
         self.sample = sample
         self.labels = labels

@@ -105,7 +105,7 @@ class SignalSpec(Frozen):
         return self.required(sensor, available) | (helpful & set(available))
 
     def notes(self, sensor: str, available: Collection[str]) -> list[str]:
-        """What is estimated for want of a sensor."""
+        """What is estimated for lack of a sensor."""
         notes = []
         if sensor == "linacc" and sensor not in available:
             notes.append("linacc is derived from acc with the orientation filter where the data lacks it.")

@@ -86,7 +86,7 @@ def to_track(
     fresh = fresh_rows(ordered.values)
     if (
         sensor in _JUMPS_FROM
-        and (is_real := _without_stopgaps(ordered, fresh, _JUMPS_FROM[sensor])) is not None
+        and (is_real := _without_filler_rows(ordered, fresh, _JUMPS_FROM[sensor])) is not None
     ):
         notes.append(
             f"{sensor}: left out {np.count_nonzero(~is_real)} rows that repeat a value while the phone moves."
@@ -141,7 +141,7 @@ def holds(fresh: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(fresh, append=True)).reshape(-1, 2).T
 
 
-def _without_stopgaps(stream: LoggedRows, fresh: np.ndarray, jump: float) -> np.ndarray | None:
+def _without_filler_rows(stream: LoggedRows, fresh: np.ndarray, jump: float) -> np.ndarray | None:
     """The rows that were measured, if a logger fills holes or a slow stretch by repeating its last value.
 
     None where there are no such rows, or where the sensor never keeps up with the rows.

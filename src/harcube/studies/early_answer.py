@@ -37,7 +37,7 @@ class Phase:
 class Score(NamedTuple):
     value: float
     """NaN for a cell that ended without one."""
-    flatters: bool = False
+    is_optimistic: bool = False
 
 
 class CellOrder:
@@ -85,7 +85,7 @@ class CellOrder:
         available = self._runnable.copy()
         available.reshape(-1)[chosen] = False
         scored = {n: score for n in chosen if (score := self._score(n)) and not math.isnan(score.value)}
-        held_out = {number: score for number, score in scored.items() if not score.flatters}
+        held_out = {number: score for number, score in scored.items() if not score.is_optimistic}
         for number, score in (held_out or scored).items():
             scores.reshape(-1)[number] = score.value
         return list(next_cells(scores, available, count, self._seed).tolist())

@@ -74,7 +74,7 @@ class FastBoostingClassifier(ProbabilisticClassifier):
             raise InputError("The training data holds one class: boosting needs two or more.")
         counted = self._training_rows(codes)
         thresholds = np.array([_thresholds(column) for column in table[counted].T])
-        tree = _room(table, thresholds, counted, self.max_leaf_nodes)
+        tree = _buffers(table, thresholds, counted, self.max_leaf_nodes)
         is_class = (np.arange(len(self.classes_))[:, None] == codes).T
         baseline = np.log(is_class[counted].mean(axis=0))
         scored = slice(1, None) if len(baseline) == 2 else slice(None)  # Two classes share one score.
@@ -161,7 +161,7 @@ def _thresholds(column: np.ndarray) -> np.ndarray:
     return np.pad(found, (0, _BINS - 1 - len(found)), constant_values=np.inf)
 
 
-def _room(table: np.ndarray, thresholds: np.ndarray, counted: np.ndarray, n_leaves: int) -> "BoostingTree":
+def _buffers(table: np.ndarray, thresholds: np.ndarray, counted: np.ndarray, n_leaves: int) -> "BoostingTree":
     from harcube.classifiers.fast._boosting_kernels import LEFT_CHILD, BoostingTree
 
     n_rows, n_features = table.shape

@@ -25,7 +25,7 @@ def _is_share(value: Any) -> bool:
     return is_positive(value) and not isinstance(value, Integral) and value <= 1
 
 
-def _workspace(
+def _buffers(
     table: np.ndarray, codes: np.ndarray, entropy: bool
 ) -> tuple["NodeSearch", "GrowingTree", np.ndarray]:
     """Rank the table once for all trees, and make room for growing one."""
@@ -142,7 +142,7 @@ class _FastTrees(TreeClassifier):
         from harcube.classifiers.fast._tree_kernels import grow
 
         table, codes = rows_by_class(self, X, y, np.float32)
-        node, tree, ordered = _workspace(table, codes, self.criterion != "gini")
+        node, tree, ordered = _buffers(table, codes, self.criterion != "gini")
         limits = self._limits(*table.shape)
         grown = []
         shares = [np.eye(len(self.classes_))]

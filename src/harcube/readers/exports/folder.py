@@ -126,7 +126,7 @@ def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
     """A folder's own manifest and labels count without being named."""
     for path in sorted(root.iterdir()) if root.is_dir() else ():
         stem = path.stem.lower() if path.suffix.lower() in TABLE_SUFFIXES else ""
-        if stem == "manifest" and not options.manifest and is_table_of(_glance(path, options), {"file"}):
+        if stem == "manifest" and not options.manifest and is_table_of(_first_rows(path, options), {"file"}):
             options = replace(options, manifest=path)
         if stem == "labels" and not options.labels and _holds_labels(path, options):
             options = replace(options, labels=path)
@@ -134,7 +134,7 @@ def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
 
 
 def _holds_labels(path: Path, options: ReadOptions) -> bool:
-    grids = _glance(path, options)
+    grids = _first_rows(path, options)
     has_points = is_table_of(grids, {"start", "activity"}) and not _layouts(path, options)
     return has_points or is_table_of(grids, {"start", "end"})
 
@@ -263,7 +263,7 @@ def _is_text(path: Path) -> bool:
         return False
 
 
-def _glance(path: Path, options: ReadOptions) -> list[CellGrid]:
+def _first_rows(path: Path, options: ReadOptions) -> list[CellGrid]:
     """The first rows of a file's tables. A fault is for the reading to report."""
     with suppress(InputError), reading(path.name):
         return [own for grid in open_grids(path, options, most_rows=1) for own in split_by_tag(grid, options)]
@@ -272,7 +272,7 @@ def _glance(path: Path, options: ReadOptions) -> list[CellGrid]:
 
 def _layouts(path: Path, options: ReadOptions) -> list[Layout]:
     with suppress(InputError):
-        return [find_layout(grid, options) for grid in _glance(path, options)]
+        return [find_layout(grid, options) for grid in _first_rows(path, options)]
     return []
 
 
@@ -284,13 +284,13 @@ def _names_a_sensor(path: Path, options: ReadOptions) -> bool:
 
 def _is_sensor_loggers(path: Path, options: ReadOptions) -> bool:
     return any(
-        "secondselapsed" in map(squash, row) for own in _glance(path, options) for row in own.head[:10]
+        "secondselapsed" in map(squash, row) for own in _first_rows(path, options) for row in own.head[:10]
     )
 
 
 def _holds_no_motion(path: Path, options: ReadOptions) -> bool:
     """Such as a file of settings."""
-    grids = _glance(path, options)
+    grids = _first_rows(path, options)
     for grid in grids:
         try:
             return not (grid.format or find_layout(grid, options))

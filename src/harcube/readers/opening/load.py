@@ -119,7 +119,7 @@ def load(
             data.extend(np.stack([arrays[column] for column in columns], axis=1).data)
         if grid.most_rows and rows >= grid.most_rows:
             break
-    _judge(result, grid.broken_rows, rows + grid.broken_rows, "rows have too many or too few cells")
+    _check_bad_count(result, grid.broken_rows, rows + grid.broken_rows, "rows have too many or too few cells")
     for (column, *others), data in collected.items():
         values: np.ndarray = np.frombuffer(data, loaders[column].dtype)
         result.values[column] = values.reshape(-1, 1 + len(others)) if others else values
@@ -127,7 +127,7 @@ def load(
         loader.finish(result, column)
         if loader.unreadable:
             what = f"cells of column {column + 1} cannot be read, such as {loader.example[:40]!r}"
-            _judge(result, loader.unreadable, rows, what)
+            _check_bad_count(result, loader.unreadable, rows, what)
     if grid.guessed_encoding and not all(text.isascii() for texts in result.texts.values() for text in texts):
         result.warnings.append(
             "The text is not UTF-8 and was read as cp1252. If names look wrong: --encoding."
@@ -169,7 +169,7 @@ def _settle_marks(
     return None if len(shared) > 1 else min(shared, default=".")
 
 
-def _judge(result: Columns, bad: int, rows: int, what: str) -> None:
+def _check_bad_count(result: Columns, bad: int, rows: int, what: str) -> None:
     if bad > max(1, _MOST_UNREADABLE * rows):
         raise InputError(f"{bad} {what}. Fix them.")
     if bad:

@@ -85,7 +85,7 @@ def settle(
                 "raw counts, give --units their scale."
             )
         blank_zeros(channel, log)
-        if channel.kind in settled and _is_outdone(channel, settled[channel.kind], log):
+        if channel.kind in settled and _is_superseded(channel, settled[channel.kind], log):
             continue
         log.notes.append(f"{channel.kind} is {channel.shown}, in {unit}: {why}.")
         settled[channel.kind] = channel
@@ -195,7 +195,7 @@ def _convert(channel: Channel, scale: float, log: Log) -> None:
         log.warnings.append(f"{channel.kind}: left out {wild} values beyond any sensor's range.")
 
 
-def _is_outdone(channel: Channel, rival: Channel, log: Log) -> bool:
+def _is_superseded(channel: Channel, rival: Channel, log: Log) -> bool:
     """Whether the sensor's earlier channel is kept. Two of one rank must be one device's, and so agree."""
     if rival.rank > channel.rank:
         return False
