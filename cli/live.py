@@ -90,7 +90,8 @@ def live(
 
 
 def _token(host: str | None, given: str | None) -> str | None:
-    """Any host that is named gets one, loopback included: a tunnel may lead there."""
+    """The token that each address needs, if any."""
+    # Any host that is named gets one, loopback included: a tunnel may lead there.
     from harcube.live import server
 
     if given not in (None, "new"):

@@ -37,7 +37,7 @@ _GONE = re.compile(r" @[0-9a-f]{8}$")
 
 @dataclass
 class Intake:
-    """By the exports' paths below the inbox."""
+    """What one look at the inbox found, by the exports' paths below it."""
 
     ingested: dict[str, PartEntry] = field(default_factory=dict)
     waiting: dict[str, str] = field(default_factory=dict)
@@ -58,7 +58,7 @@ def check_inbox(inbox: Path, workspace: Workspace, name: str, options: ReadOptio
 
 
 def take_in(inbox: Path, workspace: Workspace, name: str, options: ReadOptions, settle_s: float) -> Intake:
-    """A file that changed in the last `settle_s` seconds may still be arriving, and waits."""
+    """Ingests the inbox's new files. One that changed in the last `settle_s` seconds waits."""
     if not inbox.is_dir():
         raise StorageError(f"The inbox {inbox} is not a folder. Create it, or mount it.")
     before = check_inbox(inbox, workspace, name, options)
@@ -120,7 +120,7 @@ def _opened(inbox: Path, options: ReadOptions) -> Iterator[Source]:
 
 
 def _mark(path: Path) -> tuple[float, ...]:
-    """A copy may keep the time of modification, but not the time of change."""
+    """A file's size and times. A copy may keep the time of modification, but not that of change."""
     try:
         status = path.stat()
     except OSError:
@@ -129,7 +129,7 @@ def _mark(path: Path) -> tuple[float, ...]:
 
 
 def _can_open(path: Path) -> bool:
-    """If not, the fault may be the disk's, and transient."""
+    """Whether a file can be opened. If not, the fault may be the disk's, and transient."""
     try:
         with path.open("rb") as file:
             file.read(1)
@@ -148,7 +148,7 @@ def _read(part: SourcePart) -> list[Recording]:
 
 
 def _own_files(inbox: Path, parts: list[SourcePart], named_tables: list[Path]) -> dict[str, list[Path]]:
-    """Without the manifests and labels, which others need too."""
+    """Each export's files, without the manifests and labels that others need too."""
     users = Counter(path for part in parts for path in set(part.files))
     tables = {
         *named_tables,
@@ -193,7 +193,7 @@ def _merged(
 
     @cache
     def digests(store: str) -> tuple[bytes, bytes]:
-        """Of its samples, and of its labels."""
+        """The digests of a store's samples and of its labels."""
         samples, labels = hashlib.sha256(), hashlib.sha256()
         for recording in signals.read_recordings(staging.workspace, store):
             samples.update(recording.sensors[min(recording.sensors)].tobytes())

@@ -47,7 +47,7 @@ class _Comparison:
 
 
 def retrain(models: ModelStore, recipe: str | None, catalogues: Sequence[Catalogue]) -> str:
-    """Gives what it decided, and why."""
+    """Trains a candidate and keeps the better model. Gives what it decided, and why."""
     workspace = models.workspace
     stored = models.current()
     has_gyro = all("gyro" in block.sensors for catalogue in catalogues for block in catalogue.blocks)
@@ -128,7 +128,7 @@ def compare(
     new_card: dict[str, Any],
     new_data: Sequence[Catalogue],
 ) -> _Comparison:
-    """By the new recipe's labels and metric, and without smoothing."""
+    """Scores both models on the same folds, by the new recipe's labels and metric, unsmoothed."""
     (old, before) = _planned(old_card, old_data)
     (new, now) = _planned(new_card, new_data)
     sides = [
@@ -183,5 +183,5 @@ def _planned(card: dict[str, Any], catalogues: Sequence[Catalogue]) -> tuple[Cel
 
 
 def _as(side: str, unit: Unit) -> Unit:
-    """A subject has one name on both sides, whatever its source is called."""
+    """The unit on one side, with its subject named alike on both whatever the source is called."""
     return unit.model_copy(update={"dataset": side, "subject": unit.subject.removeprefix(f"{unit.dataset}/")})

@@ -155,12 +155,13 @@ def refresh_cohort(
 
 
 def _in_subprocess(work: Callable[[], Summary]) -> Callable[[], Summary]:
-    """A thread renews this run's concurrency lease, and Prefect ends the run if a long fit stalls it."""
+    """The same work in a process of its own."""
+    # A thread renews this run's concurrency lease, and Prefect ends the run if a long fit stalls it.
     return partial(call_in_subprocess, work)
 
 
 def _published(job: str, work: Callable[[], Summary], about: str) -> State:
-    """Runs it as a task. The summary becomes the run's message, and an artifact."""
+    """Runs the work as a task. Its summary becomes the run's message, and an artifact."""
     try:
         summary = task(name=job, **retried(_RETRY_DELAYS_S))(lambda: work())()
     except HarcubeError as error:
@@ -172,5 +173,5 @@ def _published(job: str, work: Callable[[], Summary], about: str) -> State:
 
 
 def _escaped(text: str) -> str:
-    """Names come from files, and must stay text."""
+    """Escapes Markdown, since names come from files."""
     return re.sub(r"[\\`*_\[\]<>&|~]", r"\\\g<0>", " ".join(text.split()))

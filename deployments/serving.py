@@ -36,7 +36,7 @@ class ScheduledJob:
 
 
 def parse_schedule(when: str) -> dict[str, Any]:
-    """As keywords of a Prefect deployment. A cron expression is in UTC."""
+    """A schedule as keywords of a Prefect deployment. A cron expression is in UTC."""
     from harcube.studies.early_answer import parse_budget
 
     if when == NEVER:
@@ -51,7 +51,7 @@ def parse_schedule(when: str) -> dict[str, Any]:
 
 
 def check_names(workspace: Workspace, data: Sequence[str], recipe: str | None) -> None:
-    """Without reading or fetching any data. The study of `STUDY:best` may be yet to run."""
+    """Refuses unknown sources and recipes, reading no data. `STUDY:best` may be yet to run."""
     known = [*signal_names(workspace), SIMULATED, *DATASETS]
     for source in data:
         if source not in known and not Path(source).expanduser().exists():
@@ -67,7 +67,7 @@ def serve(
     on_ready: Callable[[dict[str, Any]], None],
     say: Callable[[str], None],
 ) -> NoReturn:
-    """Until it is interrupted. The jobs also run once at the start, in their order."""
+    """Runs the jobs on their schedules until interrupted, and once in order at the start."""
     orders = {
         n: {"schedule": parse_schedule(job.when), "parameters": job.parameters} for n, job in jobs.items()
     }

@@ -29,7 +29,7 @@ _KILLED = "It killed its workers, perhaps for lack of memory. Try less data or f
 
 @dataclass(frozen=True)
 class Limits:
-    """Of an early answer."""
+    """The share of cells, or the time, that an early answer may take."""
 
     fraction: float | None = None
     deadline: float | None = None
@@ -78,7 +78,7 @@ class Cells:
         return Preparation(self.plan, self.missing(), self._unranked).jobs(self._cache)
 
     def batches(self, phase: Phase, workers: int) -> list[list[Group]]:
-        """In order of need under a time limit. Otherwise longest first, so that the workers end together."""
+        """A phase's missing cells in batches: by need under a time limit, else the longest first."""
         cells = self.missing(map(self.plan.cells.__getitem__, phase.cells))
         if phase.until:
             return pack_in_order(self.plan, cells)
@@ -116,7 +116,7 @@ class Cells:
 
     @cached_property
     def cache_keys(self) -> list[str]:
-        """Of the entries that the cube, or a cell more of it, would read."""
+        """The keys of the entries that the cube, or a further cell of it, would read."""
         cells = (cell_key(planned.key) for planned in self.runnable)
         inputs = Preparation(self.plan, self.runnable, self._rankings).keys()
         return list({*cells, *inputs, *(job.key for job in self._rankings)})

@@ -27,7 +27,7 @@ _KILLED = "it killed its workers, perhaps for lack of memory. Split it, or use f
 
 
 class CohortFiles:
-    """Measures are keyed by a file's content. A list of the last run's sizes and times spares reading it."""
+    """Tracks a cohort's files by content. One with the last run's size and times is not read."""
 
     def __init__(self, cache: Cache, name: str, model: str | Path, on_foot: Sequence[str] | None) -> None:
         cubes.check_publishable(cache.workspace, name, kind="cohort")
@@ -124,7 +124,8 @@ class CohortFiles:
 
 
 def _mark(part: SourcePart, how: str) -> str:
-    """A copy may keep the time of modification, but not the time of change."""
+    """A digest of a part's sizes and times."""
+    # A copy may keep the time of modification, but not the time of change.
     try:
         states = [(one.st_size, one.st_mtime_ns, one.st_ctime_ns) for one in map(Path.stat, part.files)]
     except OSError:  # The reader reports it.

@@ -94,7 +94,7 @@ class Engine:
             return flow(workspace=place.url, **{key: _repeatable(key, v) for key, v in parameters.items()})
 
     def _is_worth_workers(self, seconds: float) -> bool:
-        """The one rule for where work runs. Short work is worth a flow where someone can watch it."""
+        """Decides where work runs. Even short work is a flow if the user's server can show it."""
         if self.inline or self._prefers_workers:
             return not self.inline
         if not self.processes.user_server:

@@ -22,7 +22,7 @@ def sample_at(plan: Plan, positions: Positions) -> Sample:
 
 
 def ranking_jobs(plan: Plan) -> list[RankingJob]:
-    """One a position, over all 15 feature types of the study's sensors, on its first cell's windows."""
+    """A job for each position, over all 15 feature types, on its first cell's windows."""
     if not plan.study.feature_ranking:
         return []
     by_position: dict[Positions, list[PlannedCell]] = {}
@@ -65,7 +65,7 @@ class InputJobs:
 
 @dataclass
 class _Wanted:
-    """Of one subject and position, by cache key."""
+    """What is read of one subject and position, by cache key."""
 
     specs: dict[str, SignalSpec] = field(default_factory=dict)
     blocks: dict[str, FeatureBlock] = field(default_factory=dict)
@@ -108,7 +108,7 @@ class Preparation:
             wanted.blocks |= {f"{folder}/{block.key}": block for block in blocks}
 
     def keys(self) -> Iterator[str]:
-        """Of every cache entry that the cells read."""
+        """The key of every cache entry that the cells read."""
         for wanted in self._wanted.values():
             yield from (*wanted.specs, *wanted.blocks)
         for key, job in self._pools.items():

@@ -71,7 +71,7 @@ def _best_of(name: str, workspace: Workspace, notes: list[str]) -> tuple[dict[st
 
 
 def _one_cell(study: Study, notes: list[str]) -> Study:
-    """With its recipe spelled out, and a protocol that holds out people."""
+    """The study as one cell, with its recipe spelled out and a protocol that holds out people."""
     if varied := [name for name, levels in study.factors.items() if levels == "*" or len(levels) > 1]:
         raise InputError(
             f"{study.name} varies {varied[0]}, and a model has one recipe. Fix it with --set "
@@ -100,14 +100,14 @@ def _with(study: Study, **settings: Any) -> Study:
 
 
 def fitting_plan(study: Study, catalogues: Sequence[Catalogue]) -> Plan:
-    """Its one cell is the model. Any data can serve this protocol, and the final fit does not read it."""
+    """The plan whose one cell is the model. Its protocol suits any data, and is never run."""
     plan = make_plan(_with(study, protocol="kfold", folds=None), catalogues)
     check_portable(plan.cells[0].cell.recipe)
     return plan
 
 
 def scoring_plan(study: Study, plan: Plan, notes: list[str]) -> Plan | None:
-    """Scores without smoothing, whose score is optimistic on recordings of one activity."""
+    """The plan of the card's score. It does not smooth, which is optimistic on one activity."""
     units = plan.scope.at(plan.cells[0].cell.split.positions_read)
     calibrated = plan.cells[0].cell.recipe.classifier.entry.guided
     reason = plan.scope.against_leaving_sources_out(units, calibrated=calibrated)

@@ -96,7 +96,7 @@ class Staging:
         _check_options_used([source], self._drafts, options)
 
     def jobs(self) -> list[IngestJob]:
-        """For the parts that are new or changed. What they give goes to `accept`."""
+        """The jobs for the parts that are new or changed. What they give goes to `accept`."""
         jobs = [job for reading in self._readings.values() for job in reading.jobs]
         if jobs:
             self._expect(path for job in jobs for part in job.parts for path in part.files)
@@ -215,7 +215,7 @@ class Staging:
         return self.stage(catalogue.model_copy(update={"name": name}))
 
     def _as_ingested(self, origin: str) -> tuple[ReadOptions, Calibration | None]:
-        """A path hides the name that it was ingested under, so the two must mean the same."""
+        """The options and calibration that a path was ingested with, so that it and its name agree."""
         holder = self._known(name_from(Path(origin)))
         if holder is None or holder.origin != origin or not holder.ingested_with:
             return ReadOptions(), None
@@ -296,7 +296,7 @@ class Staging:
         return reading.draft.model_copy(update={"parts": parts, "errors": errors})
 
     def stage(self, catalogue: Catalogue) -> Catalogue:
-        """It is stored at the commit."""
+        """Keeps a catalogue, to be stored at the commit."""
         self._staged[catalogue.name] = catalogue
         self.messages += [f"Left out {error}" for error in catalogue.errors.values()]
         return catalogue
@@ -306,7 +306,8 @@ class Staging:
 def staged(
     workspace: Workspace, executor: Executor | None = None, *, verify: bool = False
 ) -> Iterator[Staging]:
-    """Bad input leaves the workspace as it was. After any other stop, what was read is kept."""
+    """Gives a `Staging`, and removes what it read and did not commit."""
+    # Bad input leaves the workspace as it was. After any other stop, what was read is kept.
     is_new = workspace.is_local and not Path(workspace.url).exists()
     staging = Staging(executor or InlineExecutor(workspace), verify=verify)
     try:
@@ -343,6 +344,6 @@ def _simulation() -> Iterator[Source]:
 
 
 def _given(flags: dict[str, Any], calibration: Calibration | None) -> dict[str, Any]:
-    """As they will read back from JSON."""
+    """The flags and the calibration that were given, as they will read back from JSON."""
     flags = flags | {"calibration": calibration and asdict(calibration)}
     return dict(json.loads(json.dumps({key: v for key, v in flags.items() if v is not None}, default=str)))

@@ -95,7 +95,7 @@ def _connect(engine: Engine) -> Iterator[PrefectDaskClient]:
 
 
 class PrefectExecutor(Executor):
-    """Sends nothing to a cluster that is not the run's own until it has passed the checks."""
+    """Runs tasks with Prefect on Dask. A cluster that is not the run's own is checked first."""
 
     def __init__(
         self, workspace: Workspace, engine: Engine, client: PrefectDaskClient, *, is_own: bool
@@ -160,5 +160,5 @@ class PrefectExecutor(Executor):
 
     @property
     def slots(self) -> int:
-        """Workers may join an existing cluster during a run."""
+        """How many tasks run at once. Workers may join an existing cluster during a run."""
         return self._own_workers or max(1, sum(self._client.nthreads().values()))

@@ -16,28 +16,28 @@ class FileFacts:
 
 
 class Backend(Protocol):
-    """Paths are relative, with forward slashes. Only a file known not to exist is absent: a fault raises."""
+    """The file operations of a workspace, on relative paths with forward slashes. A fault raises."""
 
     def read(self, paths: Sequence[str], most_bytes: int | None = None) -> dict[str, bytes]:
         """The files that exist, or their first bytes."""
 
     def facts(self, folder: str) -> dict[str, FileFacts]:
-        """Of every file below a folder, by its path."""
+        """The size and time of every file below a folder, by its path."""
 
     def children(self, folder: str) -> list[str]:
         """The names of the files and folders directly in it."""
 
     def write(self, path: str, content: bytes, *, durable: bool) -> None:
-        """Whole or not at all."""
+        """Writes a file, whole or not at all."""
 
     def write_store(self, path: str, files: Mapping[str, bytes]) -> None:
-        """The marker appears last."""
+        """Writes a store's files, the marker last."""
 
     def remove(self, paths: Sequence[str]) -> None:
-        """Files, which need not exist. It raises if one stays."""
+        """Removes files, which need not exist. It raises if one stays."""
 
     def remove_empty_folders(self, folders: Iterable[str]) -> None:
-        """Those that hold something stay."""
+        """Removes those of the folders that are empty."""
 
     def check_name(self, path: str) -> None:
         """Refuses a path that this place cannot hold apart from the others."""

@@ -23,14 +23,14 @@ class Entry:
 
 
 class Cache:
-    """A key is `<kind>/<digest>`. One that ends in `.zarr` is a matrix."""
+    """Reads and writes entries by key, `<kind>/<digest>`. A key that ends in `.zarr` is a matrix."""
 
     def __init__(self, workspace: Workspace, warn: Callable[[str], None] = lambda message: None) -> None:
         self.workspace = workspace
         self._warn = warn
 
     def present(self, keys: Iterable[str]) -> set[str]:
-        """Without reading them."""
+        """The keys that the cache holds, without reading their entries."""
         wanted = set(keys)
         folders = {key.partition("/")[0] for key in wanted}
         files = (f"{folder}/{file}" for folder in folders for file in self.workspace.files(f"cache/{folder}"))

@@ -50,7 +50,7 @@ def _claim_path(needs: Sequence[str]) -> str:
 
 
 def clean(workspace: Workspace, *, dry_run: bool = False) -> Cleaning:
-    """Everything is read before anything is removed, so a fault in reading removes nothing."""
+    """Removes what no result needs. It reads everything first, so a fault in reading removes nothing."""
     # Files before claims before cubes, so that a run that starts or ends meanwhile is seen in one of them.
     files = workspace.facts("cache")
     cache_bytes = sum(facts.size for facts in files.values())

@@ -158,7 +158,7 @@ def _locate(workspace: Workspace, name: str | Path) -> tuple[Workspace, str]:
 
 
 def open_cube(workspace: Workspace, name: str | Path) -> "xr.Dataset":
-    """By its study's name or file, as `STUDY@VERSION`, or by its path. `encoding["source"]` is its place."""
+    """Opens a cube by study name or file, `STUDY@VERSION` or path; `encoding["source"]` is its place."""
     return read_cube(*_locate(workspace, name))
 
 

@@ -19,7 +19,7 @@ _ABSENT = (FileNotFoundError, NotADirectoryError)
 
 
 class Folder:
-    """See `Backend` for its methods."""
+    """The `Backend` for a folder."""
 
     def __init__(self, root: str) -> None:
         """`root` is absolute."""
@@ -39,7 +39,7 @@ class Folder:
         return dict(self._walk(folder))
 
     def _walk(self, folder: str) -> Iterator[tuple[str, FileFacts]]:
-        """`os.walk` would pass over a folder that it may not read. Another process may remove any file."""
+        """Lists files as others may be removing them. `os.walk` would skip an unreadable folder."""
         with suppress(*_ABSENT), os.scandir(self._root / folder) as entries:
             for entry in entries:
                 path = f"{folder}/{entry.name}"
@@ -108,7 +108,7 @@ def _read_file(path: Path, most_bytes: int | None) -> bytes:
 
 
 def _without_length_limit(root: str) -> str:
-    """Windows allows 260 characters in a path unless it has this prefix."""
+    """The path with the prefix that lifts Windows' limit of 260 characters."""
     if root.startswith(("\\\\?\\", "\\\\.\\")):
         return root
     return f"\\\\?\\UNC{root[1:]}" if root.startswith("\\\\") else f"\\\\?\\{root}"

@@ -22,7 +22,7 @@ class ModelStore:
         return self.workspace.read(self._path("current.harcube"))
 
     def promote(self, bundle: bytes, data: Iterable[tuple[str, Catalogue]]) -> None:
-        """`data` is by fingerprint. Stopped at any point, it leaves a whole current model."""
+        """Makes a model the current one, which is whole at every point. `data` is by fingerprint."""
         for fingerprint, catalogue in data:
             write_catalogue(self.workspace, catalogue, self._data_path(fingerprint))
         if (current := self.current()) is not None:
@@ -30,7 +30,7 @@ class ModelStore:
         self.workspace.write(self._path("current.harcube"), bundle)
 
     def catalogue(self, fingerprint: str) -> Catalogue | None:
-        """As it was when a model learned from it. Its stores never change."""
+        """A source as it was when a model learned from it. Its stores never change."""
         return catalogue_at(self.workspace, self._data_path(fingerprint))
 
     def last_tried(self) -> str:

@@ -23,7 +23,7 @@ def predictions_path(store: str) -> str:
 
 
 def write_predictions(workspace: Workspace, store: str, by_cell: Sequence[Predictions | None]) -> None:
-    """`by_cell` is in C order over the cube's factors."""
+    """Writes the cells' predictions, which are in C order over the cube's factors."""
     streams = dict.fromkeys(stream for cell in by_cell if cell for stream in cell)
     names = {stream: hashlib.sha256(stream.encode()).hexdigest()[:16] for stream in streams}
     cells = [cell and [names[stream] for stream in cell] for cell in by_cell]
@@ -36,7 +36,7 @@ def write_predictions(workspace: Workspace, store: str, by_cell: Sequence[Predic
 
 
 def has_predictions(workspace: Workspace, store: str) -> bool:
-    """Whether they are there, and whole."""
+    """Whether a cube's predictions are there, and whole."""
     try:
         with zipfile.ZipFile(io.BytesIO(workspace.read(predictions_path(store)) or b"")) as archive:
             return archive.testzip() is None

@@ -23,7 +23,7 @@ def note_removed(workspace: Workspace, subject: str) -> None:
 
 
 def belongs_to(people: Collection[str], recording: str, subject: str | None) -> bool:
-    """A recording that names no subject belongs to its folder."""
+    """Whether a recording is one of these people's. One that names no subject is its folder's."""
     owners = recording.split("/")[:-1] if subject in (None, "", "unknown") else [subject]
     return any(owner in people for owner in owners)
 

@@ -48,7 +48,7 @@ _TRANSIENT_ERRORS = (
 
 
 class Bucket:
-    """See `Backend` for its methods."""
+    """The `Backend` for S3."""
 
     def __init__(self, url: str) -> None:
         """`url` is s3://bucket or s3://bucket/prefix."""
@@ -65,7 +65,7 @@ class Bucket:
         return {path: content for path, content in zip(paths, contents, strict=True) if content is not None}
 
     def _get(self, path: str, most_bytes: int | None) -> bytes | None:
-        """Also for mere existence: the answer to HEAD has no body to say what it is that is missing."""
+        """Reads an object, also to test for it: the answer to HEAD does not say what is missing."""
         part = {} if most_bytes is None else {"Range": f"bytes=0-{most_bytes - 1}"}
         try:
             return bytes(self._call("get_object", Key=self._prefix + path, **part)["Body"].read())
@@ -162,7 +162,7 @@ def _code(error: Any) -> str:
 
 
 def _retried(request: Callable[[], _T], is_wanted: Callable[[], bool] = lambda: True) -> _T:
-    """Around the whole request, since botocore's own retries end before the body is read."""
+    """Repeats a whole request after a transient fault. botocore's retries end before the body."""
     for wait_s in _WAITS_S:
         try:
             return request()
@@ -174,7 +174,7 @@ def _retried(request: Callable[[], _T], is_wanted: Callable[[], bool] = lambda: 
 
 
 def _together(requests: Sequence[Callable[[], _T]]) -> list[_T]:
-    """After a failure or Ctrl-C, the requests under way end and no other starts."""
+    """Sends requests in parallel. After a failure or Ctrl-C, no further one starts."""
     if len(requests) <= 1:
         return [_retried(request) for request in requests]
     is_wanted = True
@@ -187,7 +187,7 @@ def _together(requests: Sequence[Callable[[], _T]]) -> list[_T]:
 
 @cache
 def _client(settings: tuple[tuple[str, str], ...]) -> Any:
-    """One for each set of AWS variables, which botocore reads by itself."""
+    """The client for a set of AWS variables, which botocore reads by itself."""
     config = Config(
         connect_timeout=_CONNECT_TIMEOUT_S,
         read_timeout=_READ_TIMEOUT_S,
@@ -200,14 +200,14 @@ def _client(settings: tuple[tuple[str, str], ...]) -> Any:
 
 
 def _add_content_md5(request: Any, **_: Any) -> None:
-    """botocore sends only a CRC32 with a bulk delete, and several services insist on this header."""
+    """Adds the header that several services demand with a bulk delete. botocore sends only a CRC32."""
     digest = hashlib.md5(request.body, usedforsecurity=False).digest()
     request.headers["Content-MD5"] = base64.b64encode(digest).decode()
 
 
 @cache
 def _check_bucket(settings: tuple[tuple[str, str], ...], bucket: str) -> None:
-    """A policy may forbid the question, and still allow the work."""
+    """Refuses a bucket that does not exist. A policy may forbid the question and allow the work."""
     try:
         _retried(lambda: _client(settings).head_bucket(Bucket=bucket))
     except exceptions.ParamValidationError as error:

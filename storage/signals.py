@@ -142,7 +142,7 @@ def _digest(described: dict[str, Any], activities: list[str], arrays: dict[str, 
 
 
 def read_recordings(workspace: Workspace, store: str) -> list[Recording]:
-    """Checked against the store's name, so that a lost or altered chunk cannot pass for data."""
+    """Reads a store, and checks it against its name, so that a lost or altered chunk is noticed."""
     where = workspace.locate(_path(store))
     files = workspace.read_store(_path(store), most_held=_MOST_FILES_HELD)
     if not files:

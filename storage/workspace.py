@@ -32,7 +32,7 @@ _NAMED_FILES = {
 
 
 class Workspace:
-    """Paths are relative to it, with forward slashes. Opening one creates nothing.
+    """Files and stores by relative paths with forward slashes. Opening one creates nothing.
 
     A file is absent only if it is known not to exist. Any other fault raises `StorageError`.
     """
@@ -61,7 +61,7 @@ class Workspace:
         return self.read_many([path]).get(path)
 
     def read_many(self, paths: Sequence[str], *, most_bytes: int | None = None) -> dict[str, bytes]:
-        """Those that exist, or the first `most_bytes` of each."""
+        """The files that exist, or the first `most_bytes` of each."""
         with self._failing("read", paths[0] if len(paths) == 1 else _common_folder(paths)):
             return self._backend.read(paths, most_bytes)
 
@@ -70,7 +70,7 @@ class Workspace:
         return sorted(path.removeprefix(f"{folder}/") for path in self.facts(folder))
 
     def facts(self, folder: str) -> dict[str, FileFacts]:
-        """Of every file below a folder, by its path in the workspace."""
+        """The size and time of every file below a folder, by its path in the workspace."""
         with self._failing("list", folder):
             return self._backend.facts(folder)
 

@@ -36,7 +36,7 @@ class OnDemand(Mapping[str, T]):
 
 
 def to_files(dataset: "xr.Dataset", *, compress: bool) -> dict[str, bytes]:
-    """Sensor noise and distances hardly compress, and are read often."""
+    """A dataset as a store's files. Sensor noise and distances are not worth compressing."""
     return _written(dataset, dataset, compress)
 
 
@@ -76,7 +76,7 @@ def _written(dataset: "xr.Dataset", whole: "xr.Dataset", compress: bool) -> dict
 
 
 def _chunk(values: "np.ndarray", rows: int) -> bytes:
-    """Zarr stores the last chunk at its full size."""
+    """A chunk's bytes, padded: Zarr stores the last one at its full size."""
     content = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
     return content.ljust(len(content) // len(values) * rows, b"\0")
 
@@ -107,7 +107,7 @@ def dataset_of(files: Mapping[str, bytes]) -> "xr.Dataset":
 
 
 def arrays_of(files: Mapping[str, bytes], names: list[str]) -> "dict[str, np.ndarray]":
-    """Quicker than a dataset, where the labels are known."""
+    """Reads arrays without their labels, which is quicker than a dataset."""
     import numpy as np
     import zarr
 
@@ -116,7 +116,7 @@ def arrays_of(files: Mapping[str, bytes], names: list[str]) -> "dict[str, np.nda
 
 
 def chunks_digest(files: Mapping[str, bytes]) -> str:
-    """Zarr reads a lost chunk as fill values without a word, so readers compare this."""
+    """A digest of the chunks, since Zarr silently reads a lost one as fill values."""
     total = hashlib.sha256()
     for key in sorted(files):
         if _CHUNK_KEY.fullmatch(key):

@@ -26,7 +26,7 @@ def model_card(
     scored: tuple[str, Outcome] | None,
     notes: list[str],
 ) -> dict[str, Any]:
-    """`scored` is the protocol and the outcome of the held-out cell, unless the fit scored itself."""
+    """Builds the card. `scored` is the held-out cell's protocol and outcome, unless the fit scored."""
     trained, seen = fitted
     score = _held_out_score(*scored, notes) if scored else None
     if fit.calibration and seen.held_out:
@@ -77,7 +77,7 @@ def _held_out_score(protocol: str, outcome: Outcome, notes: list[str]) -> dict[s
 
 
 def _calibrated_score(protocol: str, seen: Seen, labels: list[str]) -> dict[str, Any]:
-    """With the best set of sensors. `by_fold` has every set."""
+    """The held-out score with the best set of sensors. `by_fold` has every set."""
     best = [table for table in seen.held_out if table["sensors"] == seen.held_out[0]["sensors"]]
     confusion = np.sum([table["confusion"] for table in best], axis=0)
     how = {"protocol": protocol, "folds": len({table["fold"] for table in best})}

@@ -121,7 +121,7 @@ def add_up_days(cache: Cache, job: PersonJob) -> None:
 
 
 def bouts_of(cache: Cache, people: Sequence[str]) -> Iterator[pa.Table]:
-    """One person at a time, by their keys."""
+    """Reads each person's bouts in turn, by their keys."""
     return (pq.read_table(pa.py_buffer(entry.arrays["bouts"])) for entry in _entries(cache, people))
 
 

@@ -44,7 +44,7 @@ class FeatureBlock(Frozen):
 
 
 def feature_blocks(recipe: Recipe, *, rotation: str = "none", augmented: int = 0) -> list[FeatureBlock]:
-    """Sensor by sensor where a feature set allows it, so that sets of sensors share their blocks."""
+    """A recipe's blocks, sensor by sensor where possible, so that sets of sensors share them."""
     seed = recipe.seed if augmented or rotation != "none" else 0
     blocks = []
     for part in (None,) if recipe.takes_windows else recipe.features:
@@ -68,7 +68,7 @@ def unit_folder(unit: Unit, selection: Selection) -> str:
 
 
 def read_block(cache: Cache, sample: Sample, block: FeatureBlock) -> Inputs:
-    """Of every window of the sample. What the cache lacks is computed here."""
+    """Reads a block for every window of the sample, and computes what the cache lacks."""
     keys = [f"{unit_folder(unit, sample.selection)}/{block.key}" for unit in sample.units]
     stored = cache.read_many(keys)
     entries = []
@@ -121,7 +121,7 @@ def extract_features(cache: Cache, job: FeaturesJob) -> None:
 
 
 def _entries(recordings: Sequence[Recording], blocks: Sequence[FeatureBlock]) -> list[Entry]:
-    """The blocks share their signal and rotation, so one pass over the recordings serves them all."""
+    """Computes blocks that share their signal and rotation, in one pass over the recordings."""
     from harcube.signals.rotation import turned
     from harcube.signals.stream import segment_windows
 

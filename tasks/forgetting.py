@@ -47,12 +47,12 @@ class Removal:
         return any(belongs_to([self.subject], own.name, block.subject) for own in block.recordings)
 
     def is_subject(self, name: str) -> bool:
-        """A cohort names the people that it had to tell apart in one folder as `folder/person`."""
+        """Whether a name is the subject's, also as a cohort's `folder/person`."""
         return self.subject in (name, name.partition("/")[0])
 
 
 def plan_removal(workspace: Workspace, subject: str) -> Removal:
-    """Public datasets and simulated data are left alone: their subjects are not the user's participants."""
+    """Finds what removing a subject would take. Public and simulated data are left alone."""
     removal = Removal(workspace, subject)
     public = _find_signals(removal)
     needed = _find_cubes(removal, public)
@@ -68,7 +68,7 @@ def plan_removal(workspace: Workspace, subject: str) -> Removal:
 
 
 def apply_removal(removal: Removal) -> None:
-    """The signals go last, so that a removal that was stopped finds all the rest when it is run again."""
+    """Removes it all, the signals last, so that a stopped removal finds the rest when run again."""
     workspace = removal.workspace
     note_removed(workspace, removal.subject)
     workspace.remove_all(removal.cache_files)
@@ -94,7 +94,7 @@ def apply_removal(removal: Removal) -> None:
 
 
 def _find_signals(removal: Removal) -> set[str]:
-    """Gives the names of the public sources."""
+    """Notes the subject's signals, and gives the names of the public sources."""
     workspace = removal.workspace
     paths = [f"signals/{name}.json" for name in signals.signal_names(workspace)]
     paths += [path for path in workspace.facts("models") if re.fullmatch(r"models/[^/]+/data/.+\.json", path)]
@@ -121,7 +121,7 @@ def _find_signals(removal: Removal) -> set[str]:
 
 
 def _find_cubes(removal: Removal, public: set[str]) -> set[str]:
-    """Gives the cache keys that the cubes need which stay."""
+    """Notes the subject's cubes, and gives the cache keys that the other cubes need."""
     workspace = removal.workspace
     sources = {catalogue.name for catalogue in removal.sources.values()}
     for store, name in _all_cubes(workspace):

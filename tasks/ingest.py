@@ -89,7 +89,7 @@ def total_bytes(files: Iterable[Path]) -> int:
 
 
 def content_stamp(files: Iterable[Path], *how: object) -> str:
-    """Of the content, since a copy or an edit may keep a file's size and time. Paths carry labels too."""
+    """A digest of files' content and paths. An edit may keep size and time, and paths carry labels."""
     contents = []
     for path in files:
         name = [step for step in path.parts if not step.startswith(TEMPORARY)][-4:]

@@ -25,7 +25,7 @@ class Sample(Frozen):
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """A task waits for those of the stage before whose `writes` meet its `reads`."""
+    """A task's input. The task waits for earlier ones whose `writes` overlap its `reads`."""
 
     stage: ClassVar[str]
     """As the progress bar names it."""

@@ -73,7 +73,7 @@ def _is_transient(_task: Any, _run: Any, state: Any) -> bool:
 
 @cache
 def as_task(function: Callable[[Cache, Any], Any]) -> Task[..., Any]:
-    """The task is named for the function, and each of its runs for its job."""
+    """Makes a Prefect task named for the function, with each run named for its job."""
     name = function.__name__.replace("_", " ")
 
     @task(name=name, description=function.__doc__, task_run_name=name + ": {job.label}", **retried([0.5, 2]))

@@ -49,7 +49,7 @@ def _as_used(recording: Recording, renames: dict[str, str], optional_sensors: tu
 
 
 def seeded(*content: object) -> np.random.Generator:
-    """The same draws for the same content, on any worker and in any order."""
+    """A generator seeded by content, which draws the same on any worker and in any order."""
     return np.random.default_rng(int(digest(*content), 16))
 
 

@@ -104,7 +104,7 @@ def _classes_fault(required: Requirements) -> str | None:
 
 @contextmanager
 def checked_worker(required: Requirements) -> Iterator[None]:
-    """Surrounds each task. The check is repeated here for a worker that joined after the run began."""
+    """Checks the worker before a task, as it may have joined after the run began."""
     if fault := code_fault(required):
         raise HarcubeError(f"A worker that joined the cluster {fault}")
     _keep_to_one_thread()
@@ -113,7 +113,7 @@ def checked_worker(required: Requirements) -> Iterator[None]:
 
 
 def _keep_to_one_thread() -> None:
-    """Limits the libraries for good: restoring them would lift the limits under the jobs of other threads."""
+    """Limits the libraries to one thread, and never restores them: other threads' jobs rely on it."""
     numba = sys.modules.get("numba")
     # Numba refuses a change of its variable once it has threads.
     os.environ |= {name: value for name, value in ONE_THREAD.items() if not (numba and "NUMBA" in name)}

@@ -59,7 +59,7 @@ def _announce(home: Path, role: str, address: str) -> None:
 
 
 def _end_start_up() -> None:
-    """What was imported stays for good, so the collector need not walk through it again and again."""
+    """Turns the garbage collector on again, and exempts all that was imported from it."""
     gc.freeze()
     gc.enable()
 

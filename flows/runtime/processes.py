@@ -160,7 +160,8 @@ def loopback_exempted() -> dict[str, str]:
 
 
 def may_fork() -> bool:
-    """A fork has no other threads, so it would wait for ever for a lock that one of them held."""
+    """Whether this process has one thread, and so can fork safely."""
+    # A fork has no other threads, so it would wait for ever for a lock that one of them held.
     if sys.platform != "linux" or not ONE_THREAD.items() <= os.environ.items():
         return False
     with suppress(OSError):
@@ -221,7 +222,7 @@ def _kill(process: subprocess.Popen[bytes] | _Fork) -> None:
 
 
 def call_in_subprocess(function: Callable[[], Answer]) -> Answer:
-    """Calls it in a process of its own, so that a compiled fit cannot stall this one's threads."""
+    """Calls a function in a process of its own, so that a compiled fit cannot stall this one's threads."""
     with closing(Processes()) as processes:
         (processes.home / child.CALL).write_bytes(pickle.dumps(function))
         processes.start("call", {})

@@ -64,7 +64,7 @@ class Progress:
         deadline: float | None = None,
         is_logged: bool = True,
     ) -> None:
-        """`share` of the stage is done. The time left follows from it, and from a monotonic `deadline`."""
+        """Shows a stage, the `share` of it that is done, and the time left to a monotonic `deadline`."""
         from harcube.analysis.words import seconds_words
 
         if not self._visible:

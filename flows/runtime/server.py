@@ -57,7 +57,8 @@ def _check(server: UserServer) -> None:
 
 
 def _one_certificate(folder: Path) -> str:
-    """Each task makes two clients, which load every root certificate though the server is plain HTTP."""
+    """Writes a bundle of one certificate, and gives its path."""
+    # Each task makes two clients, which load every root certificate though the server is plain HTTP.
     end = "-----END CERTIFICATE-----\n"
     first = certifi.contents().partition(end)[0]
     (path := folder / "certificate.pem").write_text(first + end, encoding="utf-8")
@@ -66,7 +67,7 @@ def _one_certificate(folder: Path) -> str:
 
 @contextmanager
 def quiet_frameworks() -> Iterator[None]:
-    """Keeps their logs off the terminal, but for Prefect's inside a caller's flow."""
+    """Keeps Dask's and Prefect's logs off the terminal, but for Prefect's inside a caller's flow."""
     names = ("distributed", "tornado", "asyncio", *([] if FlowRunContext.get() else ["prefect"]))
 
     def is_shown(record: logging.LogRecord) -> bool:

@@ -49,7 +49,7 @@ async def _tested_app() -> Any:
 
 
 def without_events() -> AbstractContextManager[Any]:
-    """Task runs report to the server by events, which nobody reads on one that ends with its run."""
+    """Turns off the events of task runs, which nobody reads on a server that ends with its run."""
     restore = ExitStack()
     with suppress(ImportError, AttributeError, TypeError):
         from prefect.events.clients import NullEventsClient
@@ -61,7 +61,7 @@ def without_events() -> AbstractContextManager[Any]:
 
 
 def unserialised_settings() -> AbstractContextManager[Any]:
-    """For workers on this machine. Prefect takes its settings apart and rebuilds them for every task."""
+    """Sends Prefect's settings whole to local workers, which would rebuild them for every task."""
     try:
         from prefect.context import SettingsContext, get_settings_context
 

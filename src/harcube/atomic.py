@@ -65,7 +65,7 @@ def _swept_prefix(parent: str) -> str:
 
 
 def write_file(path: Path, content: bytes | memoryview, *, durable: bool) -> None:
-    """Makes its folder too. Without `durable`, a power cut may damage the file."""
+    """Writes a file, and makes its folder. Without `durable`, a power cut may damage it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as file:
         file.write(content)
@@ -80,7 +80,7 @@ def move_into_place(draft: Path, target: Path) -> None:
 
 
 def when_not_busy(action: Callable[[], _T]) -> _T:
-    """Windows refuses to rename, replace or remove what a reader or a virus scanner has open, so it waits."""
+    """Runs a file action, and tries again while Windows refuses it because the file is open."""
     for wait_s in _BUSY_WAITS_S:
         try:
             return action()

@@ -44,7 +44,7 @@ _added_folders: list[str] = []
 
 
 def code_digest(*modules: str) -> str:
-    """Changes when the code of any of the modules does, or of what they import, however indirectly."""
+    """A digest of the modules' code, and of all that they import, however indirectly."""
     if all(_package(module) in (_OWN, "sklearn") for module in modules):
         return _installed_digest(modules)
     code = reachable_code(*modules)
@@ -120,7 +120,7 @@ def _digest(content: object) -> str:
 
 
 def _forget_stale(code: dict[str, str]) -> None:
-    """A notebook or a long-lived worker would otherwise run the user's old code under the new key."""
+    """Unloads the user's edited modules, or a long-lived process would run old code under a new key."""
     users = [name for name in code if name in sys.modules and _is_users(_package(name))]
     if any(_is_stale(name, code[name]) for name in users):
         for name in users:
@@ -180,7 +180,7 @@ def _find(name: str) -> ModuleSpec | None:
 
 @cache
 def _read_once(name: str) -> tuple[str, tuple[str, ...]]:
-    """A process goes on running the installed code that it started with."""
+    """Reads an installed module once, since a process runs the code that it started with."""
     spec = _find(name)
     assert spec is not None
     return _read(spec)
@@ -198,7 +198,7 @@ def _read(spec: ModuleSpec) -> tuple[str, tuple[str, ...]]:
 
 @cache
 def _code_and_imports(text: bytes, parent: str, is_package: bool) -> tuple[str, tuple[str, ...]]:
-    """`from a import b` gives `a.b` too, since `b` may be a module."""
+    """The digest of some code, and its imports. `from a import b` gives `a.b` too."""
     try:
         tree = _parse(text)
     except (SyntaxError, ValueError):  # Importing it reports the fault.
@@ -217,7 +217,7 @@ def _code_and_imports(text: bytes, parent: str, is_package: bool) -> tuple[str, 
 
 
 def _parse(text: bytes) -> ast.Module:
-    """Python 3.11 fails if a collection lets another thread parse meanwhile (cpython#106905)."""
+    """Parses with garbage collection off, which Python 3.11 needs with threads (cpython#106905)."""
     with _parsing:
         was_collecting = gc.isenabled()
         gc.disable()

@@ -83,7 +83,7 @@ def _path(step_class: type) -> str:
 
 
 def _digest(root: Any, arrays: Mapping[str, np.ndarray]) -> str:
-    """Tells accidental damage. It is no signature, so the structure is checked as well."""
+    """A checksum against accidental damage. It is no signature, so the structure is checked too."""
     layout = {name: [values.dtype.str, values.shape] for name, values in arrays.items()}
     digest = hashlib.sha256(json.dumps([root, layout], sort_keys=True).encode())
     for name in sorted(arrays):

@@ -112,7 +112,7 @@ def check_thawed(kind: str, step: Any) -> None:
 
 
 def check_recipe(recipe: Recipe) -> Recipe:
-    """Prediction calls a recipe's fixed feature sets by name, so they must be harcube's own."""
+    """Refuses fixed feature sets that are not harcube's own, since prediction calls them by name."""
     for reader in recipe.readers():
         for part in () if reader.takes_windows else reader.features:
             if part.role != "features" or part.is_custom:

@@ -24,7 +24,7 @@ _NAMED_TIES = 5
 
 @dataclass(frozen=True)
 class Answer:
-    """`cube` holds the comparable cells, averaged over seeds. Indices and arrays refer to it."""
+    """The best choice and how sure it is. Indices refer to `cube`: comparable cells, pooled over seeds."""
 
     cube: xr.Dataset
     metric: str
@@ -55,7 +55,7 @@ class Answer:
 
 
 def best_index(cube: xr.Dataset) -> cells.Index | None:
-    """Equal scores go to the fewest features, never to a timing, so that a study has one answer."""
+    """The best cell's index. Ties go to the fewest features, never to a timing, which varies."""
     metric = cells.metric_name(cube)
     scores = cells.numbers(cube, metric).reshape(-1)
     if not np.isfinite(scores).any():
@@ -116,7 +116,7 @@ def cell_at(cube: xr.Dataset, levels: Mapping[str, cells.Level]) -> tuple[int, d
 
 
 def answer(cube: xr.Dataset) -> Answer | None:
-    """None if no cell has a score."""
+    """The cube's answer, or None if no cell has a score."""
     question = main_question(cube).compute()
     pooled = pool_replicates(question)
     best = best_index(pooled)

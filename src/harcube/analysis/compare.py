@@ -189,7 +189,7 @@ def _too_few(result: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _aligned(cubes: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
-    """Both at the levels that they share, in one order. Empty if their factors differ."""
+    """Both cubes at the levels that they share, in one order. Empty if their factors differ."""
     a, b = cubes.values()
     if set(cells.factors(a)) != set(cells.factors(b)):
         return {}
@@ -235,7 +235,7 @@ def _data_facts(cube: xr.Dataset) -> dict[str, Any]:
 
 
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """With keys as `--set` takes them."""
+    """A nested table as a flat one, with keys as `--set` takes them."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}

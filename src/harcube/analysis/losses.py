@@ -82,7 +82,7 @@ def _scores_only(cube: xr.Dataset) -> xr.Dataset:
 def _compare(
     cube: xr.Dataset, familiar: np.ndarray, new: np.ndarray, is_optimistic: bool, words: tuple[str, str, str]
 ) -> Loss | None:
-    """Over the choices that have both scores. The arrays have the cube's axes."""
+    """The loss over the choices that have both scores. The arrays have the cube's axes."""
     both = np.isfinite(familiar) & np.isfinite(new)
     if not both.any():
         return None

@@ -66,7 +66,7 @@ def _protocol_rank(name: object) -> int:
 
 
 def _without_other_questions(cube: xr.Dataset) -> xr.Dataset:
-    """Named recipes can bring conditions of their own, and subjects can overlap in some cells only."""
+    """Skips the cells whose conditions, or overlap of subjects, differ from the main question's."""
     ok = cells.is_ok(cube).reshape(-1)
     overlapping = cells.subjects_overlap(cube).reshape(-1)
     settings = cells.texts(cube, "settings").reshape(-1)

@@ -82,7 +82,7 @@ class C50Classifier(TreeClassifier):
 
 
 def _nodes(root: Any, classes: int) -> TreeNodes:
-    """In breadth-first order, so that a right child follows its left one."""
+    """A tree's nodes in breadth-first order, so that a right child follows its left one."""
     nodes = [root]
     lefts = []
     for node in nodes:

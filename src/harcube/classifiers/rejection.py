@@ -47,7 +47,7 @@ def _support(table: np.ndarray, gamma: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _local_gamma(table: np.ndarray) -> float:
-    """A kernel as wide as a row's neighbourhood. One as wide as the data spans the gaps between classes."""
+    """The gamma of a kernel as wide as a row's neighbourhood. A wider one would span the classes."""
     distances = _squared_distances(table[:_CHUNK_ROWS], table)
     local = np.quantile(distances, _NEIGHBOURHOOD, axis=1, method="higher")
     local = local[local > 1e-9 * distances.mean()]
@@ -61,7 +61,7 @@ def _per_row(name: str, values: Any, rows: int) -> np.ndarray:
 
 
 def _folds(rows: int, y: Any, groups: Any, rng: np.random.Generator) -> np.ndarray:
-    """Whole subjects if there are several; else a stretch of each class, as neighbouring windows overlap."""
+    """Each row's fold: whole subjects if there are several, else a stretch of each class."""
     if groups is not None and (subjects := _per_row("groups", groups, rows)).any():
         return rng.permutation(subjects.max() + 1)[subjects] % _FOLDS
     folds = rng.permutation(rows) % _FOLDS

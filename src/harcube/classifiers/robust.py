@@ -57,7 +57,7 @@ class RobustClassifier(ProbabilisticClassifier):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """`groups` names each row's subject. With fewer than three, nothing is calibrated."""
+        """Trains the networks. `groups` names each row's subject; calibration needs three."""
         if min(self.n_members, self.n_hidden, self.n_steps) < 1:
             raise InputError("The robust classifier's n_members, n_hidden and n_steps must be 1 or more.")
         X = training_table(self, X, np.float32)
@@ -165,7 +165,7 @@ class RobustClassifier(ProbabilisticClassifier):
 
 
 def _weights(codes: np.ndarray, groups: Any) -> np.ndarray:
-    """Classes weigh the same. Within one, a subject weighs as the root of their number of rows."""
+    """Each row's weight. Classes weigh the same, and a subject as the root of their rows in one."""
     weights = np.ones(len(codes))
     if groups is not None:
         cells = np.unique(groups, return_inverse=True)[1] * (codes.max() + 1) + codes
@@ -201,7 +201,7 @@ def _network(
 def _linear(
     table: np.ndarray, codes: np.ndarray, shares: np.ndarray, n_classes: int, rng: np.random.Generator
 ) -> network.Layers:
-    """Logistic regression adds up the many faint cues of posture, and is the last to overfit a few people."""
+    """Fits a logistic regression, which adds up faint cues of posture and is slow to overfit."""
     from sklearn.linear_model import LogisticRegression
 
     rows = rng.choice(len(table), min(len(table), 2 * _FOREST_ROWS), p=shares)
@@ -217,7 +217,7 @@ def _linear(
 
 
 def _forest(table: np.ndarray, codes: np.ndarray, shares: np.ndarray, rng: np.random.Generator) -> Any:
-    """Trees find the narrow ranges of a sensor's offsets that the network's noise blurs."""
+    """Fits trees, which find the narrow ranges of a sensor's offsets that the network blurs."""
     from sklearn.ensemble import ExtraTreesClassifier
 
     rows = rng.choice(len(table), min(len(table), _FOREST_ROWS), p=shares)
@@ -241,7 +241,7 @@ def _logits(member: _Member, table: np.ndarray) -> np.ndarray:
 
 
 def _standardise(table: np.ndarray, expert: _Expert) -> np.ndarray:
-    """In place."""
+    """Standardises and clips the table, in place."""
     table -= expert["mean"]
     table /= expert["scale"]
     return np.clip(table, -_CLIP_DEVIATIONS, _CLIP_DEVIATIONS, out=table)

@@ -10,7 +10,7 @@ from harcube.numerics.checks import matching_table
 
 
 class TreeClassifier(ProbabilisticClassifier):
-    """Its `fit` sets `trees_`, whose leaves hold the share of each class."""
+    """Predicts from the `trees_` that `fit` sets, whose leaves hold the share of each class."""
 
     classes_: np.ndarray
     n_features_in_: int

@@ -11,7 +11,7 @@ from harcube.errors import InputError
 def cohort_cube(
     people: Sequence[xr.Dataset], *, name: str, model: str, errors: Mapping[str, str] | None = None
 ) -> xr.Dataset:
-    """`people` are the `days` of each `Person`, and `errors` say why each file that failed did."""
+    """Joins the `days` of each `Person` into one cube. `errors` say why files failed."""
     if not people:
         reason = next(iter((errors or {}).values()), "There are none.")
         raise InputError(f"No recording can be measured. {reason}")

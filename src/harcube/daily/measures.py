@@ -25,7 +25,7 @@ _EPOCHS_AT_ONCE = 200
 
 @dataclass(frozen=True)
 class MeasuredRecording:
-    """Its times are real seconds from the recording's start."""
+    """What is kept of one recording. Times are real seconds from its start."""
 
     labelled: LabelledRecording
     epochs: np.ndarray

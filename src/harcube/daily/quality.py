@@ -92,7 +92,7 @@ def _frozen(recording: Recording, sensor: str) -> list[tuple[int, int]]:
 
 
 def _scale(recording: Recording, stuck: np.ndarray) -> tuple[np.ndarray, Correction]:
-    """Each hour is checked alone, as a file may hold a week."""
+    """The rows with a wrong scale, and the correction. Each hour is checked alone."""
     size = max(2, round(_BLOCK_S * recording.rate_hz))
     per_check = round(_SCALE_CHECK_S / _BLOCK_S)
     rows = size * per_check

@@ -64,7 +64,7 @@ def attention_rows(cube: xr.Dataset) -> list[Row]:
 
 
 def write_bouts(people: Iterable["pa.Table"], file: IO[bytes]) -> None:
-    """As Parquet, a person at a time, so that memory does not grow with the cohort."""
+    """Writes Parquet a person at a time, so that memory does not grow with the cohort."""
     import pyarrow.parquet as pq
 
     from harcube.daily.person import BOUTS_SCHEMA
@@ -75,7 +75,7 @@ def write_bouts(people: Iterable["pa.Table"], file: IO[bytes]) -> None:
 
 
 def shown_variables(cube: xr.Dataset) -> list[str]:
-    """Scaled totals are shown only where there is a duty cycle."""
+    """The variables of the tables, with scaled totals only where there is a duty cycle."""
     if cube["duty_on_s"].count():
         return list(VARIABLES)
     return [name for name in VARIABLES if not name.endswith("_scaled") and not name.startswith("duty_")]
@@ -103,7 +103,7 @@ def _is_count(name: str) -> bool:
 
 
 def plain(value: Any, *, is_count: bool = False) -> Any:
-    """As JSON holds it."""
+    """A value as JSON holds it."""
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float):
         return None if math.isnan(value) else round(value) if is_count else round(value, 3)

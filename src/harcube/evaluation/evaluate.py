@@ -51,7 +51,7 @@ def fit_model(
 def evaluate(
     cells: Sequence[Cell], index: WindowIndex, source: Callable[[str], InputSource]
 ) -> list[Outcome]:
-    """The cells share their windows and labels. `source` gives their inputs under a `test_rotation`."""
+    """Scores cells that share windows and labels. `source` gives inputs for a `test_rotation`."""
     ended: dict[int, Outcome] = {}
 
     @contextmanager

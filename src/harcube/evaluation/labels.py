@@ -104,7 +104,7 @@ def _check_none_is_lost(index: WindowIndex, labelling: Labelling, found: set[str
 
 
 def _class_of(activity: str, labelling: Labelling) -> str:
-    """Empty for an activity that is left out."""
+    """The class of an activity, or empty if it is left out."""
     set_aside = (*labelling.unknown, *labelling.outliers)
     if activity in set_aside:
         return activity

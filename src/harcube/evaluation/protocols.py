@@ -71,7 +71,8 @@ def make_folds(index: WindowIndex, labels: Labels, split: Split, seed: int) -> l
 
 
 def _without_repeats(folds: list[Fold], index: WindowIndex) -> list[Fold]:
-    """Where a person is on both sides, so could be a recording and its copy."""
+    """Keeps a recording and its copy off opposite sides."""
+    # Where a person is on both sides, so could be a recording and its copy.
     person = _strata(index.attribute("subject"))
     is_first = ~np.isin(np.arange(len(index)), index.repeats)
     kept = []

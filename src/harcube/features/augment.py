@@ -186,7 +186,7 @@ class _Variation:
 
 
 def _filtered(values: np.ndarray, response: np.ndarray) -> np.ndarray:
-    """The window is mirrored first, so that its ends meet."""
+    """Applies a frequency response. The window is mirrored first, so that its ends meet."""
     mirrored = np.concatenate([values, values[:, :, ::-1]], axis=2)
     return np.fft.irfft(np.fft.rfft(mirrored) * response)[:, :, : values.shape[-1]]
 

@@ -77,7 +77,7 @@ class _SensorWindows:
 
     @cached_property
     def power(self) -> np.ndarray:
-        """One-sided, without DC, and scaled to sum to the mean square about the mean."""
+        """The one-sided power spectrum without DC, scaled to sum to the mean square about the mean."""
         power = 2 * np.abs(np.fft.rfft(self.centred, axis=2)[..., 1:] / self.samples) ** 2
         if self.samples % 2 == 0:
             power[..., -1] /= 2

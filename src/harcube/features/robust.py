@@ -20,7 +20,7 @@ _BODIES = ("acc", "acc_trunk")
 
 
 def robust_features(windows: Windows) -> Features:
-    """Takes the three axes of `acc` in the device frame, and those of `gyro` where there are any."""
+    """The robust features of `acc`'s three axes in the device frame, and of any `gyro`'s."""
     motion = frame.device_motion(windows)
     operators = operators_for(motion.shape[-1], windows.rate_hz)
     blocks = []
@@ -32,7 +32,7 @@ def robust_features(windows: Windows) -> Features:
 
 
 def _describe(sensors: np.ndarray, operators: Operators) -> Features:
-    """`sensors` is windows × 1 × 3 × samples of acc, or × 2 with gyro."""
+    """The features of a block: windows × 1 × 3 × samples of acc, or × 2 with gyro."""
     acc = sensors[:, 0]
     gyro = sensors[:, 1] if sensors.shape[1] == 2 else None
     signals = {"acc_magnitude": frame.length(acc)}

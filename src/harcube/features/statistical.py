@@ -73,7 +73,7 @@ def _autoregression(values: np.ndarray, order: int) -> np.ndarray:
 
 
 def _entropy_bits(values: np.ndarray) -> np.ndarray:
-    """Of a histogram that spans the window's own range."""
+    """The entropy of a histogram that spans the window's own range."""
     raised = values - values.min(axis=1, keepdims=True)
     scaled = _quotient(raised * _ENTROPY_BINS, raised.max(axis=1, keepdims=True))
     bins = np.minimum(scaled.astype(np.intp), _ENTROPY_BINS - 1)

@@ -88,7 +88,7 @@ def _held(means: np.ndarray, tolerance: np.ndarray, is_candidate: np.ndarray, le
 
 
 def trace(vectors: np.ndarray, rate_hz: float) -> Trace:
-    """At about 20 Hz, which shows each step."""
+    """The magnitude of acceleration at about 20 Hz, which shows each step."""
     size = max(1, min(round(rate_hz / _TRACE_HZ), len(vectors)))
     means = []
     for piece in _pieces(vectors[: len(vectors) // size * size], size):

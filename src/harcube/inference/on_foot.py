@@ -14,7 +14,7 @@ _DENIALS = {"no", "non", "not", "without"}
 
 
 def on_foot_labels(labels: Iterable[str]) -> list[str]:
-    """Such as `walking`, `WALKING_UPSTAIRS`, `fastRun` and `stairs`, but not `not_walking`."""
+    """The labels that mean walking or running: `WALKING_UPSTAIRS`, `fastRun`, but not `not_walking`."""
     return [label for label in labels if is_on_foot(label)]
 
 

@@ -13,7 +13,7 @@ _LEAST_SHARE = 0.7
 
 
 class Motion(NamedTuple):
-    """Of one recording, in seconds since 1970."""
+    """When one recording was carried, and its steps, in seconds since 1970."""
 
     name: str
     carried_s: np.ndarray
@@ -49,7 +49,7 @@ def _are_several(motions: Sequence[Motion]) -> bool:
 
 
 def _differ(first: Motion, second: Motion) -> bool:
-    """One person's devices count about as many steps while both are carried, and stay in phase."""
+    """Whether two motions are of two people. One person's devices count alike, and stay in phase."""
     fewer, more = sorted(
         (
             own.steps_s[other.carried_s.searchsorted(own.steps_s) % 2 == 1]

@@ -14,7 +14,7 @@ Row = dict[str, str | int | None]
 
 
 def sensor_words(timeline: Timeline) -> str:
-    """Such as `acc and gyro`, or `acc and gyro in 3, acc in 1 of the recordings`."""
+    """The sensors in words: `acc and gyro`, or `acc and gyro in 3, acc in 1 of the recordings`."""
     counts = Counter(" and ".join(recording.sensors) for recording in timeline.recordings).most_common()
     if len(counts) == 1:
         return counts[0][0]
@@ -26,12 +26,12 @@ def start_sentence(timeline: Timeline) -> str:
 
 
 def moment_words(moment: datetime) -> str:
-    """Such as `2024-03-31 09:15:00 CEST`."""
+    """A moment as text, such as `2024-03-31 09:15:00 CEST`."""
     return f"{moment:%Y-%m-%d %H:%M:%S %Z}".rstrip()
 
 
 def name_of(span: Span) -> str:
-    """Empty for time without a label."""
+    """A span's activity as it is shown; empty for time without a label."""
     return UNTOUCHED if span.state is State.UNTOUCHED else span.activity
 
 
@@ -89,7 +89,7 @@ def bout_rows(timeline: Timeline, bouts: Sequence[Bout]) -> list[Row]:
 
 
 def day_rows(days: Sequence[Day]) -> list[Row]:
-    """In minutes: whole ones, unless the recordings are so short that they would vanish."""
+    """A row for each day, in whole minutes unless the recordings are too short for that."""
     totals = Counter[str]()
     for day in days:
         totals.update(day.activities_min)
@@ -113,7 +113,7 @@ def day_rows(days: Sequence[Day]) -> list[Row]:
 
 
 def day_words(day: Day) -> str:
-    """Such as `Sun 2024-03-31 (23 h)`."""
+    """A day as text, such as `Sun 2024-03-31 (23 h)`."""
     return f"{day.date:%a %Y-%m-%d}" + ("" if day.hours == 24 else f" ({day.hours:g} h)")
 
 

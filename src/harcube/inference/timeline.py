@@ -211,7 +211,7 @@ class Timeline:
 
 
 def bouts_of(windows: Iterable[Interval]) -> list[Interval]:
-    """Of one gap-free run. Where two windows disagree, the change is put in the middle of their overlap."""
+    """The bouts of a gap-free run. A change is put in the middle of two windows' overlap."""
     bouts: list[Interval] = []
     last = None
     for _, group in groupby(windows, key=attrgetter("activity")):
@@ -247,6 +247,6 @@ def cadence_spm(steps_s: np.ndarray) -> float:
 
 
 def clock(seconds: float) -> str:
-    """Such as 4:05, or 1:04:05."""
+    """Seconds as text, such as 4:05 or 1:04:05."""
     minutes, rest = divmod(int(seconds + 0.5), 60)
     return f"{minutes // 60}:{minutes % 60:02d}:{rest:02d}" if minutes >= 60 else f"{minutes}:{rest:02d}"

@@ -40,7 +40,7 @@ _PRIVATE = {
 def make_app(
     phones: Phones, about: Mapping[str, Any], *, token: str | None, is_ios: bool = False
 ) -> Starlette:
-    """`about` is what the state says of the model and of the addresses."""
+    """Builds the routes. `about` is what the state says of the model and of the addresses."""
     html, policy = _page()
 
     async def page(request: Request) -> Response:
@@ -113,7 +113,7 @@ def _page() -> tuple[str, str]:
 
 
 class _Guard:
-    """With a token, every request needs it. Without one, other sites' pages in a browser are kept out."""
+    """Demands the token of every request or, without a token, keeps other sites' pages out."""
 
     def __init__(self, app: ASGIApp, token: str | None, phones: Phones) -> None:
         self._app = app

@@ -40,7 +40,7 @@ class RefusedError(Exception):
 
 
 def valid_rows(times_s: np.ndarray, values: np.ndarray) -> Readings:
-    """Without the rows that lack a value, or hold one that no sensor gives."""
+    """The rows, without those that lack a value or hold one that no sensor gives."""
     is_valid = np.isfinite(times_s) & (np.abs(values) < _LARGEST_VALUE).all(axis=1)
     return Readings(times_s[is_valid], values[is_valid].astype(np.float32))
 

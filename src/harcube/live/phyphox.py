@@ -38,7 +38,7 @@ _SHORTEST_PAUSE_S = 1.5
 
 
 def address_of(given: str) -> str:
-    """As phyphox shows it, with or without `http://`."""
+    """The base URL, from an address as phyphox shows it, with or without `http://`."""
     try:
         parts = urlsplit(given if "://" in given else f"http://{given}")
         is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
@@ -68,7 +68,7 @@ class _Experiment:
 
 
 async def poll(address: str, phones: Phones) -> None:
-    """For ever. A phone that is out of reach is asked again, from where it was left."""
+    """Polls a phone until cancelled. One that is out of reach is asked again, from where it was left."""
     phone = phones.pin(f"phyphox {urlsplit(address).netloc}")
     run = None
     is_first_contact = True

@@ -37,7 +37,7 @@ def check_folder(folder: Path) -> None:
 
 
 class Recorder:
-    """Each message is on disk before it is answered. No file stays open, and none is overwritten."""
+    """Writes each message to disk before it is answered. No file stays open, and none is overwritten."""
 
     def __init__(self, root: Path, device: str, origin_ns: int) -> None:
         self._parent = root / _folder_name(device)
@@ -113,6 +113,6 @@ def _lines_from(file: BinaryIO, size: int, first_ns: int) -> dict[int, bytes]:
 
 
 def _folder_name(device: str) -> str:
-    """Safe on every system. The digest keeps apart the names that look alike once they are made safe."""
+    """A folder name that is safe on every system, with a digest to keep similar names apart."""
     readable = re.sub(r"[^a-z0-9]+", "-", device.lower())[:24].strip("-") or "phone"
     return f"{readable}-{hashlib.sha256(device.encode()).hexdigest()[:6]}"

@@ -125,7 +125,7 @@ class _HeaderTimeout(H11Protocol):
 
 
 def serve(app: ASGIApp, listener: Listener, phones: Phones, sources: Sequence[Source]) -> None:
-    """Until Ctrl-C or SIGTERM, which pass on as `KeyboardInterrupt`."""
+    """Serves until Ctrl-C or SIGTERM, which pass on as `KeyboardInterrupt`."""
     config = uvicorn.Config(
         app,
         http=_HeaderTimeout,

@@ -38,7 +38,7 @@ def positive_number(name: str, value: Any) -> float:
 
 
 def as_windows(X: Any, fitted: Sequence[int | None] | None = None) -> np.ndarray:
-    """`fitted` is the channels and samples seen in training; None in it allows any number."""
+    """Checks windows × channels × samples against `fitted`, training's last two sizes or None."""
     try:
         with np.errstate(over="ignore"):  # Refused below, as infinite.
             values = np.asarray(X, np.float32)

@@ -9,7 +9,7 @@ _BLOCK_ROWS = 4096
 
 
 class UncompiledBudget:
-    """Loading Numba takes most of a second, so a short job does the same arithmetic without it."""
+    """How much work to do without Numba, which takes most of a second to load."""
 
     def __init__(self, amount: int) -> None:
         """`amount` of work takes about as long as the loading."""

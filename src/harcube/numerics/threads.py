@@ -25,7 +25,9 @@ def usable_cores() -> int:
 
 @cache
 def keep_freed_memory() -> None:
-    """Or each round of NumPy's temporary arrays goes back to the system, and is faulted in again.
+    """Has the allocator keep freed memory for reuse.
+
+    Or each round of NumPy's temporary arrays goes back to the system, and is faulted in again.
 
     glibc keeps twice the largest block under 32 MB that it has freed, so this frees one.
     """

@@ -14,7 +14,7 @@ _TUNING_FOLDS = 3
 
 
 def build(part: Part, context: Mapping[str, Any]) -> Any:
-    """`context` fills the parameters that the part has and the study does not set."""
+    """Makes a part's estimator. `context` fills the parameters that the study does not set."""
     kind = load(part.entry.target)
     accepted = inspect.signature(kind).parameters
     offered = {name: value for name, value in context.items() if name in accepted}

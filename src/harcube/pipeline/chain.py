@@ -216,7 +216,7 @@ def _fit_front(
     groups: np.ndarray | None,
     taught: np.ndarray | slice = slice(None),
 ) -> _Front:
-    """The steps learn from the `taught` rows of the table, augmented copies included, and transform all."""
+    """Fits the steps on the `taught` rows, augmented copies included, and transforms all rows."""
     copies = [X.inputs(recipe, copy=copy) for copy in range(recipe.augment + 1)]
     table = np.concatenate([copy.values for copy in copies]) if recipe.augment else copies[0].values
     y = np.tile(y, len(copies))

@@ -8,7 +8,7 @@ _ROWS_AT_ONCE = 64
 
 
 def _down_columns(extreme: np.ufunc, X: np.ndarray) -> np.ndarray:
-    """NumPy would take one row at a time, which is several times slower for short rows."""
+    """Each column's extreme. NumPy alone is several times slower for short rows."""
     whole = len(X) - len(X) % _ROWS_AT_ONCE
     if whole:
         X = np.concatenate([extreme.reduce(X[:whole].reshape(-1, _ROWS_AT_ONCE, *X.shape[1:])), X[whole:]])

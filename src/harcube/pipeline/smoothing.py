@@ -9,7 +9,7 @@ ABSTAINS = -1
 
 
 def majority_vote(labels: np.ndarray) -> np.ndarray:
-    """Causal. Of labels with equally many votes, the most recent wins."""
+    """Each window's label by a vote of the latest ones. A tie goes to the most recent."""
     values, codes = np.unique(labels, return_inverse=True)
     votes = np.zeros((len(labels), len(values)))
     rows = np.arange(len(labels))

@@ -114,7 +114,7 @@ class Trained:
         ]
 
     def as_trained(self, recipe: Recipe, inputs: Inputs) -> Inputs:
-        """By name, so that a feature set may grow without harm to older models."""
+        """The inputs of training, picked by name so that a feature set may grow."""
         names = self.names_by_reader.get(_inputs_key(recipe), inputs.names)
         if inputs.names == names:
             return inputs

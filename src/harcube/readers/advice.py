@@ -77,7 +77,7 @@ def advised(read: Callable[[], T], trial: Callable[[ReadOptions], object], optio
 
 
 def _with_given(remedy: Remedy, options: ReadOptions) -> Remedy:
-    """A flag that is given twice counts once, so the advice repeats the user's own pairs."""
+    """Adds the user's own pairs to the advice, since a flag that is given twice counts once."""
     given = asdict(options)
     return replace(remedy, flags={name: _merged(name, given[name], v) for name, v in remedy.flags.items()})
 

@@ -64,7 +64,7 @@ def _cache_folder() -> Path:
 
 
 def _looks_whole(path: Path, suffix: str) -> bool:
-    """A network's login page arrives with status 200, and must not stay in the cache as the dataset."""
+    """Whether a download is the archive, and not a network's login page sent with status 200."""
     if suffix == ".zip":
         return zipfile.is_zipfile(path)
     with path.open("rb") as file:

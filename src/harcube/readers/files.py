@@ -245,7 +245,7 @@ def _rar_files(path: Path, shown: str, budget: _Budget) -> Iterator[tuple[str, I
         ) from error
 
     def counted(blocks: Iterable[bytes], declared: int) -> Iterator[bytes]:
-        """A RAR header need not tell the size."""
+        """Counts the blocks against the budget, since a RAR header need not tell the size."""
         try:
             for block in blocks:
                 budget.spend(shown, max(len(block) - declared, 0), 0)

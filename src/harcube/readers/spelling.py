@@ -38,7 +38,7 @@ _EMOJI_JOINERS = "\u200d\u20e3"
 
 
 def identifier(text: str) -> str:
-    """A spreadsheet turns 7 into 7.0."""
+    """A cell as a name, without the `.0` that a spreadsheet adds to a whole number."""
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", text).strip())
 
 
@@ -71,7 +71,7 @@ def merged_spellings(names: Iterable[str]) -> dict[str, str]:
 
 
 def lookalike_warnings(subjects: Iterable[str]) -> list[str]:
-    """For people who are kept apart, although their names differ only by an accent or a prefix."""
+    """Warns of people who are kept apart, although their names differ only by an accent or a prefix."""
 
     def loose_key(name: str) -> Hashable:
         bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name))
@@ -86,7 +86,7 @@ def lookalike_warnings(subjects: Iterable[str]) -> list[str]:
 
 
 def merged_label_warnings(labels: Iterable[str]) -> list[str]:
-    """For labels that get one name although more than their spelling differs, as `jog` and `run` do."""
+    """Warns of labels that get one name although more than their spelling differs, as `jog` and `run`."""
     found = []
     for group in _alike(filter(activity_name, labels), activity_name):
         plain = [re.sub(r"[\s_]+|(?<=\D)-(?=\D)", "", identifier(label)) for label in group]

@@ -126,7 +126,7 @@ def score_ticks(values: np.ndarray | Sequence[float]) -> np.ndarray:
 
 
 def dot_plot(dots: Sequence[Dot], axis: str, of: str = "", *, ticks: np.ndarray | None = None) -> Drawing:
-    """`axis` says what the values are, and `of` what the rows are."""
+    """Draws a row for each dot. `axis` says what the values are, and `of` what the rows are."""
     if ticks is None:
         ticks = score_ticks([value for dot in dots for value in (dot.value, dot.low, dot.high)])
     drawing = Drawing(f"{axis} of each {of or 'row'}", height=18 * bool(of))
@@ -147,7 +147,7 @@ def dot_plot(dots: Sequence[Dot], axis: str, of: str = "", *, ticks: np.ndarray 
 def bar_chart(
     labels: Sequence[str], values: Sequence[float], texts: Sequence[str], axis: str, *, width: int = COLUMN
 ) -> Drawing:
-    """`texts` give the values in words, and `axis` says what they are."""
+    """Draws horizontal bars. `texts` give the values in words, and `axis` says what they are."""
     drawing = Drawing(axis, width)
     left, middles = _label_rows(drawing, labels)
     x = _Scale(0, max(max(values), 1e-12), left, width - 56)

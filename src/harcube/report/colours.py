@@ -19,7 +19,7 @@ _SPARE = ("#2f6fb7", "#e58a2f", "#8c5a44", "#54b6d6", "#b3312c", "#3b4a52", "#a9
 
 
 def activity_colours(labels: Iterable[str]) -> dict[str, str]:
-    """As `#rrggbb`. The built-in model's labels always have the same; others take theirs by name order."""
+    """Each label's `#rrggbb`: fixed for the built-in model's, and by name order for others."""
     labels = sorted(set(labels))
     spare = cycle(
         [*_SPARE, *(colour for label, colour in _USUAL.items() if label not in {*labels, UNTOUCHED})]

@@ -89,7 +89,7 @@ class _Text(NamedTuple):
 
 @dataclass
 class Drawing:
-    """The origin is at the top left, and later shapes cover earlier ones."""
+    """A chart as shapes. The origin is at the top left, and later shapes cover earlier ones."""
 
     description: str
     width: float = COLUMN
@@ -125,7 +125,7 @@ class Drawing:
             self.shapes.append(_Text(x, y, " ".join(words.split()), anchor, size, colour, bold, upright))
 
     def __html__(self) -> Markup:
-        """It may shrink to a phone's width, and scrolls where that would make its text too small."""
+        """The SVG for a page. It shrinks to a phone's width, and scrolls before its text is too small."""
         sizes = f"max-width:{1.15 * self.width:.0f}px;min-width:{0.75 * self.width:.0f}px"
         return Markup(f'<div class="scroll">{self._svg(f"style={sizes!r}")}</div>')
 

@@ -13,7 +13,7 @@ FIGURE = OutputKind("a figure or table from harcube", (".pdf", ".svg", ".tex", "
 
 
 def write_figures(sections: Iterable[Section], folder: Path) -> list[str]:
-    """Gives the files' paths. If one of them is a user's, or has been edited, none is written."""
+    """Writes the sections' figures and gives their paths; none, if one would replace a user's file."""
     files: dict[Path, bytes] = {}
     stems = set()
     for section in sections:

@@ -49,7 +49,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Section:
-    """A section without blocks is left out."""
+    """A titled part of a page. One without blocks is left out."""
 
     name: str
     title: str
@@ -64,7 +64,7 @@ def figure(
 
 
 def element(tag: str, *children: object, **attributes: object) -> Markup:
-    """`class_` is written `class`, and `data_value` `data-value`; attributes that are None are left out."""
+    """An HTML element. `class_` gives `class`, `data_value` `data-value`, and None no attribute."""
     written = "".join(
         f' {name.rstrip("_").replace("_", "-")}="{escape(_attribute(value))}"'
         for name, value in attributes.items()

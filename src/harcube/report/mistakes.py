@@ -10,7 +10,7 @@ _WHERE = ("subject", "position", "recording")
 
 
 def mistakes(cube: xr.Dataset) -> Section:
-    """From the cube's attributes. A cube of release 0.1 has none, and gets no section."""
+    """The best cell's mistakes, from the cube's attributes. A cube of release 0.1 has none."""
     best = cube.attrs.get("best", {})
     found = best.get("mistakes", {})
     names = (*_WHERE, "true", "predicted")

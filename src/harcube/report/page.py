@@ -35,7 +35,7 @@ def render(cube: xr.Dataset) -> str:
 
 
 def sections(cube: xr.Dataset, found: best.Answer | None) -> list[Section]:
-    """Those that apply to this cube."""
+    """The sections that apply to this cube."""
     results = _sections(cube, found) if found else []
     every = [*results, record.unfinished(cube), terms.terms(cube), record.provenance(cube)]
     return [section for section in every if section.blocks]

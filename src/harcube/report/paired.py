@@ -11,7 +11,7 @@ from harcube.report.tables import number, table
 
 
 def paired_tests(result: Mapping[str, Any]) -> Section:
-    """From what `compare_levels` or `compare_cubes` gives."""
+    """The section for what `compare_levels` or `compare_cubes` gives."""
     by = result.get("by", "cube")
     metric = metric_words(result["metric"])
     means = [

@@ -20,7 +20,7 @@ _QUARTER_HOUR_S = 900
 
 @dataclass(frozen=True)
 class Panel:
-    """Times are seconds on the recording's own clock."""
+    """What is drawn of one recording. Times are seconds on its own clock."""
 
     name: str
     spans: list[Span]
@@ -60,7 +60,7 @@ class Panel:
 
 
 def panels_of(timeline: Timeline) -> list[Panel]:
-    """Of the first `MOST_TRACED` recordings."""
+    """A panel for each of the first `MOST_TRACED` recordings."""
     if timeline.recordings:
         return [_panel(recording) for recording in timeline.recordings[:MOST_TRACED]]
     return [

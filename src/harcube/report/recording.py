@@ -81,7 +81,7 @@ def _cards(
 
 
 def _duration(seconds: float) -> str:
-    """Such as 45 s, 12 min 5 s or 3 h 20 min."""
+    """Seconds as text, such as 45 s, 12 min 5 s or 3 h 20 min."""
     minutes, rest = divmod(round(seconds), 60)
     if minutes >= 60:
         return "{}\xa0h {}\xa0min".format(*divmod(round(seconds / 60), 60))

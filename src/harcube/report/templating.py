@@ -11,7 +11,7 @@ def asset(name: str) -> Markup:
 
 
 def fill(template: str, **values: object) -> str:
-    """Every value is escaped, unless it is `Markup`."""
+    """Renders a template. Every value is escaped, unless it is `Markup`."""
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )

@@ -68,7 +68,7 @@ _MEANINGS = {
 
 
 def meaning(factor: str, level: str) -> str:
-    """Empty for a level that is the user's own, or speaks for itself."""
+    """What a level means; empty if it is the user's own, or needs no explanation."""
     parts = []
     for name in level.split("+"):
         types = FEATURES[name].options.get("types", ()) if factor == "features" and name in FEATURES else ()

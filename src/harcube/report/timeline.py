@@ -49,7 +49,7 @@ _STYLE: Any = {
 
 
 def draw(timeline: Timeline, format: str = "png") -> bytes:
-    """Of the first `MOST_TRACED` recordings. An activity has the same colour in each."""
+    """Draws the first `MOST_TRACED` recordings. An activity has the same colour in each."""
     panels = panels_of(timeline)
     colours = activity_colours(
         [*timeline.activities_s, *(name for panel in panels for name in panel.totals_s)]

@@ -37,5 +37,5 @@ def channels_of(vectors: np.ndarray, axes: tuple[str, ...], up: np.ndarray | Non
 
 
 def window_vertical(acc: np.ndarray) -> np.ndarray:
-    """Mizell's estimate: gravity is the window's mean acceleration."""
+    """The vertical by Mizell's estimate: gravity is the window's mean acceleration."""
     return unit(acc.mean(axis=2))

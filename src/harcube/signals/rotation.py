@@ -39,7 +39,7 @@ def compass(up: np.ndarray, mag: np.ndarray) -> np.ndarray:
 
 
 def turned(recording: Recording, how: str, rng: np.random.Generator) -> Recording:
-    """As if the phone had been carried turned.
+    """The recording as if the phone had been carried turned.
 
     `random` turns it in any way, `heading` about its mean vertical, and `sideways` from portrait to
     landscape.

@@ -222,7 +222,7 @@ def _faster(times: np.ndarray, rate_hz: float) -> _Pieces:
 
 
 def _rate(times: np.ndarray, pieces: _Pieces) -> float:
-    """Intervals over time. The median interval would be wrong for rounded stamps."""
+    """A clock's rate, as intervals over time. The median interval would be wrong for rounded stamps."""
     longest = slice(*max(pieces, key=lambda piece: piece[1] - piece[0]))
     is_most = sum(stop - start for start, stop in pieces) > 0.9 * len(times)
     step = median_step(times if is_most else times[longest])

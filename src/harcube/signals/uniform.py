@@ -237,7 +237,7 @@ def _labels(
 def _resample(
     sensor: str, track: Track, spans: Spans, segments: tuple[Segment, ...], rate_hz: float
 ) -> np.ndarray:
-    """In the track's own memory where there is room: a block is written once its rows have been read."""
+    """Resamples a track, in its own memory where there is room: a block is written once it is read."""
     length = segments[-1].stop
     room = track.values if track.room is None else track.room
     in_place = 0.9 * len(room) < length <= len(room) and room.dtype == np.float32

@@ -38,7 +38,7 @@ def zone_name(text: str) -> str:
 
 @cache
 def known_zone(text: str) -> str | None:
-    """The same of what a file says, or None."""
+    """The usual spelling of a zone that a file names, or None."""
     try:
         return zone_name(text)
     except InputError:

@@ -23,7 +23,7 @@ class Group:
 
 
 def group_cells(plan: Plan, cells: Iterable[PlannedCell]) -> list[Group]:
-    """Neighbours in the result read the same data."""
+    """Groups the cells that share fits. Neighbouring groups read the same data."""
     by_key: dict[tuple[str, ...], list[PlannedCell]] = {}
     for planned in {planned.key: planned for planned in cells}.values():
         by_key.setdefault(_sharing_key(planned.cell), []).append(planned)
@@ -35,7 +35,7 @@ def group_cells(plan: Plan, cells: Iterable[PlannedCell]) -> list[Group]:
 
 
 def _quick_ones_joined(groups: Iterable[Group]) -> list[Group]:
-    """They differ in their classifiers. Beside a quick fit, even the scaling is worth sharing."""
+    """Joins quick groups that differ only in their classifiers, so that they share the scaling."""
     joined: list[Group] = []
     for group in sorted(groups, key=lambda group: group.seconds):
         both = [*joined[-1:], group]
@@ -60,7 +60,7 @@ def _sharing_key(cell: Cell) -> tuple[str, ...]:
 
 
 def pack(groups: list[Group], workers: int) -> list[list[Group]]:
-    """Long batches first and ever shorter ones after, so that the workers finish together."""
+    """Packs groups into ever shorter batches, so that the workers finish together."""
     left_s = sum(group.seconds for group in groups)
     batches: list[list[Group]] = []
     room_s = 0.0

@@ -58,7 +58,8 @@ _MOST_CELL_NOTES = 8
 
 
 def build_cube(plan: Plan, outcomes: Sequence[Outcome], extra_attrs: dict[str, Any]) -> xr.Dataset:
-    """Text has a fixed width: any other opens as NumPy's StringDType, on which `where` and `idxmax` fail."""
+    """Builds a study's cube from its cells' outcomes."""
+    # Text has a fixed width: any other opens as NumPy's StringDType, on which `where` and `idxmax` fail.
     coords = {name: _coordinate(levels) for name, levels in plan.factors.items()}
     variables: dict[str, xr.Variable] = {}
 

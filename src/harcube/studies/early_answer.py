@@ -41,7 +41,7 @@ class Score(NamedTuple):
 
 
 class CellOrder:
-    """Cells go by their flat index. `score` gives None until the caller has computed the cell."""
+    """Orders the cells, by flat index, into phases. `score` gives None for one not yet computed."""
 
     def __init__(
         self,

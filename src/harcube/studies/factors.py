@@ -29,7 +29,7 @@ def factor_levels(study: Study, scope: Scope) -> dict[str, list[Any]]:
 
 
 def _with_each(listed: list[Any], of_the_data: list[Any]) -> list[Any]:
-    """A "*" in a list stands for the data's levels. A lone level would only repeat "all"."""
+    """Replaces a "*" in a list by the data's levels. A lone level would only repeat "all"."""
     is_lone = len(of_the_data) == 1 and "all" in listed
     each = [] if is_lone else [level for level in of_the_data if level not in listed]
     return [level for given in listed for level in (each if given == "*" else [given])]

@@ -280,7 +280,7 @@ def _as_read(kind: str, entry: Kind, options: Table) -> Table:
 
 
 def _or_none(value: Any) -> Any:
-    """TOML has no None, which scikit-learn takes for "no limit"."""
+    """Gives None where it is meant: TOML has none, and scikit-learn takes it for "no limit"."""
     return None if value in ("none", "None") else value
 
 

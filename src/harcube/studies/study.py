@@ -72,7 +72,7 @@ class Study(Strict):
 
 
 def safe_name(name: str, what: str) -> str:
-    """Names become paths in the workspace, so they must not be able to leave it."""
+    """Refuses a name that, as a path, could leave the workspace."""
     if not _SAFE_NAME.fullmatch(name) or name.endswith("."):
         raise InputError(f"{name!r} cannot name {what}: use up to 100 letters, digits, '-', '_' and '.'.")
     return name
@@ -103,7 +103,7 @@ def load_study(
     *,
     kind: str = "study",
 ) -> Study:
-    """From a built-in name, a TOML file or its table. `kind` says which built-in names count."""
+    """Loads a built-in name, a TOML file or its table. `kind` says which built-in names count."""
     check_depth(dict(overrides or {}), "An override")
     folder = None
     if isinstance(study, Mapping):
@@ -138,7 +138,7 @@ def _plain(value: Any) -> Any:
 
 
 def parse_overrides(assignments: Iterable[str]) -> Table:
-    """From `key=value` texts. A value that is not TOML is a string."""
+    """Parses `key=value` texts. A value that is not TOML is a string."""
     overrides = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -171,7 +171,7 @@ def _find(name: str, kind: str) -> Path:
 
 
 def _join_option_keys(table: Table) -> None:
-    """Without quotes, TOML reads `classifier.C = 1` as a table."""
+    """Joins dotted keys again: without quotes, TOML reads `classifier.C = 1` as a table."""
     named = table.get("recipes")
     for settings in (
         table.get("recipe"),
@@ -200,7 +200,7 @@ def _override(table: Table, key: str, value: Any) -> None:
 
 
 def _check_places(table: Table) -> None:
-    """For a valid key in the wrong table, the nearest name there would mislead."""
+    """Refuses a valid key in the wrong table, where the nearest name would mislead."""
     for key, value in table.items():
         if key in Settings.model_fields and key != "seed" and not isinstance(value, dict):
             raise InputError(f"Say where {key} goes: recipe.{key} fixes it, factors.{key} varies it.")

@@ -119,7 +119,7 @@ class FastBoostingClassifier(ProbabilisticClassifier):
         hessians: np.ndarray,
         scores: np.ndarray,
     ) -> TreeNodes:
-        """Also adds the tree's outputs to `scores`."""
+        """Grows one tree, and adds its outputs to `scores`."""
         from harcube.classifiers.fast._boosting_kernels import grow_boosting_tree
 
         # Every sum must fit 31 bits.
@@ -151,7 +151,7 @@ class FastBoostingClassifier(ProbabilisticClassifier):
 
 
 def _thresholds(column: np.ndarray) -> np.ndarray:
-    """Between its distinct values or, if they are many, at its quantiles. Infinity fills the rest."""
+    """A column's cuts: between its values or, if they are many, at quantiles. Infinity pads them."""
     distinct = np.unique(column)
     if len(distinct) <= _BINS:
         found = (distinct[:-1] + distinct[1:]) / 2

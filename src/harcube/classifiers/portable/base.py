@@ -18,7 +18,7 @@ def damaged(cause: str) -> InputError:
 
 @dataclass(eq=False, repr=False)
 class PortableEstimator:
-    """Fields are checked on construction, since they may come from a file."""
+    """A fitted estimator as plain fields, which are checked since they may come from a file."""
 
     n_features_in_: int
 

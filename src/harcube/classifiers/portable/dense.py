@@ -137,7 +137,7 @@ class Perceptron(PortableClassifier):
 
 @dataclass(eq=False, repr=False)
 class Pipeline:
-    """It has the methods that its last step has."""
+    """Runs its steps in turn, and has the methods of the last."""
 
     steps: list[tuple[str, Any]]
 

@@ -86,7 +86,7 @@ class PairwiseVoting:
 
 @dataclass(eq=False, repr=False)
 class SupportVectors(PairwiseVoting, PortableClassifier):
-    """Laid out as in LIBSVM."""
+    """A support vector machine, laid out as in LIBSVM."""
 
     kernel: Kernel
     vectors_per_class: np.ndarray
@@ -141,7 +141,7 @@ class OneClass(PortableEstimator):
 
 @dataclass(eq=False, repr=False)
 class Neighbours(PortableClassifier):
-    """Which of several equally near windows counts is arbitrary, as it is in scikit-learn."""
+    """k nearest neighbours. Ties in distance are broken arbitrarily, as in scikit-learn."""
 
     stored: np.ndarray
     labels: np.ndarray

@@ -54,7 +54,7 @@ def parse_columns(text: str | None) -> dict[str, str]:
 
 
 def find_layout(grid: CellGrid, options: ReadOptions, *, paired: bool = False) -> Layout:
-    """`paired` says that the grid is one of several, each named for its sensor."""
+    """Finds a grid's layout. `paired` says that it is one of several, each named for its sensor."""
     if not grid.head:
         raise NoMotionError("the file is empty. Export the recording again.")
     asked = _for_own_sensor(parse_columns(options.columns), grid.name if paired else "")
@@ -89,7 +89,7 @@ def find_layout(grid: CellGrid, options: ReadOptions, *, paired: bool = False) -
 
 
 def _header_rows(rows: list[list[str]], first: int) -> Iterator[int | None]:
-    """The last row before the data is likeliest; but a title may hold numbers too. Last, no header."""
+    """The rows that may be the header, the likeliest first; last, no header."""
     for index in (*reversed(range(min(first, len(rows)))), *range(first + 1, len(rows))):
         if len(rows[index]) >= 3 and not _is_data(rows[index]) and not _is_units(rows[index]):
             yield index
@@ -145,7 +145,7 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _numbers_columns(row: list[str]) -> bool:
-    """As pandas heads a table whose columns have no names."""
+    """Whether a row numbers the columns, as pandas does where they have no names."""
     cells = list(filter(None, row))
     return cells == list(map(str, range(len(cells))))
 
@@ -299,7 +299,7 @@ def _mixing_column(
 
 
 def _check_width(layout: Layout, named: int) -> None:
-    """Where header and rows differ in length, the names may stand over the wrong values."""
+    """Checks that header and rows are equally long, or names may stand over the wrong values."""
     grid = layout.grid
     rows = layout.grid.head[layout.skip :]
     width = grid.body_width(layout.skip)

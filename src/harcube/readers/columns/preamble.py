@@ -46,7 +46,7 @@ class Preamble:
 
 
 def read_preamble(lines: Sequence[str], date_order: str | None) -> Preamble:
-    """`lines` are the rows above the header, their cells joined by semicolons."""
+    """Reads the rows above the header, given as `lines` with their cells joined by semicolons."""
     text = "\n".join(lines).lower()
     device = next((name for name, pattern in _DEVICES.items() if re.search(pattern, text)), None)
     if written := re.search(r"date format\W+([dmy])+\W([dmy])+\W([dmy])", text):
@@ -70,7 +70,7 @@ def empatica_preamble(rows: Sequence[Sequence[str]]) -> Preamble | None:
 
 
 def stated_rate_hz(lines: Sequence[str]) -> float | None:
-    """None if the lines give no rate, or several."""
+    """The rate that the lines state; None if they give none, or several."""
     lines = [line.lower() for line in lines]
     named = _rates(lines, _RATES[0])
     for match in filter(None, map(_STEP.search, lines)):

@@ -67,7 +67,7 @@ class Size:
 
 
 def measure(values: np.ndarray, times_s: np.ndarray | None = None) -> Size:
-    """Of seconds spread evenly over the rows. Rows of zeros may be missing values, and do not count."""
+    """The size in seconds spread evenly over the rows. Rows of zeros may be missing, and are skipped."""
     times = np.empty(0) if times_s is None else times_s[:BLOCK]
     seconds = np.count_nonzero(np.diff(times)) * median_step(times)
     length = max(1, min(len(values), int(np.clip(len(times) / seconds if seconds else 50, 4, 1000))))

@@ -18,7 +18,7 @@ _ANDROID = re.compile(r"TYPE_|android\.sensor\.")
 
 
 def split_by_tag(grid: CellGrid, options: ReadOptions) -> list[CellGrid]:
-    """The grid itself if it is no such log. Under one header for all rows, a tag is a `sensor` column."""
+    """A grid for each tag, or the grid itself. Under one header, a tag is a `sensor` column."""
     if not isinstance(grid, TextGrid) or options.columns:
         return [grid]
     for column in filter(partial(_may_hold_tags, grid), range(3)):

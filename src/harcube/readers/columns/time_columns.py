@@ -35,7 +35,7 @@ class Clock(NamedTuple):
 
 
 def find_clocks(names: list[Name], samples: list[list[str]]) -> dict[int, Clock]:
-    """By name; or else dates, or rising numbers with a unit of time or `time` in their name."""
+    """The time columns: by name, or else dates, or rising numbers with a unit or name of time."""
     named = {column: clock for column, name in enumerate(names) if (clock := _named(name))}
     found = dict(named)
     for column, (name, cells) in enumerate(zip(names, samples, strict=True)):

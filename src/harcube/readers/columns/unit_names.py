@@ -89,7 +89,7 @@ def scaled_unit_of(kind: str, text: str) -> str | None:
 
 
 def factor(kind: str, unit: str) -> float:
-    """To SI units, from a spelling that `scaled_unit_of` gave."""
+    """The factor to SI units, from a spelling that `scaled_unit_of` gave."""
     scale, _, name = unit.rpartition(" ")
     times, _, over = scale.partition("/")
     return float(times or 1) / float(over or 1) * UNITS[kind][name]

@@ -60,7 +60,7 @@ def read(subject: str, files: dict[tuple[int, int], Path]) -> list[Recording]:
 
 
 def _read_files(paths: list[Path]) -> np.ndarray:
-    """As one table, since setting up a parser costs more than a file. One by one, to name a faulty file."""
+    """Reads the files as one table, which is quicker, or else one by one, to name a faulty file."""
     texts = [load(path).rstrip(b"\n") for path in paths]
     if all(text.count(b"\n") == _ROWS - 1 for text in texts):
         with suppress(InputError):

@@ -64,7 +64,7 @@ def read(subject: str, files: dict[tuple[int, str], Path]) -> list[Recording]:
 
 
 def _fill_labels(labels: np.ndarray, spans: np.ndarray, labels_path: Path, samples_path: Path) -> None:
-    """Spans count samples from 1 and include their last."""
+    """Labels the spans, which count samples from 1 and include their last."""
     for activity, first, last in spans.astype(np.int64):
         if not 1 <= activity <= len(_ACTIVITIES) or not 1 <= first <= last:
             raise damaged(labels_path, f"activity {activity} from sample {first} to {last} is impossible")

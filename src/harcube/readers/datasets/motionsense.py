@@ -66,7 +66,7 @@ def _read_trial(subject: str, code: str, trial: int, path: Path) -> Recording:
 
 
 def _segments(path: Path, row_numbers: np.ndarray) -> tuple[Segment, ...]:
-    """The row numbers are the only clock: missing ones are a gap."""
+    """The segments by the row numbers, which are the only clock."""
     steps = np.diff(row_numbers)
     if (steps <= 0).any():
         raise damaged(path, f"data row {np.argmax(steps <= 0) + 2} is repeated or out of order")

@@ -86,7 +86,7 @@ def _check_block(table: DatasetTable, first: int, position: str) -> None:
 
 
 def _runs(table: DatasetTable) -> list[tuple[str, str, slice]]:
-    """Activities were recorded apart and joined, so each run of one label is a recording."""
+    """Each run of one label, as a recording: activities were recorded apart and joined."""
     labels = [label.lower() for label in table.text(_LABEL_COLUMN)]
     if unknown := sorted(set(labels) - set(_ACTIVITIES)):
         row = labels.index(unknown[0]) + 1

@@ -68,7 +68,7 @@ def read(subject: str, files: dict[tuple[str, str], Path]) -> list[Recording]:
 
 
 def _streams(path: Path, subject: str) -> dict[str, LoggedRows]:
-    """By the activity's code."""
+    """A file's rows, by the activity's code."""
     text = load(path).rstrip()
     if not text.endswith(b";"):
         raise damaged(path, "the last row has no semicolon, so it may be cut short")

@@ -67,7 +67,7 @@ class Contents:
 def open_contents(
     name: str, files: tuple[Path, ...], options: ReadOptions, most_rows: int | None = None
 ) -> list[Contents]:
-    """From the first rows of each table. With `most_rows`, loading will stop early."""
+    """Opens an export from the first rows of each table. With `most_rows`, loading stops early."""
     log = Log()
     extras = Extras()
     if format := wearable_format(files[0]):
@@ -107,7 +107,7 @@ def open_contents(
 
 
 def _take_labels(grid: CellGrid, extras: Extras, is_one: bool, options: ReadOptions, log: Log) -> None:
-    """A table of labels beside the samples counts, if it can be of no other recording."""
+    """Takes a table of labels beside the samples, if it can be of no other recording."""
     try:
         spans = intervals_of(read_side_table([grid], _LABELS, options))
     except InputError as error:

@@ -123,7 +123,7 @@ def _label_by_lists(exports: list[_Export], identities: list[Identity]) -> None:
 
 
 def _with_tables_found(root: Path, options: ReadOptions) -> ReadOptions:
-    """A folder's own manifest and labels count without being named."""
+    """The options with a folder's own manifest and labels, which need not be named."""
     for path in sorted(root.iterdir()) if root.is_dir() else ():
         stem = path.stem.lower() if path.suffix.lower() in TABLE_SUFFIXES else ""
         if stem == "manifest" and not options.manifest and is_table_of(_first_rows(path, options), {"file"}):
@@ -289,7 +289,7 @@ def _is_sensor_loggers(path: Path, options: ReadOptions) -> bool:
 
 
 def _holds_no_motion(path: Path, options: ReadOptions) -> bool:
-    """Such as a file of settings."""
+    """Whether a file is about something else, such as settings."""
     grids = _first_rows(path, options)
     for grid in grids:
         try:

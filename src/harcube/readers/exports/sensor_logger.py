@@ -25,7 +25,7 @@ class Convention:
 
 
 def convention(name: str, ios: bool) -> Convention | None:
-    """None for all but the phone's motion sensors. `ios` is an iPhone with "Standardise" off."""
+    """A motion sensor's convention, or None. `ios` is an iPhone with "Standardise" off."""
     meaning = sensor_of(squash(name)) if len(name) > 5 else None
     if meaning is None:
         return None

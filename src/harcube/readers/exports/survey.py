@@ -151,7 +151,7 @@ def _open_dates(layout: Layout) -> list[str]:
 
 
 def _is_from_an_app(archive: Path) -> bool:
-    """Its export names nobody and states its units, so it need not be unpacked."""
+    """Whether it is an app's export, which names nobody, states its units and need not be unpacked."""
     try:
         with zipfile.ZipFile(archive) as packed:
             paths = [f"/{name}" for name in packed.namelist()]
@@ -190,7 +190,7 @@ def _names_in(layout: Layout, identity: Identity, options: ReadOptions) -> set[t
 
 
 def _shown_units(group: list[_Look], find: Finder, options: ReadOptions) -> dict[str, str]:
-    """Those on which all the files that show one agree."""
+    """The units on which all the files that show one agree."""
     stride = max(1, len(group) // _ENOUGH_FILES)
     spread = [look for first in range(stride) for look in group[first::stride]]
     shown: dict[str, list[str]] = {kind: [] for kind in sorted(group[0].open_units)}

@@ -40,7 +40,7 @@ def _buffer(array: pa.Array, dtype: type, extra: int = 0) -> np.ndarray:
 
 
 def _floats(array: pa.Array, dtype: type) -> np.ndarray:
-    """With NaN for what is missing."""
+    """The cells as floats, with NaN for what is missing."""
     values = _buffer(array, dtype)
     if array.null_count:
         bits = np.unpackbits(np.frombuffer(array.buffers()[0], np.uint8), bitorder="little")

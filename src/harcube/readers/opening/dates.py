@@ -276,7 +276,7 @@ def days_of(texts: Sequence[str], order: str | None, notes: list[str], warnings:
 
 
 def order_of(texts: Sequence[str]) -> str | None:
-    """Of day and month: the one in which all these dates exist, or lie ten times closer together."""
+    """The order of day and month in which all these dates exist, or lie ten times closer together."""
     days = {order: np.array([_day(text, order) for text in texts]) for order in ("dmy", "mdy")}
     spans = {order: np.ptp(own) for order, own in days.items() if np.isfinite(own).all()}
     closest = [order for order, span in spans.items() if span <= min(spans.values()) * 10]

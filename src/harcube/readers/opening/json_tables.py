@@ -30,7 +30,7 @@ _SHORT_LIST = 16
 
 
 def is_json(start: str) -> bool:
-    """Going by a file's first characters. A table may begin with `[Header]` or `{notes}`."""
+    """Whether a file starts as JSON does. A table may begin with `[Header]` or `{notes}`."""
     return "".join(start.split())[:2] in ("[{", "[[", "[]", "{}", '{"')
 
 
@@ -247,7 +247,7 @@ def _pandas_records(value: dict[str, Any]) -> list[dict[str, Any]] | None:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """`{"acc": {"x": 1}}` and `{"acc": [1, 2, 3]}` both give `acc.x`."""
+    """Flattens a record: `{"acc": {"x": 1}}` and `{"acc": [1, 2, 3]}` both give `acc.x`."""
     flat: dict[str, Any] = {}
     for key, item in record.items():
         if isinstance(item, list):

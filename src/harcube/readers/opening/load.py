@@ -53,7 +53,7 @@ def reading(name: str) -> Iterator[None]:
 
 
 def first_bytes(path: Path, count: int = 256) -> bytes:
-    """They tell a file's kind, which its name may not."""
+    """A file's first bytes, which tell its kind where its name may not."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"the file is over the limit of {MAX_FILE_BYTES // 10**9} GB. Split it.")
     if not path.is_file():
@@ -137,7 +137,7 @@ def load(
 
 
 def load_head(grid: CellGrid, skip: int, kinds: Mapping[int, Kind], options: ReadOptions) -> Columns | None:
-    """The same of the first rows alone, to judge columns by. None if they cannot be read so."""
+    """Loads the first rows alone, to judge columns by. None if they cannot be read so."""
     try:
         return load(Sheet(grid.name, list(grid.head)), skip, kinds, options)
     except InputError:

@@ -67,7 +67,7 @@ def mark_of_count(cells: list[str]) -> str | None:
 
 
 def to_number(cell: str, mark: str | None) -> float:
-    """NaN for a missing value; ValueError for anything else that is no number."""
+    """Parses a number. A missing value gives NaN, and anything else raises ValueError."""
     if (mark != "," or "." not in cell) and "_" not in cell:
         try:
             return float(cell)
@@ -90,7 +90,7 @@ def to_number(cell: str, mark: str | None) -> float:
 
 
 def refuse_lost_points(cells: Sequence[str], shown: str) -> None:
-    """A spreadsheet set to decimal commas takes the point of 9.812 for a thousands separator."""
+    """Refuses numbers such as 9.812 whose point a spreadsheet took for a thousands separator."""
     with suppress(ValueError):
         if max(map(abs, map(float, cells))) < 1000:
             return

@@ -155,7 +155,7 @@ class TextGrid(CellGrid):
     def _parse_with_arrow(
         self, text: str, width: int, types: Mapping[int, pa.DataType], mark: str
     ) -> list[Cells] | None:
-        """None unless every row has the same cells, each of its column's type."""
+        """Parses a block quickly. None unless every row has the same cells, each of its column's type."""
         quoted = '"' in text
         if quoted and (text.count('"') % 2 or f'{self.separator} "' in text):
             return None
@@ -186,7 +186,7 @@ class TextGrid(CellGrid):
     def _parse_by_row(
         self, text: str, skip: int, sections: Sections, types: Mapping[int, pa.DataType]
     ) -> Iterator[list[Cells]]:
-        """For a block with comments, further headers, odd numbers or rows of other lengths."""
+        """Parses a block with comments, further headers, odd numbers or rows of other lengths."""
         named = len(self.head[skip - 1]) if skip else 0
         rows: list[list[str]] = []
         columns = sections.columns
@@ -245,7 +245,7 @@ def _map_ahead(parse: Callable[[str], T], texts: Iterator[str]) -> Iterator[T]:
 
 
 def separator_of(lines: Sequence[str]) -> str:
-    """The one that splits most lines and leaves the most cells as numbers, the fewest as text."""
+    """The separator that splits most lines and leaves the most cells as numbers, the fewest as text."""
     lines = [line for line in lines if not line.startswith("#")]
     text = "".join(lines)
     common = [

@@ -194,7 +194,7 @@ def epoch_unit(time: float) -> str | None:
 
 
 def numeric_calendar(typical_s: float, scale: float) -> Calendar | None:
-    """Seconds since 1970 are instants. A spreadsheet's days are a wall clock's."""
+    """A numeric clock's calendar: seconds since 1970 are instants, a spreadsheet's days a wall clock's."""
     if scale == DAY_S:
         is_date = CALENDAR_S[0] < typical_s - _SERIAL_DAY_OF_1970 * DAY_S < CALENDAR_S[1]
         return Calendar(False, None, -_SERIAL_DAY_OF_1970 * DAY_S) if is_date else None

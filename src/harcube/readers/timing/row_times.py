@@ -101,7 +101,7 @@ def by_clock(
 
 
 def by_rate(layout: Layout, places: np.ndarray, options: ReadOptions, log: Log) -> Timing:
-    """`places` are the rows' numbers, as floats, and become their times."""
+    """Times rows by a rate: `places`, their numbers as floats, become their times."""
     stated_hz = layout.preamble.rate_hz
     rate_hz = options.rate_hz or stated_hz or 1.0
     log.notes.append(

@@ -19,7 +19,7 @@ _SLOWEST = {"gyro": 0.1, "linacc": 0.3}
 
 
 def blank_codes(channel: Channel, log: Log) -> None:
-    """Before the unit is known. In mg, -999 is a reading too, so a code must stand apart from the rest."""
+    """Blanks codes such as -999 before the unit is known. In mg that is a reading, so it must stand apart."""
     values = channel.values
     counts = Counter[np.floating]()
     for code in _in_all_axes(values):
@@ -42,7 +42,7 @@ def blank_codes(channel: Channel, log: Log) -> None:
 
 
 def blank_zeros(channel: Channel, log: Log) -> None:
-    """Once the values are in SI units, and it is known whether they hold gravity."""
+    """Blanks rows of zeros, once the values are in SI units and it is known whether they hold gravity."""
     values = channel.values
     found = [rows.start + np.flatnonzero(values[rows, 0] == 0) for rows in blocks(len(values))]
     found = [rows[(values[rows, 1] == 0) & (values[rows, 2] == 0)] for rows in found]

@@ -112,7 +112,7 @@ def _holds_gravity(size: Size, unit: str | None, evidence: Evidence) -> bool:
 
 
 def _drop_leading_zeros(channel: Channel) -> bool:
-    """These apps write zeros until a sensor's first update."""
+    """Drops the zeros that some apps write until a sensor's first update."""
     live = ((channel.values > 0) | (channel.values < 0)).any(axis=1)
     channel.values[: live.argmax()] = np.nan
     return bool(live.any())
@@ -156,7 +156,7 @@ def _stated_unit(
 def _other_unit(
     channel: Channel, size: Size, units: Mapping[str, str], evidence: Evidence
 ) -> tuple[str | None, str]:
-    """Of gravity, a magnetometer or linear acceleration."""
+    """The unit of gravity, a magnetometer or linear acceleration."""
     unit = None
     why = f"its length is about {rounded(size.typical)}"
     if channel.kind == "gravity":
