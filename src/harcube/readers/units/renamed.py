@@ -43,7 +43,7 @@ def _was_in_g(cells: Sequence[str]) -> bool:
         in_g = np.array(cells, float) / GRAVITY
     except ValueError:
         return False
-    return np.count_nonzero(in_g) > 5 and np.allclose(in_g, in_g.astype(np.float32), rtol=1e-12, atol=0)
+    return int(np.count_nonzero(in_g)) > 5 and np.allclose(in_g, in_g.astype(np.float32), rtol=1e-12, atol=0)
 
 
 def _is_shaken(channel: Channel, size: Size) -> bool:
