@@ -61,7 +61,8 @@ nav:
       - Score a model on your recordings: evaluate.md
       - Measure a cohort: cohort.md
       - Label live: live.md
-      - Put a model in an app: onnx.md
+      - Put a model in an app or a page: apps.md
+      - Export single windows as ONNX: onnx.md
       - Query a cube: queries.md
       - Find mistakes: predictions.md
       - Compare levels and versions: compare.md

@@ -30,7 +30,7 @@ def write_export(path, recordings):
     write(path, files)
 
 
-def test_from_phyphox_to_a_timeline(cli):
+def test_from_phyphox_to_a_page(cli):
     people = {
         f"p{number}": {r.name: r for r in part.read() if r.position == "pocket"}
         for number, part in enumerate(simulate(3, 15), 1)
@@ -41,10 +41,11 @@ def test_from_phyphox_to_a_timeline(cli):
     write_export(outing, [people["p3"][activity] for activity in OUTING])
 
     commands = [shlex.split(line) for block in blocks("first-model.md", "sh") for line in block.splitlines()]
-    inspected, trained, _, predicted = (cli(*arguments).out for _, *arguments in commands)
+    inspected, trained, _, evaluated, predicted, exported = (cli(*arguments).out for _, *arguments in commands)
     assert all(word in inspected for word in ("p1, p2", "walking (30 s)", "gyro", "50 Hz"))
     assert "on held-out subjects" in trained
     assert tuple(re.findall(r"^\d:\d\d +\d:\d\d +(\w+)", predicted, re.MULTILINE)) == OUTING
+    assert "running" in evaluated and "steps in them" in exported and Path("site/index.html").is_file()
     assert Path("outing.png").read_bytes().startswith(b"\x89PNG")
 
     shutil.copy(outing, "walk.zip")

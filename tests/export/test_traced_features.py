@@ -7,8 +7,9 @@ import pytest
 from onnx import TensorProto, helper
 from onnxruntime import InferenceSession
 
-from harcube.export.onnx_graph import traced_inputs
+from harcube.export.onnx_graph import traced_inputs, traced_windows
 from harcube.export.raw_window import raw_window
+from harcube.export.tracing.arrays import traced_input
 from harcube.export.tracing.modules import Modules
 from harcube.export.tracing.recorder import GraphRecorder
 from harcube.features.extract import as_windows, extract
@@ -55,7 +56,10 @@ def assert_same_features(samples, kind, signal, sensors, multiple):
 
     window = raw_window(trained, 25 * multiple)
     recorder = GraphRecorder()
-    recorder.add("Identity", traced_inputs(Modules(recorder), trained, window)[0].name(), output="features")
+    modules = Modules(recorder)
+    inputs = {name: traced_input(recorder, name, (window.samples, 3)) for name in window.inputs}
+    features = traced_inputs(modules, trained, traced_windows(modules, window, inputs))
+    recorder.add("Identity", features[0].name(), output="features")
     output = helper.make_tensor_value_info("features", TensorProto.DOUBLE, ["windows", len(expected.names)])
     model = recorder.model([output])
     raw = {sensor: window.cut(samples[sensor]) for sensor in window.inputs}

@@ -76,12 +76,12 @@ class ParityCheck:
 def export_windows(trained: Trained, rate_hz: float | None = None) -> ExportedModel:
     """From raw windows at `rate_hz`. Refuses unless ONNX Runtime gives the model's own answers."""
     recipe = trained.recipe
-    _check_exportable(trained)
+    check_exportable(trained)
     from harcube.export.onnx_graph import to_onnx
 
     window = raw_window(trained, rate_hz)
     definitions = {
-        **_heading(trained),
+        **heading(trained),
         "units": {sensor: SENSOR_UNITS[sensor] for sensor in window.inputs},
         "rate_hz": window.rate_hz,
         "window_samples": recipe.signal.size * window.multiple,
@@ -119,7 +119,7 @@ def export(trained: Trained) -> ExportedModel:
         raise UnavailableError(
             f"A model with {recipe.classifier.kind} has no ONNX form that takes features. Add --windows."
         )
-    _check_exportable(trained)
+    check_exportable(trained)
     from harcube.export.onnx_graph import to_onnx
 
     (names,) = trained.input_names
@@ -131,7 +131,7 @@ def export(trained: Trained) -> ExportedModel:
     samples = as_windows(recipe.signal, windows)
     shown = int(np.argmax(comparison.is_same))
     definitions = {
-        **_heading(trained),
+        **heading(trained),
         "features": list(names),
         "feature_sets": [_described(part) for part in recipe.features],
         "signal": recipe.signal.model_dump()
@@ -157,7 +157,7 @@ def _takes_raw_windows(trained: Trained) -> bool:
     return not trained.recipe.features and hasattr(trained.chain.classifier_, "scores")
 
 
-def _check_exportable(trained: Trained) -> None:
+def check_exportable(trained: Trained) -> None:
     recipe = trained.recipe
     if recipe.members or (recipe.takes_windows and not _takes_raw_windows(trained)):
         part = (None if recipe.members else recipe.representation) or recipe.classifier
@@ -171,7 +171,7 @@ def _check_exportable(trained: Trained) -> None:
         raise UnavailableError("Exporting needs two libraries: pip install onnx onnxruntime")
 
 
-def _heading(trained: Trained) -> dict[str, Any]:
+def heading(trained: Trained) -> dict[str, Any]:
     recipe = trained.recipe
     rejects = bool(recipe.rejection or trained.chain.background_)
     return {
@@ -206,7 +206,7 @@ def _wrong_features(found: np.ndarray, expected: Inputs) -> list[str]:
 
 
 def measure_cost(content: bytes) -> dict[str, float]:
-    """The graph's size, and what ONNX Runtime takes on one core to load it and to label one window."""
+    """The graph's size, and what ONNX Runtime takes on one core to load it and to call it once."""
     from onnxruntime import InferenceSession, SessionOptions
 
     options = SessionOptions()
@@ -215,7 +215,10 @@ def measure_cost(content: bytes) -> dict[str, float]:
     session = InferenceSession(content, options, providers=["CPUExecutionProvider"])
     load_s = time.perf_counter() - started
     rng = np.random.default_rng(0)
-    window = {own.name: rng.standard_normal((1, *own.shape[1:]), np.float32) for own in session.get_inputs()}
+    window = {
+        own.name: rng.random([1 if size == "windows" else size for size in own.shape], np.float32)
+        for own in session.get_inputs()
+    }
     call_s = min(timeit.repeat(lambda: session.run(None, window), number=1, repeat=_TIMED_CALLS))
     return {
         "size_bytes": len(content),

@@ -26,13 +26,12 @@ def to_onnx(trained: Trained, window: RawWindow | None, metadata: Mapping[str, A
     if window is None:
         inputs = traced_input(recorder, "features", (len(trained.input_names[0]),), np.float32)[None]
     else:
-        with _tracing("features use", "another feature set, such as fs3, or export without --windows"):
-            inputs = traced_inputs(modules, trained, window)
+        samples = {name: traced_input(recorder, name, (window.samples, 3)) for name in window.inputs}
+        inputs = traced_inputs(modules, trained, traced_windows(modules, window, samples))
         if trained.recipe.features:  # Named, for `with_features`.
             table = recorder.add("Cast", inputs[0].name(), to=TensorProto.FLOAT, output="features")
             inputs = inputs.output(recorder.cast(table, float), inputs.shape[1:], np.float32)[None]
-    with _tracing("classifier uses", "other options or another classifier, such as robust, rf or svm"):
-        probabilities, codes, by_second = _classified(modules.traceable(trained.chain), inputs)
+    probabilities, codes, by_second = classified(modules.traceable(trained.chain), inputs)
     labels = recorder.constant(trained.classes, object)
     recorder.add("Gather", labels, recorder.cast(codes[0].name(), np.int64), output="label")
     recorder.add("Cast", probabilities[0].name(), to=TensorProto.FLOAT, output="probabilities")
@@ -58,12 +57,29 @@ def with_features(content: bytes) -> bytes:
     return model.SerializeToString()
 
 
-def traced_inputs(modules: Modules, trained: Trained, window: RawWindow) -> Any:
-    """What the model's first fitted step takes, for one window: its features, or else its channels."""
-    samples = {name: traced_input(modules.recorder, name, (window.samples, 3)) for name in window.inputs}
+@contextmanager
+def tracing(subject: str, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except UntraceableError as error:
+        message = f"The model has no ONNX form, since its {subject} {error}. Train with {advice}."
+        raise UnavailableError(message) from error
+
+
+_FEATURES_FAULT = ("features use", "another feature set, such as fs3, or export without --windows")
+
+
+@tracing(*_FEATURES_FAULT)
+def traced_windows(modules: Modules, window: RawWindow, samples: Mapping[str, Any]) -> Any:
+    """One window's channels, as `Windows`."""
     channels = window.channels(samples, modules.load("harcube.signals.stream.WindowStream"))
     as_windows = modules.load("harcube.features.extract.as_windows")
-    windows = as_windows(window.spec, {sensor: values[None] for sensor, values in channels.items()})
+    return as_windows(window.spec, {sensor: values[None] for sensor, values in channels.items()})
+
+
+@tracing(*_FEATURES_FAULT)
+def traced_inputs(modules: Modules, trained: Trained, windows: Any) -> Any:
+    """What the model's first fitted step takes, for one window: its features, or else its channels."""
     (names,) = trained.input_names
     if not trained.recipe.features:
         return windows.values[:, [windows.channels.index(name) for name in names]]
@@ -74,20 +90,17 @@ def traced_inputs(modules: Modules, trained: Trained, window: RawWindow) -> Any:
     return np.stack([features[name] for name in names], axis=1)
 
 
-def _classified(chain: Any, inputs: Traced) -> tuple[Any, Any, Any]:
+def as_rows(inputs: Traced) -> Any:
+    """Stands in for the `Rows` that a chain takes."""
+    return SimpleNamespace(inputs=lambda _: SimpleNamespace(values=inputs))
+
+
+@tracing("classifier uses", "other options or another classifier, such as robust, rf or svm")
+def classified(chain: Any, inputs: Traced) -> tuple[Any, Any, Any]:
     """The window's probabilities, its class, and the probabilities of its seconds if the model has them."""
-    rows = SimpleNamespace(inputs=lambda _: SimpleNamespace(values=inputs))
+    rows = as_rows(inputs)
     by_second = None if chain.recipe.features else softmax(chain.classifier_.scores(inputs)[0])
     probabilities = chain.predict_proba(rows) if by_second is None else middle_second(by_second[None])
     if hasattr(chain.classifier_, "predict_proba"):
         return probabilities, chain.classes_[probabilities.argmax(axis=1)], by_second
     return probabilities, chain.predict(rows), by_second
-
-
-@contextmanager
-def _tracing(subject: str, advice: str) -> Iterator[None]:
-    try:
-        yield
-    except UntraceableError as error:
-        message = f"The model has no ONNX form, since its {subject} {error}. Train with {advice}."
-        raise UnavailableError(message) from error

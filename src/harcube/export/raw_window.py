@@ -15,7 +15,7 @@ from harcube.signals.spec import SignalSpec
 from harcube.signals.stream import WindowStream
 
 _LONGEST_MARGIN_S = 60
-_HIGHEST_RATE_HZ = 1000
+HIGHEST_RATE_HZ = 1000
 _SETTLED = 2e-6
 """The error that a filter's start may leave, for a signal of size 1. It is float32's rounding of gravity."""
 
@@ -79,10 +79,10 @@ def raw_window(trained: Trained, rate_hz: float | None) -> RawWindow:
 
 def _multiple(spec: SignalSpec, rate_hz: float | None) -> int:
     multiple = 1 if rate_hz is None else rate_hz / spec.rate_hz
-    if not 1 <= multiple <= max(1, _HIGHEST_RATE_HZ / spec.rate_hz) or abs(multiple - round(multiple)) > 1e-6:
+    if not 1 <= multiple <= max(1, HIGHEST_RATE_HZ / spec.rate_hz) or abs(multiple - round(multiple)) > 1e-6:
         raise InputError(
             f"--rate-hz is {rate_hz:g}. Give a whole multiple of the model's {spec.rate_hz:g} Hz, up to "
-            f"{_HIGHEST_RATE_HZ}, such as {2 * spec.rate_hz:g}."
+            f"{HIGHEST_RATE_HZ}, such as {2 * spec.rate_hz:g}."
         )
     return round(multiple)
 

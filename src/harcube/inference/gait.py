@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from harcube.numerics.shortcuts import all_finite
+
 LEAST_RATE_HZ = 9.0
 """A run's steps, at up to 4 Hz, need this much. A logger that is set to 10 Hz gives a little less."""
 _FRAME_S = 6.0
@@ -58,7 +60,7 @@ class Rhythm:
         The channels are the three axes, then the magnitude if they include gravity. Without gravity the
         magnitude would fold each bounce in two, so the axes stand in for it. NaN is time outside the stretch.
         """
-        if np.isnan(frames[:, 0, [0, -1]]).any():
+        if not all_finite(frames[:, 0, [0, -1]]):
             frames = np.where(np.isnan(frames), np.nanmean(frames, axis=2, keepdims=True), frames)
         means = (frames * self._taper).sum(axis=2, keepdims=True) / self._taper.sum()
         spectra = np.fft.rfft((frames - means) * self._taper, self._length)
@@ -85,7 +87,7 @@ class Rhythm:
         strength = np.log((_at(bounce_power, bins) + _TINY) / np.maximum(1, swing_m / _WIDEST_BOUNCE_M) ** 4)
         scores = strength + _REGULARITY_WEIGHT * regularity - 0.5 * (octaves / _SPREAD_OCTAVES) ** 2
         best = scores.argmax(axis=1)
-        return _CADENCES_HZ[best].astype(np.float32), regularity[np.arange(len(best)), best]
+        return _CADENCES_HZ[best].astype(np.float32), np.take_along_axis(regularity, best[:, None], 1)[:, 0]
 
     def _turns(self, spectra: np.ndarray, cadence_hz: np.ndarray) -> np.ndarray:
         """From each sample to the next: the angle that the phase turns, and the amplitude squared."""

@@ -29,6 +29,19 @@ def step_sensor(available: Collection[str]) -> str | None:
     return next((sensor for sensor in ("acc", "linacc") if sensor in available), None)
 
 
+def pool_size(rate_hz: float) -> int:
+    """How many neighbouring samples are averaged, to come down to about 20 Hz."""
+    return max(1, round(rate_hz / _WORKING_HZ))
+
+
+def pooled_channels(vectors: np.ndarray, size: int, sensor: str | None) -> np.ndarray:
+    """Channels × means of `size` samples. With gravity, the magnitude is a fourth channel."""
+    channels = list(vectors.T)
+    if sensor == "acc":
+        channels.append(np.sqrt(sum(axis * axis for axis in channels)))
+    return np.stack([sum(channel[n::size] for n in range(size)) for channel in channels]) / size
+
+
 class StepCounter:
     """Counts the steps of one stretch of evenly spaced samples, beside a model's stream.
 
@@ -73,7 +86,7 @@ class StepCounter:
         if not LEAST_RATE_HZ <= rate_hz < math.inf:
             raise InputError(f"rate_hz is {rate_hz!r}, and steps need at least {LEAST_RATE_HZ:g} Hz.")
         self.steps = 0
-        self._pooled = max(1, round(rate_hz / _WORKING_HZ))
+        self._pooled = pool_size(rate_hz)
         self._rate_hz = rate_hz / self._pooled
         self._start_s = start_s
         self._rhythm = Rhythm(self._rate_hz)
@@ -155,16 +168,11 @@ class StepCounter:
         return np.full((4 if self._sensor == "acc" else 3, length), np.nan, np.float32)
 
     def _pool(self, vectors: np.ndarray) -> None:
-        """Averages neighbours down to about 20 Hz. With gravity, the magnitude is a fourth channel."""
         vectors = np.concatenate([self._unpooled, vectors])
         whole = len(vectors) - len(vectors) % self._pooled
         self._unpooled = vectors[whole:]
-        channels = list(vectors[:whole].T)
-        if self._sensor == "acc":
-            channels.append(np.sqrt(sum(axis * axis for axis in channels)))
-        sums = [sum(channel[n :: self._pooled] for n in range(self._pooled)) for channel in channels]
         before = self._blank(self._rhythm.margin) if self._waiting is None else self._waiting
-        self._waiting = np.hstack([before, np.array(sums) / self._pooled])
+        self._waiting = np.hstack([before, pooled_channels(vectors[:whole], self._pooled, self._sensor)])
 
     def _time_s(self, pooled_sample: np.ndarray | int) -> np.ndarray:
         return np.round(self._start_s + pooled_sample / self._rate_hz, 4)

@@ -26,7 +26,7 @@ _PERCENTILE = 90
 _MARGIN = 0.5
 _LEAST_THRESHOLD = 0.4
 """Both in log-odds."""
-_NEIGHBOURS = 2
+NEIGHBOURS = 2
 
 
 def window_reader(recipe: Recipe) -> Recipe | None:
@@ -101,8 +101,8 @@ class SustainedMargins:
         if not rows:
             return np.zeros(count, bool)
         end = self._judged + count
-        sums = (sum(rows[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]) for i in range(self._judged, end))
+        sums = (sum(rows[max(i - NEIGHBOURS, 0) : i + NEIGHBOURS + 1]) for i in range(self._judged, end))
         unknown = np.array([np.max(own) > 0 for own in sums], bool)
-        self._judged = min(end, _NEIGHBOURS)
+        self._judged = min(end, NEIGHBOURS)
         self._rows = rows[end - self._judged :]
         return unknown

@@ -58,6 +58,12 @@ class Decider:
 
     def push(self, verdicts: Verdicts, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
         """The codes that are now final, and the probability of each: 0 for the unknown one."""
+        codes, probabilities = self.decide(verdicts, last=last)
+        is_chosen = codes[:, None] == self._classes[: probabilities.shape[1]]
+        return codes, (probabilities * is_chosen).sum(axis=1)
+
+    def decide(self, verdicts: Verdicts, *, last: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The codes that are now final, and the probabilities of all classes."""
         codes = verdicts.codes
         rejected = verdicts.rejected
         probabilities = verdicts.probabilities
@@ -78,5 +84,4 @@ class Decider:
             voters = np.concatenate([self._voters, codes])
             codes = majority_vote(voters)[len(self._voters) :]
             self._voters = voters[1 - VOTERS :]
-        is_chosen = codes[:, None] == self._classes[: probabilities.shape[1]]
-        return codes, (probabilities * is_chosen).sum(axis=1)
+        return codes, probabilities

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from harcube.errors import InputError
+from harcube.numerics.shortcuts import all_finite
 
 # No single window may rule an activity out.
 _PROBABILITY_FLOOR = 1e-3
@@ -108,7 +109,7 @@ class SmoothingStream:
         """Takes one row or several, and returns the rows that are now final: windows × classes."""
         rows = np.atleast_2d(np.asarray(probabilities, np.float64))
         n_classes = len(self._transitions)
-        if rows.shape[1:] != (n_classes,) or not np.isfinite(rows).all():
+        if rows.shape[1:] != (n_classes,) or not all_finite(rows):
             raise InputError(f"Cannot smooth these probabilities: give {n_classes} finite numbers a window.")
         rows = np.maximum(rows, _PROBABILITY_FLOOR)
         evidence = rows**_EVIDENCE_WEIGHT

@@ -41,10 +41,11 @@ class Resampler:
         self._target_hz = target_hz
         self._stride = source_hz / target_hz
         width = max(1.0, self._stride)
-        self._reach = math.ceil(_LOBES * width)
-        self._weights = _kernel(width, self._reach)
+        self.reach = math.ceil(_LOBES * width)
+        """The source samples that it reads on each side of an output sample."""
+        self._weights = _kernel(width, self.reach)
         self._held: np.ndarray | None = None
-        self._first_held = -self._reach
+        self._first_held = -self.reach
         self._taken = self._given = 0
 
     def __deepcopy__(self, memo: object) -> "Resampler":
@@ -55,20 +56,20 @@ class Resampler:
         """Samples × columns in, and every output sample that they complete."""
         if same_rate(self._source_hz, self._target_hz) or (self._held is None and not len(samples)):
             return samples
-        before = np.repeat(samples[:1], self._reach, axis=0) if self._held is None else self._held
+        before = np.repeat(samples[:1], self.reach, axis=0) if self._held is None else self._held
         held = np.concatenate([before, samples])
         self._taken += len(samples)
         if last:
-            held = np.concatenate([held, np.repeat(held[-1:], self._reach + 2, axis=0)])
+            held = np.concatenate([held, np.repeat(held[-1:], self.reach + 2, axis=0)])
             stop = resampled_length(self._taken, self._source_hz, self._target_hz)
         else:
-            stop = max(self._given, math.floor((self._taken - self._reach - 2) / self._stride))
+            stop = max(self._given, math.floor((self._taken - self.reach - 2) / self._stride))
         by_column = np.ascontiguousarray(held.T)
         blocks = [
             self._interpolate(by_column, np.arange(start, min(start + _BLOCK, stop)) * self._stride)
             for start in range(self._given, stop, _BLOCK)
         ]
-        keep_from = math.floor(stop * self._stride) - self._reach
+        keep_from = math.floor(stop * self._stride) - self.reach
         self._held = held[keep_from - self._first_held :]
         self._first_held = keep_from
         self._given = stop
@@ -76,7 +77,7 @@ class Resampler:
 
     def _interpolate(self, by_column: np.ndarray, at: np.ndarray) -> np.ndarray:
         whole = np.floor(at).astype(np.intp)
-        first = whole - self._reach - self._first_held
+        first = whole - self.reach - self._first_held
         around = sliding_window_view(by_column, self._weights.shape[1], axis=1)
         if float(self._stride).is_integer():  # One set of weights serves, and nothing need be copied.
             return np.vecdot(around[:, first[0] : first[-1] + 1 : int(self._stride)], self._weights[0]).T

@@ -16,7 +16,7 @@ _UNNAMED = "UVWXYZ"
 """Letters for the axes that an ellipsis stands for."""
 
 
-@rule("matmul")
+@rule("matmul", "dot")
 def _matmul(_: Any, a: Any, b: Any) -> Any:
     if np.iscomplexobj(a) or np.iscomplexobj(b):
         return product(np.matmul, a, b)
@@ -89,7 +89,7 @@ def _linear(transform: Callable[[np.ndarray], Any], values: Any, axis: int) -> A
     return (values @ matrices).swapaxes(axis, -1)
 
 
-@rule("rfft", "irfft", "dct", "dwt", "gradient")
+@rule("rfft", "irfft", "ifft", "dct", "dwt", "gradient")
 def _transformed(function: Any, values: Traced, *arguments: Any, axis: int = -1, **options: Any) -> Any:
     return _linear(lambda rows: function(rows, *arguments, axis=-1, **options), values, axis)
 

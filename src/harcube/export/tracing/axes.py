@@ -23,7 +23,7 @@ def _converted(function: Any, values: Any, dtype: Any = None, **_: Any) -> Trace
 
 @rule("reshape", "ravel", "transpose", "swapaxes", "moveaxis", "squeeze", "expand_dims", "broadcast_to")
 @rule("take", "repeat", "tile", "roll", "flip", "diagonal", "sliding_window_view", "copy")
-@rule("split", "hsplit", "array_split")
+@rule("atleast_2d", "split", "hsplit", "array_split")
 def _moved(function: Any, values: Any, *arguments: Any, **options: Any) -> Any:
     numbers = function(values.numbers, *arguments, **options)
     return list(map(values.moved, numbers)) if isinstance(numbers, list) else values.moved(numbers)

@@ -162,6 +162,17 @@ def _clip(_: Any, values: Any, low: Any = None, high: Any = None) -> Any:
     return values if high is None else np.minimum(values, high)
 
 
+@rule("angle")
+def _angle(_: Any, values: Traced) -> Any:
+    return np.arctan2(values.imag, values.real)
+
+
+@rule("interp")
+def _interpolated(_: Any, values: Any, knots: Any, heights: Any) -> Any:
+    ramps = np.clip((values[..., None] - np.asarray(knots[:-1])) / np.diff(knots), 0, 1)
+    return heights[0] + ramps @ np.diff(heights)
+
+
 @rule("shape", "ndim", "size", "iscomplexobj", "zeros_like", "empty_like", "ones_like", "full_like")
 def _of_layout(function: Any, values: Traced, *arguments: Any, **options: Any) -> Any:
     result = function(example(values), *arguments, **options)

@@ -19,10 +19,8 @@ from harcube.export.tracing.recorder import GraphRecorder
 
 _SIGNAL_CHAIN = ("attitude", "channels", "filters", "resample", "rotation", "stream")
 _COPIED = (
-    *(
-        f"harcube.{name}"
-        for name in ("features", "selection", "classifiers", "pipeline.chain", "pipeline.scaling")
-    ),
+    *(f"harcube.{name}" for name in ("features", "selection", "classifiers", "inference.gait")),
+    *(f"harcube.pipeline.{name}" for name in ("background", "chain", "decisions", "hmm", "scaling")),
     *(f"harcube.numerics.{name}" for name in ("checks", "probabilities", "shortcuts")),
     *(f"harcube.signals.{name}" for name in _SIGNAL_CHAIN),
 )

@@ -99,8 +99,8 @@ class GraphRecorder:
         values = self.add("TopK", name, self.constant([count], np.int64), largest=0)
         return values, f"{values}_places"
 
-    def model(self, outputs: list[ValueInfoProto]) -> ModelProto:
-        """With only what the outputs need."""
+    def model(self, outputs: list[ValueInfoProto], inputs: list[ValueInfoProto] | None = None) -> ModelProto:
+        """With only what the outputs need. Without `inputs`, it takes those of `add_input`."""
         needed = {output.name for output in outputs}
         nodes = []
         for node in reversed(self._nodes):
@@ -109,7 +109,7 @@ class GraphRecorder:
                 nodes.append(node)
         tensors = [tensor for tensor in self._tensors if tensor.name in needed]
         return helper.make_model(
-            helper.make_graph(nodes[::-1], "classifier", self._inputs, outputs, tensors),
+            helper.make_graph(nodes[::-1], "classifier", inputs or self._inputs, outputs, tensors),
             opset_imports=[helper.make_opsetid(domain, version) for domain, version in _OPSETS.items()],
             ir_version=_IR_VERSION,
             producer_name="harcube",
