@@ -33,7 +33,7 @@ _ROBUST = {
 
 
 def in_browser(address: str, events: np.ndarray) -> tuple[list[str], int, float, float, float]:
-    """In a new Chromium: the labels, the steps, the load's seconds and CPU seconds, and the share of a core."""
+    """In a new Chromium: labels, steps, the load's seconds and CPU seconds, and the share of a core."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--no-proxy-server"]
@@ -83,7 +83,8 @@ def measure(
         )
         print(
             f"{name}, page, {'uneven' if uneven else 'even'} events: {same:.1%} of labels, {steps} steps of "
-            f"{found[0]['model_steps']}; loads in {load_s:.2f} s ({load_cpu_s:.2f} s of its thread); {share:.1%} of a core"
+            f"{found[0]['model_steps']}; loads in {load_s:.2f} s ({load_cpu_s:.2f} s of its thread); "
+            f"{share:.1%} of a core"
         )
         agree &= abs(steps / found[0]["model_steps"] - 1) <= 0.01 * (1 + uneven) and (uneven or same >= 0.995)
         is_quick &= load_s < 2 and share < 0.1

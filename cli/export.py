@@ -118,18 +118,18 @@ def _export_stream(
         print_json(written | definitions | cost)
         return
     parity, step = definitions["parity"], definitions["step_samples"]
-    call_s = step / definitions["rate_hz"]
+    delay_s = definitions["delay_calls"] * step / definitions["rate_hz"]
     print(
-        f"ONNX Runtime gave the model's label for {parity['same_label']} of {parity['windows']} simulated windows."
+        f"ONNX Runtime gave the model's label for {parity['same_label']} of {parity['windows']} simulated "
+        "windows."
     )
     if definitions["on_foot"]:
         print(f"It counted {parity['steps']} steps in them, and harcube {parity['model_steps']}.")
     else:
         print("It counts no steps: that takes an accelerometer, and a label that is on foot (--on-foot).")
     print(
-        f"Each call takes {step} × 3 samples of {_sensors(definitions)} at {definitions['rate_hz']:g} Hz, and a "
-        f"state of {definitions['state_size']} numbers. A label is final {definitions['delay_calls'] * call_s:.0f} s "
-        "after its call."
+        f"Each call takes {step} × 3 samples of {_sensors(definitions)} at {definitions['rate_hz']:g} Hz, "
+        f"and a state of {definitions['state_size']} numbers. A label is final after {delay_s:.0f} s."
     )
     _print_cost(cost, "a call")
     print(f"ONNX:     {written['onnx']}")

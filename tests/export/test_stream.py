@@ -91,7 +91,7 @@ def test_robust_says_unknown_and_counts_on_a_real_recording(train, real_data, re
     [
         ({"filter": "butterworth", "smoothing": "hmm", "sensors": "acc+gyro"}, None),
         ({"classifier": "svm", "overlap": 0.75}, 100),
-        ({"sensors": "gyro"}, None),
+        ({"sensors": "gyro", "rejection": "ocsvm", "smoothing": "hmm"}, None),
     ],
 )
 def test_other_models(train, recipe, rate_hz):

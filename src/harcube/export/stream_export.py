@@ -65,8 +65,8 @@ def _step_samples(trained: Trained, rate_hz: float) -> int:
     step = rate_hz * (1 if trained.middle_seconds else spec.step / spec.rate_hz)
     if not spec.rate_hz <= rate_hz <= max(spec.rate_hz, HIGHEST_RATE_HZ) or abs(step - round(step)) > 1e-6:
         raise InputError(
-            f"--rate-hz is {rate_hz:g}. Give a rate from the model's {spec.rate_hz:g} Hz to {HIGHEST_RATE_HZ} "
-            f"that puts a whole number of samples in each call, such as {2 * spec.rate_hz:g}."
+            f"--rate-hz is {rate_hz:g}. Give a rate from the model's {spec.rate_hz:g} Hz to "
+            f"{HIGHEST_RATE_HZ} with a whole number of samples in each call, such as {2 * spec.rate_hz:g}."
         )
     return round(step)
 

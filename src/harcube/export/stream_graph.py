@@ -1,6 +1,6 @@
 """A model as one ONNX graph that is called again and again, with its own state.
 
-The classifier, the smoother, the rejection and the gait's rhythm are traced from the code that `predict` runs.
+The classifier, smoother, rejection and gait's rhythm are traced from the code that `predict` runs.
 This module only does what a stream does with buffers that grow, in buffers of a fixed size.
 """
 
@@ -47,7 +47,7 @@ class _State:
         return self._next[-1].reshape(shape)
 
     def after_earlier(self, rows: Any, count: int, is_first: Any = None) -> Any:
-        """`count` earlier rows, then these. Before the start they are zeros or, with `is_first`, the first."""
+        """`count` earlier rows, then these. Before the start: zeros or, with `is_first`, the first row."""
         if not count:
             return rows
         kept = self.take(count, *rows.shape[1:])
@@ -150,7 +150,7 @@ def _resampled(raw: Any, resampler: Resampler, hop: int, call: Any, state: _Stat
 
 
 def _verdicts(modules: Modules, trained: Trained, windows: Any, number: Any, state: _State) -> Verdicts:
-    """Of the window with this `number`, or of that second and, for now, those after it. Below 0, of no use."""
+    """Of the window with this `number`, or of that second and, for now, those after it. Void below 0."""
     chain = modules.traceable(trained.chain)
     inputs = traced_inputs(modules, trained, windows).astype(np.float32)
     probabilities, codes, by_second = classified(chain, inputs)
