@@ -44,8 +44,8 @@ def test_from_phyphox_to_a_page(cli):
     inspected, trained, _, scored, predicted, exported = (cli(*arguments).out for _, *arguments in commands)
     assert all(word in inspected for word in ("p1, p2", "walking (30 s)", "gyro", "50 Hz"))
     assert "on held-out subjects" in trained
-    assert tuple(re.findall(r"^\d:\d\d +\d:\d\d +(\w+)", predicted, re.MULTILINE)) == OUTING
     assert "running" in scored and "steps in them" in exported and Path("site/index.html").is_file()
+    assert tuple(re.findall(r"^\d:\d\d +\d:\d\d +(\w+)", predicted, re.MULTILINE)) == OUTING
     assert Path("outing.png").read_bytes().startswith(b"\x89PNG")
 
     shutil.copy(outing, "walk.zip")

@@ -93,7 +93,7 @@ def to_stream(
     steps = 0 * call
     if on_foot and (sensor := step_sensor(window.inputs)):
         vectors = np.hsplit(raw, len(window.inputs))[window.inputs.index(sensor)]
-        gates = codes.like(np.isin(names, list(on_foot)).astype(float))[codes]
+        gates = call.like(np.isin(names, list(on_foot)).astype(float))[codes]
         overlap = 0 if trained.middle_seconds else (spec.size - hop) / hop
         steps = _steps(modules, vectors, sensor, rate_hz, gates, delay, overlap, call, state)
 
