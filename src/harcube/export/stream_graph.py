@@ -30,7 +30,7 @@ _LARGEST_SAMPLE = 1e5
 _TINY = 1e-30
 
 
-class _State:
+class _GraphState:
     """Hands out parts of the graph's `state`, and collects what takes their place in `next_state`."""
 
     def __init__(self, recorder: GraphRecorder) -> None:
@@ -71,7 +71,7 @@ def to_stream(
     hop = round(step * spec.rate_hz / rate_hz)
     recorder = GraphRecorder()
     modules = Modules(recorder)
-    state = _State(recorder)
+    state = _GraphState(recorder)
     calls = state.take()
     call = calls.copy()
     calls[...] = call + 1
@@ -130,7 +130,7 @@ def _output(
     return helper.make_tensor_value_info(name, TensorProto.STRING if texts else kind, [values.size])
 
 
-def _held(raw: Any, state: _State) -> Any:
+def _held(raw: Any, state: _GraphState) -> Any:
     """With the last good value in place of each that is not finite."""
     last = state.take(raw.shape[1])
     raw = np.vstack([last[None], raw])
@@ -140,7 +140,7 @@ def _held(raw: Any, state: _State) -> Any:
     return held
 
 
-def _resampled(raw: Any, resampler: Resampler, hop: int, call: Any, state: _State) -> tuple[Any, int]:
+def _resampled(raw: Any, resampler: Resampler, hop: int, call: Any, state: _GraphState) -> tuple[Any, int]:
     """`hop` samples at the model's rate, and how many calls ago they came: the resampler reads ahead."""
     if len(raw) == hop:
         return raw, 0
@@ -149,7 +149,7 @@ def _resampled(raw: Any, resampler: Resampler, hop: int, call: Any, state: _Stat
     return resampler.push(np.eye(len(around)), last=True)[wait * hop :][:hop] @ around, wait
 
 
-def _verdicts(modules: Modules, trained: Trained, windows: Any, number: Any, state: _State) -> Verdicts:
+def _verdicts(modules: Modules, trained: Trained, windows: Any, number: Any, state: _GraphState) -> Verdicts:
     """Of the window with this `number`, or of that second and, for now, those after it. Void below 0."""
     chain = modules.traceable(trained.chain)
     inputs = traced_inputs(modules, trained, windows).astype(np.float32)
@@ -172,7 +172,7 @@ def _verdicts(modules: Modules, trained: Trained, windows: Any, number: Any, sta
 
 
 def _decided(
-    modules: Modules, trained: Trained, verdicts: Verdicts, is_begun: Any, state: _State
+    modules: Modules, trained: Trained, verdicts: Verdicts, is_begun: Any, state: _GraphState
 ) -> tuple[Any, Any]:
     """The code that is now final, then the later ones as they stand; and the first one's probabilities."""
     classes = modules.traceable(trained.chain.classes_)
@@ -212,7 +212,7 @@ def _steps(
     delay: int,
     overlap: float,
     call: Any,
-    state: _State,
+    state: _GraphState,
 ) -> Any:
     """The final steps, and those that the later labels would give if they stood. It never falls.
 
@@ -242,7 +242,7 @@ def _steps(
     return shown
 
 
-def _parts_of_steps(rhythm: Any, pooled: Any, call: Any, state: _State) -> Any:
+def _parts_of_steps(rhythm: Any, pooled: Any, call: Any, state: _GraphState) -> Any:
     """What passes with each of the latest samples. The first `len(pooled)` of them are final."""
     count = len(pooled) + rhythm.hop + rhythm.margin + 1
     signal = state.after_earlier(pooled, count + rhythm.hop + rhythm.margin - len(pooled))
