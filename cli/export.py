@@ -44,7 +44,7 @@ def export(
     ] = None,
     sensors: Annotated[
         str | None,
-        Option(help="The sensors that the app has, for the built-in model: acc+gyro, acc or linacc."),
+        Option(help="The sensors that the app has, for the built-in model: acc or linacc, +gyro or not."),
     ] = None,
     workspace: WorkspaceFlag = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,

@@ -39,7 +39,7 @@ def test_a_study_of_ones_own_recordings(example):
     for person in ("ann", "bo", "cy"):
         Path("recordings", person).mkdir(parents=True)
         for activity, cadence_spm, bounce in [("walking", 110, 2.5), ("running", 160, 8.0)]:
-            acc = gait(12, cadence_spm, bounce=bounce) + np.array([0, 0, 9.81])
+            acc = gait(12, cadence_spm, bounce=bounce) + rng.normal([0, 0, 9.81], 0.05, (240, 3))
             rows = np.column_stack([np.arange(len(acc)) / 20, acc, rng.normal(0, 0.3, acc.shape)])
             header = "time,acc_x,acc_y,acc_z,gyro_x,gyro_y,gyro_z"
             np.savetxt(f"recordings/{person}/{activity}_1.csv", rows, "%.4f", ",", header=header, comments="")

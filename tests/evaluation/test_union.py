@@ -133,7 +133,7 @@ def test_a_coarse_label_without_its_classes_is_left_out_with_a_note(train):
         ({"labels": {"lab": {"gehen": "x"}}}, "gehen"),
         ({"coarse": {"sitting": ["walking", "runing"]}}, "runing"),
         ({"coarse": {"sitting": ["walking", "running"], "walking": ["a", "b"]}}, "coarse too"),
-        ({"optional_sensors": ["acc"]}, "acc"),
+        ({"optional_sensors": ["orientation"]}, "orientation"),
     ],
 )
 def test_a_slip_is_refused(train, data, message):
@@ -179,8 +179,8 @@ def test_the_phone_recipe_is_calibrated_on_sources_left_out(folder):
     model = train_model("phone", sources, Workspace(folder / "ws"), overrides=overrides).model
     score = model.card["score"]
     assert (score["protocol"], score["folds"]) == ("leave_dataset_out", 2)
-    assert model.card["sensor_sets"] == [["acc", "gyro"], ["acc"], ["linacc"]]
-    assert len(score["by_fold"]) == 2 * 3
+    assert model.card["sensor_sets"] == [["acc", "gyro"], ["acc"], ["linacc", "gyro"], ["linacc"]]
+    assert len(score["by_fold"]) == 2 * 4
     # The model without lab has never seen running, so those windows cannot be scored.
     assert set(score["recall"]) == {"still", "walking"}
     assert set(model._trained.chain.classifier_.temperatures_.values()) != {1.0}
@@ -198,7 +198,7 @@ def test_calibration_finds_the_temperature_and_distrusts_shared_mistakes(n_famil
     log_odds = rng.normal(2 * true - 1, np.sqrt(2))
     index = index_of({(f"s{n}", "ab"[code]): 6 for n, code in enumerate(true)})
     index = replace(index, recordings=[own | {"dataset": "one"} for own in index.recordings])
-    scores = np.repeat(np.column_stack([0 * log_odds, 2 * log_odds]), 6, axis=0)
+    scores = np.repeat(np.column_stack([0 * log_odds, 2 * log_odds]), 6, axis=0)[:, None]
     scores[9000 - n_wrong :] *= -1
     rows = np.arange(9000)
     held_out = HeldOut(rows, np.full(9000, "1"), np.ones(9000, bool), rows < n_familiar, {"acc": scores})

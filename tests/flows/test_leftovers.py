@@ -44,7 +44,7 @@ def test_bad_input_takes_back_only_the_signals_that_it_brought(cli, tmp_path):
 
 
 def test_many_small_files_share_a_task(tmp_path):
-    parts = [ingest.Part(f"{number}.csv", (), list) for number in range(100)]
+    parts = [ingest.SourcePart(f"{number}.csv", (), list) for number in range(100)]
     labels, batches = zip(*ingest.in_batches(parts), strict=True)
     assert (len(batches), labels[0]) == (25, "0.csv and 3 more")
     assert [part for batch in batches for part in batch] == parts

@@ -118,7 +118,7 @@ class Live:
         return state
 
 
-def assert_as_predicted(state, timeline):
+def assert_as_predicted(state, timeline, steps_within=0):
     """Every label is the same if every bout is."""
     assert [bout["activity"] for bout in state["bouts"]] == [bout.activity for bout in timeline.bouts]
     edges_s = [(bout["start_s"], bout["end_s"]) for bout in state["bouts"]]
@@ -128,7 +128,7 @@ def assert_as_predicted(state, timeline):
     np.testing.assert_allclose(edges_s[-1][1], expected_s[-1], atol=0.01)
     assert state["activities_s"].keys() == timeline.activities_s.keys()
     assert state["activity"] == timeline.windows[-1].activity
-    assert state["steps"] == timeline.steps
+    assert abs(state["steps"] - timeline.steps) <= steps_within
 
 
 class Phyphox:

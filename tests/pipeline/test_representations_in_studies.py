@@ -232,7 +232,10 @@ def test_the_built_in_study_fits_each_representation_once_a_fold_and_draws_it(ca
     assert cube.attrs["cells"]["computed"] == 6
     assert [len(own) for own in fits] == [3, 3, 3]
     page = Path(cube.attrs["report"]).read_text(encoding="utf-8")
-    assert all(text in page for text in ("Components of gyro_x", "Codeword use of acc", "Codewords of gyro"))
+    assert all(
+        text in page
+        for text in ("Learned components", ">gyro_x<", "Codeword use of acc", "Codewords of gyro")
+    )
 
 
 @pytest.mark.parametrize("length", [32, 48, 64, 96])

@@ -44,7 +44,7 @@ def test_public_activities_are_merged_unless_the_user_has_them_too(labelling):
 
 def test_what_is_asked_for_holds(labelling):
     as_public = labelling("mine theirs", {"data.public.sources": "mine"})
-    assert (as_public.merged("typing"), as_public.merged("dribbling")) == ("still", "other")
+    assert (as_public.merged("typing"), as_public.merged("dribbling")) == ("still", "beating")
     assert "stairs" in as_public.coarse
     asked = labelling("mine theirs", {"data.merge.desk": ["typing", "drinking"], "data.weights.walking": 5})
     assert [*map(asked.merged, ("typing", "drinking", "sitting"))] == ["desk", "desk", "still"]

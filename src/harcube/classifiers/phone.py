@@ -71,8 +71,8 @@ class PhoneClassifier:
     def __init__(
         self,
         *,
-        n_steps: int = 20_000,
-        n_members: int = 2,
+        n_steps: int = 10_000,
+        n_members: int = 3,
         width: int = 32,
         walking_odds: float = 1.0,
         channels: Sequence[str] = ("acc_x", "acc_y", "acc_z"),
@@ -296,7 +296,9 @@ class PhoneClassifier:
             acc, gyro, linacc = (self._vectors(windows, sensor) for sensor in ("acc", "gyro", "linacc"))
             has_gravity = acc.any(axis=(1, 2))
             if not has_gravity.all():
-                acc = np.where(has_gravity[:, None, None], acc, motion_channels.with_some_gravity(linacc))
+                acc = np.where(
+                    np.reshape(has_gravity, (-1, 1, 1)), acc, motion_channels.with_some_gravity(linacc)
+                )
             seen = everyday(acc, gyro, allowed[block], self._names(), self.rate_hz, rng)
             keeps_gravity = has_gravity & (rng.random(len(acc)) > _WITHOUT_GRAVITY)
             keeps_gyro = gyro.any(axis=(1, 2)) & (rng.random(len(acc)) > _WITHOUT_GYRO)

@@ -46,6 +46,7 @@ def everyday(
     scene.follow_the_stride()
     scene.loosen()
     scene.hold_in_hand()
+    scene.walk_smoothly()
     scene.jump()
     scene.ride_a_bicycle()
     scene.ride_a_vehicle()
@@ -78,7 +79,7 @@ class _Everyday(Scene):
             return
         size = np.sqrt(self._by_second(dot(self.linear, self.linear)))
         is_still = self.names == "still"
-        may_pause = self.on_foot[:, 0] | (self.activities == "other")[:, None]
+        may_pause = self.on_foot[:, 0] | (self._is("other")[:, 0] > 0)
         self.allowed[may_pause & (size < _MOVING)] |= is_still
         self.allowed[may_pause & (size < _RESTING)] = is_still
 
@@ -88,7 +89,7 @@ class _Everyday(Scene):
         level = self._equalised(self.linear - vertical, 0.3) * self._gain(0.25)
         # Short steps lose their bounce sooner than their heel strike and their sway.
         bounce = 1 / (1 + (self.filters.hertz / 2.8) ** 6)
-        hard_heels = self.walking * self._chance(0.2) * self._uniform(0, 1)
+        hard_heels = self.walking * self._chance(0.35) * self._uniform(0, 1)
         strike = np.exp(hard_heels - self._uniform(0.3, 1.5) * self.stroll)
         vertical = self._filtered(vertical, bounce * np.exp(-1.6 * self.stroll) + (1 - bounce) * strike)
         level *= np.exp(-self._uniform(0.5, 1.5) * self.stroll)
@@ -122,7 +123,7 @@ class _Everyday(Scene):
         self.linear += uneven * (self.linear + 1.5 * sharp)
         # A tight pocket knocks the phone at the same two moments of each stride, in any direction.
         size = np.sqrt(mean(dot(self.linear, self.linear))).clip(max=6)
-        knock = gait * self._chance(0.15 + 0.25 * self.walking) * size
+        knock = gait * self._chance(0.1 + 0.45 * self.walking) * size
         for _ in range(2):
             pulse = np.exp(self._log_uniform(4, 25) * (np.cos(stride + self._uniform(0, 2 * np.pi)) - 1))
             self.linear += knock * self._normal(1.3, axes=3) * (pulse - mean(pulse))
@@ -166,6 +167,25 @@ class _Everyday(Scene):
         drift_rad = 0.07 * unsteady * self._noise(0.15, 1, rows=rows)
         self.gyro[rows] += np.gradient(drift_rad, axis=2) * self.rate_hz
         self.posture[rows] = rotated(self.posture[rows], -drift_rad)
+
+    def walk_smoothly(self) -> None:
+        """A few harmonics of the stride. Without them, all that is so regular would be a made-up jump."""
+        rows = np.flatnonzero(self.walking * self._chance(0.05))
+        stride = np.pi * self._uniform(1.35, 2.15)[rows] * self.time_s
+
+        def wave(harmonic: int, deviation: float, axes: int = 3) -> np.ndarray:
+            phase = harmonic * stride + self._normal(10, axes)[rows]
+            return self._normal(deviation, axes)[rows] * np.sin(phase)
+
+        motion = (
+            self.up[rows] * (np.sin(2 * stride) + wave(4, 0.35, 1))
+            + wave(1, 0.3)
+            + wave(2, 0.3)
+            + wave(4, 0.1)
+        )
+        noise = self._log_uniform(0.01, 0.3)[rows] * self._noise(5, 1, rows=rows)
+        self.linear[rows] = self._log_uniform(0.8, 4)[rows] * motion + noise
+        self.gyro[rows] = self._log_uniform(0.1, 1.2)[rows] * (wave(1, 1) + wave(2, 0.5)) + 0.2 * noise
 
     def jump(self) -> None:
         """Free fall, and a half sine on the ground that returns the momentum."""

@@ -30,7 +30,7 @@ _REGULARITY_WEIGHT = 8.0
 _LEAST_REGULARITY = 0.1
 _LEAST_BOUNCE = 0.1
 """m/s². Breathing, and a hand at rest, stay below it."""
-_FADED = 0.35
+_FADED = 0.4
 """Of the largest bounce within a second. Below it the filter only rings: the walk has ended, or not begun."""
 _BANDWIDTH = 0.2
 """Of the cadence. It shuts out the stride's harmonics on either side, at 0.5 and 1.5 times the cadence."""

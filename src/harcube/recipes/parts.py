@@ -125,7 +125,7 @@ CLASSIFIERS = {
     "robust": Kind("harcube.classifiers.robust.RobustClassifier", cost=0.7),
     "phone": Kind(
         "harcube.classifiers.phone.PhoneClassifier",
-        defaults={"n_steps": 20_000},
+        defaults={"n_steps": 10_000},
         takes="windows",
         cost=10,
         guided=True,
