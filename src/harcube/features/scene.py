@@ -54,7 +54,7 @@ class Scene:
         self.filters = filters_for(n_samples, rate_hz)
         self.time_s = np.arange(n_samples, dtype=np.float32) / rate_hz
         self.activities = np.where(allowed.sum(axis=1) == 1, names[allowed.argmax(axis=1)], "")
-        self.on_foot: np.ndarray = ~allowed[:, ~np.isin(names, GAITS)].any(axis=1).reshape(self.each)
+        self.on_foot = np.reshape(~allowed[:, ~np.isin(names, GAITS)].any(axis=1), self.each)
         self.allowed = np.repeat(allowed[:, None], max(round(n_samples / rate_hz), 1), axis=1)
 
     def _replay(self, acc: np.ndarray, gyro: np.ndarray, log_pace: np.ndarray, falters: np.ndarray) -> None:
