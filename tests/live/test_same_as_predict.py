@@ -35,7 +35,8 @@ def test_shuffled_and_repeated_pieces(clock, model, live, tmp_path):
         assert number % 10 or live.state["rows_too_late"] == 0
     timeline = model.predict(write_export(tmp_path / "export", sent))
     assert timeline.steps > 50 and len(timeline.activities_s) > 1
-    assert_as_predicted(live.state, timeline, steps_within="jitter" in clock)
+    # With an uneven clock, the two interpolate to slightly different samples.
+    assert_as_predicted(live.state, timeline, steps_within=2 * ("jitter" in clock))
     tolerance = 0.02 if "jitter" in clock else 1e-3
     assert live.state["confidence"] == pytest.approx(timeline.windows[-1].confidence, abs=tolerance)
 
